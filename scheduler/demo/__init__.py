@@ -1,0 +1,1 @@
+"""Generated stereo footage with known faults, for the demo corpus and the tests."""
