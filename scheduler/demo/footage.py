@@ -43,13 +43,14 @@ def write_video(
     codec: str = "libx264",
     pixel_format: str = "yuv420p",
     options: Mapping[str, str] | None = None,
+    container_format: str | None = None,
 ) -> Path:
-    """Encode RGB uint8 frames; the suffix of `path` chooses the container, and `options` go to the encoder."""
+    """Encode RGB uint8 frames. `options` go to the encoder; the container follows the suffix by default."""
     if options is None:
         options = H264_OPTIONS if codec == "libx264" else {}
     frames = iter(frames)
     first = next(frames)
-    with av.open(f"file:{path}", "w") as container:
+    with av.open(f"file:{path}", "w", format=container_format) as container:
         stream = container.add_stream(codec, rate=fps, options=dict(options))
         assert isinstance(stream, VideoStream), f"{codec} is not a video codec"
         stream.height, stream.width = first.shape[:2]

@@ -17,6 +17,7 @@ BALL_SWING_M = 0.45
 BALL_BOUNCE_M = 0.45
 # From the ball's resting centre, this radius holds all of its path and of its shadow.
 BALL_REACH_M = 1.15
+COMMON_HUES = (0.0, 0.04, 0.07, 0.09, 0.12, 0.24, 0.48, 0.57)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +89,17 @@ def _square(rng: Generator) -> Iterator[np.ndarray]:
 def _room(rng: Generator) -> Iterator[np.ndarray]:
     """A room with pictures on its walls, pillars and furniture."""
     half, height, back = rng.uniform(2.8, 4.2), rng.uniform(2.7, 3.6), rng.uniform(5.5, 9)
-    floor = Surface(_color(rng, rng.uniform(0.05, 0.11), 0.45), Pattern.PLANKS, 1.8, 0.8)
+    floor = Surface(_color(rng, rng.uniform(0.07, 0.11), 0.42), Pattern.PLANKS, 1.8, 0.8)
     yield solid(BOX, (0, -1, 0), (30, 1, 30), floor, casts_shadow=False)
-    ceiling = Surface((0.95, 0.94, 0.9), Pattern.GRAIN, 2.0, rng.uniform(0.03, 0.25))
+    ceiling = Surface((1.4, 1.38, 1.3), Pattern.GRAIN, 2.0, rng.uniform(0.03, 0.25))
     yield solid(BOX, (0, height, 0), (30, 1, 30), ceiling, casts_shadow=False)
     for z in np.arange(1, back, 1.6):
         yield solid(BOX, (0, height - 0.16, z), (2 * half, 0.16, 0.14), floor, casts_shadow=False)
     for x, z in ((-half - 15, 0), (half + 15, 0), (0, back + 15), (0, -18)):
         pattern = Pattern(rng.choice([Pattern.BRICKS, Pattern.STONE, Pattern.GRAIN]))
-        wall = Surface(_color(rng, saturation=0.22), pattern, 1.8, rng.choice([0.1, 0.5, 0.7]))
+        wall = Surface(
+            _color(rng, saturation=0.16, brightness=1.0), pattern, 1.8, rng.choice([0.1, 0.5, 0.7])
+        )
         yield solid(BOX, (x, 0, z), (30, height, 30), wall, casts_shadow=False)
     for x, z in ((-half, rng.uniform(2, 5)), (half, rng.uniform(2, 5)), (-half / 2, back), (half / 2, back)):
         width = rng.uniform(0.9, 1.8)
@@ -156,6 +159,9 @@ def _at(bearing: float, distance: float) -> Triple:
     return distance * math.sin(bearing), 0.0, distance * math.cos(bearing)
 
 
-def _color(rng: Generator, hue: float | None = None, saturation: float = 0.4) -> Triple:
-    hue = rng.random() if hue is None else hue
-    return colorsys.hsv_to_rgb(hue, saturation * rng.uniform(0.7, 1.2), rng.uniform(0.55, 0.8))
+def _color(
+    rng: Generator, hue: float | None = None, saturation: float = 0.4, brightness: float = 0.65
+) -> Triple:
+    if hue is None:
+        hue = rng.choice(COMMON_HUES) + rng.uniform(0, 0.04)
+    return colorsys.hsv_to_rgb(hue, saturation * rng.uniform(0.7, 1.2), brightness * rng.uniform(0.8, 1.15))
