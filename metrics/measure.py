@@ -1,0 +1,66 @@
+"""All the metrics of one pair of views."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from metrics.alignment import match_finely
+from metrics.catalog import METRICS, Values
+from metrics.channel import depth_cues, swap_log_odds
+from metrics.color import color_difference, color_mismatch
+from metrics.disparity import match_densely
+from metrics.geometry import Geometry, fit_geometry
+from metrics.matching import match_blocks
+from metrics.parallax import parallax_map, parallax_range, parallax_values
+from metrics.sharpness import blur_map, sharpness_mismatch
+from metrics.views import Floats, StereoPair
+
+MIN_MATCHED_SHARE = 0.1
+# Two copies of one picture differ by no more than this after lossy coding.
+IDENTICAL = {
+    "vertical_shift": 0.2,
+    "rotation": 0.03,
+    "scale": 0.05,
+    "color_mismatch": 3,
+    "sharpness_mismatch": 0.5,
+}
+
+
+@dataclass(frozen=True)
+class Measurement:
+    values: Values
+    identical: bool = False
+
+
+def measure_pair(pair: StereoPair) -> Measurement:
+    """Measure one pair. Every value is None if the views are too plain or too unlike to be matched."""
+    unmeasured = Measurement(dict.fromkeys(METRICS))
+    rough = fit_geometry(match_blocks(pair), Geometry(pair.spherical))
+    if rough is None:
+        return unmeasured
+    disparity = match_densely(pair, rough)
+    geometry = fit_geometry(match_finely(pair, disparity), rough)
+    if geometry is None or disparity.matched_share() < MIN_MATCHED_SHARE:
+        return unmeasured
+    disparity = replace(disparity, geometry=geometry)
+
+    parallax = parallax_map(disparity)
+    blur = blur_map(pair, disparity)
+    log_odds = swap_log_odds(depth_cues(disparity, parallax))
+    values: Values = {
+        **parallax_values(*parallax_range(parallax)),
+        **geometry.values(),
+        "color_mismatch": color_mismatch(color_difference(pair, disparity, blur)),
+        "sharpness_mismatch": sharpness_mismatch(blur, pair.left.luma.shape[1]),
+        "channel_mismatch": float(1 / (1 + np.exp(-log_odds))),
+    }
+    if _identical(values, parallax):
+        return Measurement({**values, "channel_mismatch": 0.0}, identical=True)
+    return Measurement(values)
+
+
+def _identical(values: Values, parallax: Floats) -> bool:
+    if any(abs(values[name] or 0) > limit for name, limit in IDENTICAL.items()):
+        return False
+    half_pixel = 50 / parallax.shape[1]
+    return bool((np.abs(parallax) > half_pixel).mean() < 0.01)

@@ -1,0 +1,40 @@
+"""Near and far parallax, from the histogram of confident disparities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from metrics.catalog import Values
+from metrics.disparity import Disparity
+from metrics.views import Floats, size_of
+
+SHARES = (0.02, 0.98)
+BINS, REACH = 10_000, 50.0  # the histogram spans this many % of the width either way
+
+
+def parallax_map(disparity: Disparity) -> Floats:
+    """x_right - x_left in % of the width, with rotation and scale taken out; NaN where unmatched."""
+    size = size_of(disparity.left)
+    x, y = disparity.landing(size)
+    # Yaw stays in: a viewer cannot tell it from depth.
+    (a, b, c), _, (d, e, f) = replace(disparity.geometry, yaw=0.0).inverse_in_pixels(size).tolist()
+    undone = (a * x + b * y + c) / (d * x + e * y + f)
+    return (undone - np.arange(size[0], dtype=np.float32)) * np.float32(100 / size[0])
+
+
+def parallax_range(parallax: Floats) -> tuple[float, float]:
+    """The 2nd and 98th percentile by area. Confidence only rejects: as a weight it would follow texture."""
+    bins = (parallax[np.isfinite(parallax)] + REACH) * (BINS / (2 * REACH)) + 0.5
+    total = np.bincount(bins.astype(np.int32).clip(0, BINS)).cumsum()
+    near, far = np.searchsorted(total, np.array(SHARES) * total[-1]) * (2 * REACH / BINS) - REACH
+    return float(near), float(far)
+
+
+def parallax_values(near: float, far: float) -> Values:
+    return {
+        "near_parallax": near,
+        "far_parallax": far,
+        "negative_parallax": max(0.0, -near),
+        "positive_parallax": max(0.0, far),
+        "depth_budget": far - near,
+    }

@@ -1,0 +1,117 @@
+"""Sharpness mismatch: the Gaussian blur that would make the sharper view match the other.
+
+A blur of variance s multiplies the energy at frequency w by exp(-s w²), and a difference in contrast
+multiplies all frequencies alike. So in each cell of the picture, the logarithm of the views' energy
+ratio is a straight line over w², whose slope is s. Energies are taken in each view's own pixels and
+only then brought together, since warping a view would blur it.
+"""
+
+import cv2
+import numpy as np
+
+from metrics.disparity import Disparity
+from metrics.kernel import kernel
+from metrics.views import Floats, StereoPair, blurred, size_of, size_within, weighted_blur
+
+BANDS = 4  # octaves
+PATCH = 4  # px: energies are brought together in patches of this size
+CELLS = 20**2
+SMOOTHING = 1.3  # cells
+# The energy that rounding and compression leave in each band. A band that is hardly above it says little.
+NOISE = np.array([0.3, 0.15, 0.04, 0.01], np.float32)[:, None, None]
+BAND_WEIGHT = np.array([1.0, 1.0, 0.5, 0.15], np.float32)[:, None, None]
+MAX_LOG_RATIO = 2.0  # beyond this the blurred view's band holds mostly noise and leakage
+DEAD_ZONE = 0.03  # px²; the square root would turn scatter about zero into a mismatch
+
+
+def blur_map(pair: StereoPair, disparity: Disparity) -> Floats:
+    """Per cell, the variance of the right view's extra blur, in px²; negative if the left is softer."""
+    width, height = size_of(pair.left.luma)
+    patches = (width // PATCH, height // PATCH)
+    left, right = _band_energies(pair.left.luma), _band_energies(pair.right.luma)
+    columns, rows = size_within(*patches, CELLS)
+    sums = np.zeros((2, BANDS, 2, rows, columns), np.float32)
+    _sum_matched(left, right, *disparity.landing(patches), sums)
+
+    energy, slope_energy = sums[:, :, 0] + 1e-6, sums[:, :, 1] + 1e-6
+    ratio = np.log(energy[0] / energy[1])
+    octave = (4.0 ** -np.arange(BANDS, dtype=np.float32))[:, None, None]
+    frequency = np.sqrt((slope_energy / energy).prod(axis=0)) * octave
+    signal = energy.min(axis=0) * (rows * columns / (patches[0] * patches[1]))
+    weight = BAND_WEIGHT * (signal / (signal + NOISE)) ** 2 / (1 + (ratio / MAX_LOG_RATIO) ** 4) + 1e-9
+
+    frequency -= (weight * frequency).sum(axis=0) / weight.sum(axis=0)
+    firmness = (weight * frequency**2).sum(axis=0) + 1e-12
+    variance = (weight * frequency * ratio).sum(axis=0) / firmness
+    return _robustly_smoothed(variance, np.sqrt(np.sqrt(firmness)) * weight.sum(axis=0))
+
+
+def sharpness_mismatch(blur: Floats, width: int) -> float:
+    """The mean sigma of a blur map, in per mille of the view's width."""
+    variance = np.abs(blur)
+    return float(np.sqrt(variance**3 / (variance**2 + DEAD_ZONE**2)).mean() * 1000 / width)
+
+
+def _robustly_smoothed(variance: Floats, weight: Floats) -> Floats:
+    smooth = weighted_blur(variance, weight, SMOOTHING)
+    for _ in range(2):
+        tolerance = 0.1 + 0.5 * np.abs(smooth)
+        smooth = weighted_blur(variance, weight / (1 + ((variance - smooth) / tolerance) ** 2), SMOOTHING)
+    return smooth
+
+
+def _band_energies(luma: Floats) -> Floats:
+    """(rows, columns, bands, 2): per patch, the mean square of each octave and of its gradient."""
+    width, height = size_of(luma)
+    energies = np.empty((height // PATCH, width // PATCH, BANDS, 2), np.float32)
+    level = luma
+    for band in range(BANDS):
+        squares = _squares(blurred(level, 0.8))
+        method = cv2.INTER_AREA if 2**band <= PATCH else cv2.INTER_LINEAR
+        for kind in range(2):
+            energies[:, :, band, kind] = cv2.resize(squares[kind], size_of(energies), interpolation=method)
+        level = np.asarray(cv2.pyrDown(level), np.float32)
+    return energies
+
+
+@kernel
+def _squares(level: Floats) -> Floats:
+    """The squares of a picture's Laplacian and of that Laplacian's gradient."""
+    height, width = level.shape
+    band = np.zeros((height, width), np.float32)
+    squares = np.zeros((2, height, width), np.float32)
+    for y in range(1, height - 1):
+        above, here, below, out = level[y - 1, 1:], level[y], level[y + 1, 1:], band[y, 1:]
+        for x in range(width - 2):
+            out[x] = above[x] + below[x] + here[x] + here[x + 2] - np.float32(4) * here[x + 1]
+    for y in range(1, height - 2):
+        here, below, energy, slope_energy = band[y, 1:], band[y + 1, 1:], squares[0, y, 1:], squares[1, y, 1:]
+        for x in range(width - 3):
+            energy[x] = here[x] * here[x]
+            slope_energy[x] = (here[x + 1] - here[x]) ** 2 + (below[x] - here[x]) ** 2
+    return squares
+
+
+@kernel
+def _sum_matched(left: Floats, right: Floats, to_x: Floats, to_y: Floats, sums: Floats) -> None:
+    """Add up both views' energies per cell, over the patches that both eyes see."""
+    height, width = to_x.shape
+    rows, columns = sums.shape[3:]
+    for y in range(1, height - 1):
+        for x in range(1, width - 1):
+            if not (1 <= to_x[y, x] < width - 2 and 1 <= to_y[y, x] < height - 2):
+                continue
+            if np.isnan(to_x[y, x - 1]) or np.isnan(to_x[y, x + 1]):
+                continue
+            i, j = int(to_x[y, x]), int(to_y[y, x])
+            u, v = to_x[y, x] - np.float32(i), to_y[y, x] - np.float32(j)
+            row, column = y * rows // height, x * columns // width
+            for band in range(BANDS):
+                for kind in range(2):
+                    upper = right[j, i, band, kind] + u * (
+                        right[j, i + 1, band, kind] - right[j, i, band, kind]
+                    )
+                    lower = right[j + 1, i, band, kind]
+                    lower += u * (right[j + 1, i + 1, band, kind] - lower)
+                    sums[0, band, kind, row, column] += left[y, x, band, kind]
+                    sums[1, band, kind, row, column] += upper + v * (lower - upper)

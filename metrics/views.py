@@ -1,0 +1,78 @@
+"""The pictures that the metrics take, and the sizes at which they look at them."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+Size = tuple[int, int]  # width, height
+
+
+@dataclass(frozen=True)
+class Detail:
+    """Pixels per view for each kind of work. Fixed sizes make copies of any resolution agree."""
+
+    luma: int
+    depth: int
+    color: int
+
+
+FULL = Detail(luma=640**2, depth=320**2, color=160**2)
+QUICK = Detail(luma=384**2, depth=192**2, color=96**2)
+
+
+@dataclass(frozen=True)
+class View:
+    """One eye's picture, with square pixels, in levels from 0 to 255."""
+
+    luma: Floats  # (height, width)
+    rgb: Floats  # (fewer rows, fewer columns, 3), over the same area
+
+
+@dataclass(frozen=True)
+class StereoPair:
+    left: View
+    right: View
+    spherical: bool  # the views are cube faces of 90 x 90 degrees
+    detail: Detail = FULL
+
+    @property
+    def aspect(self) -> float:
+        height, width = self.left.luma.shape
+        return width / height
+
+
+def size_within(width: float, height: float, pixels: int) -> Size:
+    """The largest size of this shape that has at most about `pixels` and is no enlargement."""
+    factor = min(1.0, (pixels / (width * height)) ** 0.5)
+    return max(1, round(width * factor)), max(1, round(height * factor))
+
+
+def size_of(picture: np.ndarray) -> Size:
+    return picture.shape[1], picture.shape[0]
+
+
+def resized(picture: Floats, size: Size) -> Floats:
+    """The picture averaged down to `size`."""
+    return np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_AREA), np.float32)
+
+
+def shrunk(picture: Floats, pixels: int) -> Floats:
+    return resized(picture, size_within(*size_of(picture), pixels))
+
+
+def blurred(picture: Floats, sigma: float) -> Floats:
+    taps = 2 * max(1, round(2.5 * sigma)) + 1
+    return np.asarray(cv2.GaussianBlur(picture, (taps, taps), sigma), np.float32)
+
+
+def weighted_blur(values: Floats, weights: Floats, sigma: float) -> Floats:
+    """A local weighted mean. Where there is hardly any weight, wider and wider means take over."""
+    if sigma > max(values.shape):
+        return np.full_like(values, (values * weights).sum() / max(weights.sum(), 1e-12))
+    floor = 0.02 * weights.mean() + 1e-12
+    wider = weighted_blur(values, weights, 3 * sigma)
+    return (blurred(values * weights, sigma) + floor * wider) / (blurred(weights, sigma) + floor)
