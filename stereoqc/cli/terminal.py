@@ -9,7 +9,7 @@ import typer
 if TYPE_CHECKING:
     from rich.console import Console
 
-# Control characters, line separators, overrides of the writing direction, and undecodable bytes of file names.
+# Control characters, line separators, overrides of the writing direction, undecodable bytes of file names.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 

@@ -1,0 +1,89 @@
+"""A result as a table with a row for each shot."""
+
+import textwrap
+
+from rich.text import Text
+
+from metrics.catalog import METRICS, Metric, Values
+from stereoqc.cli.terminal import printable
+from worker.result import Result
+
+# A mark as well as a colour, so that grades survive a pipe and need no colour vision.
+MARKS = {"warn": "?", "bad": "!"}
+STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
+SHORT_UNITS = {"% of width": "% w", "per mille of width": "‰ w", "degrees": "deg", "8-bit levels": "levels"}
+LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
+
+# These follow from near and far parallax. They get no column, and lend their grade to the one they repeat.
+SHOWN_AS = {"negative_parallax": "near_parallax", "positive_parallax": "far_parallax"}
+# Left out where the terminal is too narrow for it.
+OPTIONAL = "depth_budget"
+
+
+def describe(result: Result, width: int) -> Text:
+    """The heading, the table and the verdict, for a terminal of `width` columns."""
+    columns = [metric for metric in METRICS.values() if metric.name not in SHOWN_AS]
+    table = _table(result, columns)
+    if max(map(len, table)) > width:
+        table = _table(result, [metric for metric in columns if metric.name != OPTIONAL])
+    heading = [Text(printable(result.source), "bold"), Text(_summary(result)), Text()]
+    return Text("\n").join([*heading, *table, Text(LEGEND, "dim"), Text(), *_verdict(result, width), Text()])
+
+
+def _summary(result: Result) -> str:
+    frames, shots = result.shots[-1].end_frame, len(result.shots)
+    form = f"{result.layout}, {result.projection}" + ("" if result.detected_by else " (assumed)")
+    if frames == 1:
+        return f"{form}; photo"
+    samples = sum(len(shot.samples) for shot in result.shots)
+    length = f"{_clock(result.duration_s or 0)}, {shots} shot{'s' * (shots != 1)}"
+    return f"{form}; {length}, {samples} of {frames} frames measured"
+
+
+def _table(result: Result, columns: list[Metric]) -> list[Text]:
+    rows = [
+        [Text(label, "bold") for label in ("#", "start", *(metric.label for metric in columns))],
+        [Text(), Text(), *(Text(SHORT_UNITS.get(metric.unit, metric.unit), "dim") for metric in columns)],
+    ]
+    for number, shot in enumerate(result.shots, 1):
+        rows.append(
+            [Text(str(number)), Text(_clock(shot.start_s)), *_cells(shot.metrics, shot.grades, columns)]
+        )
+    if len(result.shots) > 1:
+        rows.append([Text(), Text("mean", "bold"), *_cells(result.metrics, {}, columns)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        for cell, cell_width in zip(row, widths, strict=True):
+            cell.align("right", cell_width)
+    return [Text(" ").join(row) for row in rows]
+
+
+def _cells(values: Values, grades: dict[str, str], columns: list[Metric]) -> list[Text]:
+    cells = []
+    for metric in columns:
+        value = values.get(metric.name)
+        own = [grade for name, grade in grades.items() if SHOWN_AS.get(name, name) == metric.name]
+        grade = next((grade for grade in ("bad", "warn") if grade in own), None)
+        number = "-" if value is None else f"{value:z.{metric.decimals}f}"
+        cells.append(Text(number + MARKS[grade], STYLES[grade]) if grade else Text(number + " "))
+    return cells
+
+
+def _verdict(result: Result, width: int) -> list[Text]:
+    lines = []
+    for grade in ("bad", "warn"):
+        for metric in METRICS.values():
+            numbers = [n for n, shot in enumerate(result.shots, 1) if shot.grades.get(metric.name) == grade]
+            if numbers:
+                where = f" in shot{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+                finding = metric.name.replace("_", " ") + where * (len(result.shots) > 1)
+                shortened = textwrap.shorten(finding, max(width - 6, 40), placeholder=" ...")
+                lines.append(Text.assemble((f"{grade:<6}", STYLES[grade]), shortened))
+    if not lines and "ok" in result.grades.values():
+        lines.append(Text.assemble(("ok    ", STYLES["ok"]), "everything measured is within its limits"))
+    return lines
+
+
+def _clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"
