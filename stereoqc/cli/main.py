@@ -4,7 +4,10 @@ from typing import Annotated
 
 import typer
 
+from stereoqc.cli import pipeline
 from stereoqc.cli.analyze import analyze
+from stereoqc.cli.sql import sql
+from stereoqc.cli.status import status
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -12,7 +15,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(analyze)
+for command in (analyze, pipeline.run, pipeline.add, status, sql):
+    app.command()(command)
+
+PARTS = "The parts of a cluster"
+for part in (pipeline.scheduler, pipeline.worker):
+    app.command(rich_help_panel=PARTS)(part)
+database = typer.Typer(no_args_is_help=True, help="Look after the database.")
+database.command()(pipeline.upgrade)
+app.add_typer(database, name="db", rich_help_panel=PARTS)
 
 
 def print_version(wanted: bool) -> None:

@@ -1,0 +1,108 @@
+"""Adding videos to the corpus, and its limit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from sqlalchemy import Connection, Row, any_, delete, exists, func, literal, select, tuple_, update
+from sqlalchemy.dialects.postgresql import ARRAY, insert
+from sqlalchemy.types import BigInteger, Text
+
+from db.connection import Lock, take_lock
+from db.models import JobState, analyses, corpus, jobs, videos
+
+DETAILS = ("title", "channel", "view_count", "upload_date")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A video that a source names."""
+
+    key: str
+    source: str
+    path: bytes | None = None
+    fingerprint: str | None = None
+    title: str | None = None
+    channel: str | None = None
+    view_count: int | None = None
+    upload_date: date | None = None
+
+
+@dataclass(frozen=True)
+class Added:
+    ids: list[int]  # of every video named, whether new or not
+    new: int
+    changed: int  # known, and queued again because the file or the options differ
+
+
+def add_videos(
+    connection: Connection, candidates: Sequence[Candidate], options: dict[str, Any] | None
+) -> Added:
+    """Queue what is new or has changed. With `options` None, a known video keeps its own."""
+    take_lock(connection, Lock.QUEUE)
+    unique = {candidate.key: candidate for candidate in candidates}
+    known = _known(connection, list(unique))
+    rows, changed = [], []
+    for key, candidate in unique.items():
+        old = known.get(key)
+        wanted = options if options is not None else old.options if old else {}
+        rows.append({**vars(candidate), "options": wanted})
+        if old and (old.fingerprint, old.options) != (candidate.fingerprint, wanted):
+            changed.append(old.id)
+    if not rows:
+        return Added([], 0, 0)
+
+    # Deleting a job also fences off a worker that is still measuring the old file.
+    connection.execute(delete(jobs).where(jobs.c.video_id == any_(literal(changed, ARRAY(BigInteger)))))
+    upsert = insert(videos)
+    columns = ("fingerprint", "options", *DETAILS)
+    differs = tuple_(*videos.c[columns]).is_distinct_from(tuple_(*upsert.excluded[columns]))
+    if fresh := [row for row in rows if row["key"] not in known]:
+        new = list(connection.scalars(insert(videos).returning(videos.c.id), fresh))
+    else:
+        new = []
+    if seen := [{**row, "id": known[row["key"]].id} for row in rows if row["key"] in known]:
+        refresh = {name: upsert.excluded[name] for name in columns}
+        statement = upsert.on_conflict_do_update(index_elements=["id"], set_=refresh, where=differs)
+        connection.execute(statement.returning(videos.c.id), seen)  # RETURNING makes SQLAlchemy batch it
+    queue_videos(connection, new + changed)
+    return Added(new + [row.id for row in known.values()], len(new), len(changed))
+
+
+def queue_videos(connection: Connection, ids: Sequence[int]) -> None:
+    """Give each video a job. Results that it has stay until that job ends."""
+    wanted = (
+        select(videos.c.id, exists().where(analyses.c.video_id == videos.c.id))
+        .where(videos.c.id == any_(literal(list(ids), ARRAY(BigInteger))))
+        .order_by(videos.c.id)
+    )
+    connection.execute(insert(jobs).from_select(["video_id", "replaces_result"], wanted))
+
+
+def set_limit(connection: Connection, limit: int) -> None:
+    """Stop at `limit` measured videos; 0 lifts the limit."""
+    take_lock(connection, Lock.QUEUE)
+    connection.execute(update(corpus).values(video_limit=limit or None))
+    # What was handed out under the old limit may not fit the new one.
+    connection.execute(update(jobs).where(jobs.c.state == JobState.QUEUED).values(state=JobState.PENDING))
+
+
+def room_under_limit(connection: Connection) -> int | None:
+    """How many more videos may be handed out, were all that are under way to succeed. None: no limit."""
+    limit = connection.scalar(select(corpus.c.video_limit))
+    if limit is None:
+        return None
+    measured = select(func.count()).select_from(analyses).scalar_subquery()
+    under_way = select(func.count()).where(
+        jobs.c.state.in_([JobState.QUEUED, JobState.RUNNING]), ~jobs.c.replaces_result
+    )
+    # One statement, so that a video that finishes just now is counted exactly once.
+    return max(0, limit - connection.execute(select(measured + under_way.scalar_subquery())).scalar_one())
+
+
+def _known(connection: Connection, keys: list[str]) -> dict[str, Row[Any]]:
+    query = select(videos.c["key", "id", "fingerprint", "options"]).where(
+        videos.c.key == any_(literal(keys, ARRAY(Text)))
+    )
+    return {row.key: row for row in connection.execute(query)}

@@ -1,0 +1,90 @@
+"""A server process that any command may find, use and stop, whichever one started it."""
+
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from db.embedded.locks import is_held, locked
+from db.errors import ServiceError
+
+START_SECONDS = 120  # recovery after a power cut can be slow
+STOP_SECONDS = 20
+LOG_BYTES = 1_000_000
+
+_children: dict[int, subprocess.Popen[bytes]] = {}
+
+
+@dataclass(frozen=True)
+class Daemon:
+    """The server inherits a lock on its pid file, so the pid is trusted only while the server lives."""
+
+    home: Path
+    name: str
+
+    @property
+    def pid_file(self) -> Path:
+        return self.home / f"{self.name}.pid"
+
+    @property
+    def log(self) -> Path:
+        return self.home / f"{self.name}.log"
+
+    def is_running(self) -> bool:
+        return self.pid_file.exists() and is_held(self.pid_file)
+
+    def start(self, command: Sequence[str | Path], pass_fds: Sequence[int] = (), **popen: Any) -> None:
+        trim_log(self.log)
+        with locked(self.pid_file) as pid_file, self.log.open("ab") as log:
+            pid_file.truncate(0)
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[pid_file.fileno(), *pass_fds],
+                start_new_session=True,  # Ctrl-C is for the command; others may still need the server
+                **popen,
+            )
+            pid_file.write(str(process.pid))
+        _children[process.pid] = process
+
+    def wait_until(self, ready: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + START_SECONDS
+        while not ready():
+            if not self.is_running() or time.monotonic() > deadline:
+                raise ServiceError(
+                    f"The embedded {self.name} server did not start: {last_line(self.log)} (see {self.log})"
+                )
+            time.sleep(0.02)
+
+    def stop(self) -> None:
+        if not self.is_running():
+            return
+        pid = int(self.pid_file.read_text())
+        # Both servers take SIGINT as "save and leave now".
+        for stop_signal in (signal.SIGINT, signal.SIGKILL):
+            with suppress(ProcessLookupError):
+                os.kill(pid, stop_signal)
+            deadline = time.monotonic() + STOP_SECONDS
+            while self.is_running() and time.monotonic() < deadline:
+                time.sleep(0.01)
+            if not self.is_running():
+                break
+        if pid in _children:
+            _children.pop(pid).wait()
+
+
+def trim_log(log: Path) -> None:
+    if log.exists() and log.stat().st_size > LOG_BYTES:
+        log.replace(log.with_suffix(".old.log"))
+
+
+def last_line(log: Path) -> str:
+    lines = log.read_text(errors="replace").strip().splitlines()
+    return lines[-1] if lines else "it left no message"

@@ -1,0 +1,19 @@
+-- The 20 videos with the worst faults: by the share of their time graded bad, then warn.
+WITH shares AS (
+    -- A photo lasts no time, yet counts in full.
+    SELECT video_id,
+           coalesce(sum(seconds) FILTER (WHERE grade = 'bad'), 0) / sum(seconds) AS bad,
+           coalesce(sum(seconds) FILTER (WHERE grade = 'warn'), 0) / sum(seconds) AS warn
+    FROM (SELECT video_id, grade, greatest(end_s - start_s, 0.001) AS seconds FROM shot_summary) AS shots
+    GROUP BY video_id
+)
+SELECT v.title,
+       v.grade,
+       round(100 * s.bad)::integer AS "bad_%",
+       round(100 * s.warn)::integer AS "warn_%",
+       (SELECT string_agg(key, ', ' ORDER BY value, key)
+        FROM jsonb_each_text(v.grades) WHERE value <> 'ok') AS faults
+FROM video_summary v
+JOIN shares s ON s.video_id = v.id
+ORDER BY s.bad DESC, s.warn DESC, v.view_count DESC NULLS LAST, v.id
+LIMIT 20;

@@ -1,0 +1,96 @@
+"""From what the user typed to the videos that it names."""
+
+import hashlib
+import os
+import stat
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from db.corpus import Candidate
+from db.text import storable
+from scheduler.info import info_file, read_details
+
+DEMO = "demo"
+VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"}
+VIDEO_SUFFIXES |= {".wmv", ".flv", ".ogv", ".mxf", ".3gp", ".mk3d"}
+PHOTO_SUFFIXES = {".jpg", ".jpeg", ".jps", ".png", ".pns", ".webp", ".tif", ".tiff", ".bmp"}
+
+Warn = Callable[[str], None]
+
+
+class SourceError(Exception):
+    """A source names no video. The message says why."""
+
+
+def find_videos(source: str, home: Path, warn: Warn) -> list[Candidate]:
+    if source == DEMO:
+        from scheduler.demo.corpus import write_corpus  # heavy, and only the demo needs it
+
+        try:
+            return [_candidate(file, warn) for file in write_corpus(home / "demo-videos")]
+        except OSError as error:
+            raise SourceError(
+                f"Cannot write the demo to {home}: {error.strerror}. Set STEREOQC_HOME."
+            ) from None
+    try:
+        mode = os.stat(source).st_mode  # noqa: PTH116  (Path would read "" as this folder)
+        if stat.S_ISREG(mode):
+            return [_candidate(Path(source), warn)]
+    except OSError as error:
+        raise SourceError(f"{source}: {error.strerror}. Give a media file, a folder or `demo`.") from None
+    if not stat.S_ISDIR(mode):
+        raise SourceError(f"{source}: not a file or a folder. Save the video to a file first.")
+    found = []
+    for file in _media_files(Path(source), home, warn):
+        try:
+            found.append(_candidate(file, warn))
+        except OSError as error:
+            warn(f"{file}: {error.strerror}; skipped.")
+    if not found:
+        raise SourceError(f"{source}: no videos or photos in this folder. Name a file to try it anyway.")
+    return found
+
+
+def _media_files(root: Path, home: Path, warn: Warn) -> Iterator[Path]:
+    """In name order, through links but never in circles, without hidden files or our own data."""
+    seen = {home / "demo-videos", home / "demo", home / "database", home / "runtime"}
+    seen = {folder.resolve() for folder in seen} - {root.resolve()}
+
+    def skip(error: OSError) -> None:
+        warn(f"{error.filename}: {error.strerror}; skipped.")
+
+    for name, folders, names in os.walk(root, onerror=skip, followlinks=True):
+        folder = Path(name)
+        if folder.resolve() in seen:
+            folders.clear()
+            continue
+        seen.add(folder.resolve())
+        folders[:] = sorted(child for child in folders if not child.startswith("."))
+        files = [folder / child for child in sorted(names) if not child.startswith(".")]
+        video_stems = {file.stem for file in files if file.suffix.lower() in VIDEO_SUFFIXES}
+        for file in files:
+            suffix = file.suffix.lower()
+            is_thumbnail = file.stem in video_stems and info_file(file).name in names
+            if suffix in VIDEO_SUFFIXES or (suffix in PHOTO_SUFFIXES and not is_thumbnail):
+                yield file
+
+
+def _candidate(file: Path, warn: Warn) -> Candidate:
+    facts = file.stat()
+    if not stat.S_ISREG(facts.st_mode):
+        raise OSError(0, "Not a regular file")
+    details = {}
+    if os.path.isfile(info := info_file(file)):  # noqa: PTH113  (Path raises if the name is too long)
+        try:
+            details = read_details(info)
+        except (OSError, ValueError, RecursionError) as error:
+            warn(f"{info}: cannot be read ({error}); the video is added without its details.")
+    details["title"] = details.get("title") or storable(file.stem)
+    path = file.resolve()
+    return Candidate(
+        key=f"file:{hashlib.sha256(bytes(path)).hexdigest()}",  # a path can be too long for an index
+        source=storable(str(path)),
+        path=bytes(path),
+        fingerprint=f"{facts.st_size}:{facts.st_mtime_ns}",
+        **details,
+    )

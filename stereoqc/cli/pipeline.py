@@ -1,0 +1,135 @@
+"""The commands that put work in and work it off: run, add, scheduler, worker and db upgrade."""
+
+from dataclasses import fields
+from typing import Annotated
+
+import typer
+
+from stereoqc.cli.flags import LayoutFlag, MethodFlag, ProjectionFlag, SampleFlag, SqueezeFlag
+from stereoqc.cli.terminal import printable, say
+from worker.options import Options
+
+Sources = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[SOURCE]...",
+        help="A media file, a folder (searched in depth), or demo for a generated corpus.",
+        show_default=False,
+    ),
+]
+Limit = Annotated[
+    int | None,
+    typer.Option(
+        min=0,
+        max=10**9,
+        metavar="N",
+        help="Stop when the corpus holds N measured videos. It is kept until another is given; 0 lifts it.",
+    ),
+]
+SLOTS_HELP = "Videos measured at once; they share the cores. By default it suits the machine."
+Slots = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help=SLOTS_HELP)]
+
+
+def run(
+    context: typer.Context,
+    sources: Sources = None,
+    workers: Slots = None,
+    limit: Limit = None,
+    layout: LayoutFlag = Options.layout,
+    projection: ProjectionFlag = Options.projection,
+    squeeze: SqueezeFlag = Options.squeeze,
+    sample: SampleFlag = Options.sample,
+    method: MethodFlag = Options.method,
+) -> None:
+    """Measure a corpus into the database, starting what is needed. With no source, work off the queue."""
+    from db.status import all_failed, read_status
+    from scheduler.launcher import work_off
+    from stereoqc.cli.intake import taking_in
+    from stereoqc.cli.run_progress import RunProgress
+
+    options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
+    with taking_in(sources or [], options, limit, with_broker=True) as intake:
+        if sources:
+            say(intake.summary)
+        try:
+            with RunProgress(intake.services.engine) as progress:
+                work_off(intake.services, workers, progress.observe)
+        except KeyboardInterrupt:
+            say("Stopped. What is measured is kept, and the same command resumes.")
+            raise
+        with intake.services.engine.connect() as connection:
+            for line in progress.summary(read_status(connection)):
+                print(printable(line))
+            if not intake.complete or all_failed(connection, [*intake.video_ids, *progress.finished]):
+                raise typer.Exit(1)
+
+
+def add(
+    context: typer.Context,
+    sources: Sources = None,
+    limit: Limit = None,
+    layout: LayoutFlag = Options.layout,
+    projection: ProjectionFlag = Options.projection,
+    squeeze: SqueezeFlag = Options.squeeze,
+    sample: SampleFlag = Options.sample,
+    method: MethodFlag = Options.method,
+) -> None:
+    """Queue videos without measuring them."""
+    if not sources and limit is None:
+        raise typer.BadParameter("give a source to add, or --limit.")
+    from stereoqc.cli.intake import taking_in
+
+    options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
+    with taking_in(sources or [], options, limit, with_broker=False) as intake:
+        print(intake.summary)
+        if not intake.complete:
+            raise typer.Exit(1)
+
+
+def scheduler(
+    context: typer.Context,
+    sources: Sources = None,
+    limit: Limit = None,
+    layout: LayoutFlag = Options.layout,
+    projection: ProjectionFlag = Options.projection,
+    squeeze: SqueezeFlag = Options.squeeze,
+    sample: SampleFlag = Options.sample,
+    method: MethodFlag = Options.method,
+) -> None:
+    """Queue any sources, then hand work to the workers until stopped."""
+    from scheduler.dispatcher import schedule_forever
+    from stereoqc.cli.intake import taking_in
+
+    options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
+    with taking_in(sources or [], options, limit, with_broker=True) as intake:
+        if sources:
+            say(intake.summary)
+        schedule_forever(intake.services)
+
+
+def worker(concurrency: Slots = None) -> None:
+    """Measure the videos that a scheduler hands out, until stopped."""
+    from stereoqc.cli.session import choose_settings, ending_cleanly
+    from worker.cores import default_slots, usable_cores
+    from worker.service import serve
+
+    with ending_cleanly():
+        raise typer.Exit(serve(choose_settings(), concurrency or default_slots(usable_cores())))
+
+
+def upgrade() -> None:
+    """Create the tables and views, or bring them up to date."""
+    from stereoqc.cli.session import changing_corpus, choose_settings, ending_cleanly
+
+    with ending_cleanly(), changing_corpus(choose_settings()):
+        print("The database is up to date.")
+
+
+def _if_given(context: typer.Context, sources: list[str] | None, options: Options) -> Options | None:
+    """None if no picture flag was typed: videos that the corpus knows then keep the flags that they have."""
+    origins = [context.get_parameter_source(field.name) for field in fields(Options)]
+    if not any(origin and origin.name == "COMMANDLINE" for origin in origins):
+        return None
+    if not sources:
+        raise typer.BadParameter("flags for reading and measuring apply to the sources given with them.")
+    return options

@@ -1,0 +1,97 @@
+"""What `run` shows: a line for each video as it ends, bars on a terminal, and the summary."""
+
+import time
+from collections import Counter
+from datetime import timedelta
+from typing import Self
+
+from rich.progress import BarColumn, Progress, TaskID, TextColumn
+from rich.table import Column
+from sqlalchemy import Connection, Engine
+
+from db.status import CorpusStatus, database_time, finished_since, read_status
+from stereoqc.cli.status_text import counts_in_words, duration
+from stereoqc.cli.terminal import printable, say, stderr
+
+# A video is stamped a moment before its commit shows, so each look goes this far back.
+COMMIT_LAG = timedelta(seconds=30)
+MOST_BARS = 12
+
+
+class RunProgress:
+    def __init__(self, engine: Engine) -> None:
+        self.finished: dict[int, str] = {}  # video id to status
+        with engine.connect() as connection:
+            self._began = self._since = database_time(connection)
+        self._clock = time.monotonic()
+        self._bars = Progress(
+            TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=32)),
+            BarColumn(bar_width=20),
+            TextColumn("{task.fields[note]}", markup=False),
+            console=stderr(),
+            transient=True,
+            refresh_per_second=4,
+            disable=not stderr().is_interactive,
+        )
+        self._overall = self._bars.add_task("Corpus", total=None, note="starting")
+        self._videos: dict[int, TaskID] = {}
+
+    def __enter__(self) -> Self:
+        if not self._bars.disable:
+            self._bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bars.disable:
+            self._bars.stop()
+
+    def observe(self, connection: Connection) -> None:
+        for video in finished_since(connection, self._since):
+            self._since = max(self._began, video.finished_at - COMMIT_LAG)
+            if video.id in self.finished:
+                continue
+            self.finished[video.id] = video.status
+            if video.status == "done":
+                say(f"done    {video.title}" + (f" (graded {video.grade})" if video.grade else ""))
+            else:
+                message = video.message or ""
+                named = message if video.source in message else f"{video.source}: {message}"
+                say(f"{video.status:<7} {named}", style="red")
+        if not self._bars.disable:
+            self._draw(read_status(connection))
+
+    def summary(self, status: CorpusStatus) -> list[str]:
+        if self.finished:
+            counts = Counter({"done": 0, "failed": 0})
+            counts.update(self.finished.values())
+            lines = [f"This run: {counts_in_words(counts)}, in {duration(time.monotonic() - self._clock)}."]
+        else:
+            lines = ["Nothing to measure."]
+        lines.append(f"Corpus: {counts_in_words(status.counts)}.")
+        if status.held_by_limit:
+            lines.append(f"The limit of {status.limit:,} measured videos is reached; `--limit 0` lifts it.")
+        elif status.limit and status.counts["done"] < status.limit:
+            lines.append(f"The sources ran out before the limit of {status.limit:,} measured videos.")
+        if status.counts["done"]:
+            lines.append("See the results with: stereoqc sql worst_videos")
+        return lines
+
+    def _draw(self, status: CorpusStatus) -> None:
+        total = len(self.finished) + status.remaining
+        note = f"{len(self.finished):,} of {total:,}"
+        if status.backing_off:
+            note += f", {status.backing_off:,} to be tried again"
+        elif status.time_left_s:
+            note += f", about {duration(status.time_left_s)} left"
+        self._bars.update(self._overall, completed=len(self.finished), total=total, note=note)
+        measuring = {video.id: video for video in status.measuring[:MOST_BARS]}
+        for gone in self._videos.keys() - measuring.keys():
+            self._bars.remove_task(self._videos.pop(gone))
+        for video in measuring.values():
+            if video.id not in self._videos:
+                self._videos[video.id] = self._bars.add_task(printable(video.title), total=None, note="")
+            if video.done_s is not None:
+                note = duration(video.done_s) + (f" of {duration(video.total_s)}" if video.total_s else "")
+                self._bars.update(
+                    self._videos[video.id], completed=video.done_s, total=video.total_s, note=note
+                )

@@ -1,0 +1,79 @@
+"""What all commands on a corpus share: which corpus, its servers, logging, and how they end."""
+
+import logging
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import typer
+
+from db import schema
+from db.embedded.postgres import has_data
+from db.errors import ServiceError
+from scheduler.sources import DEMO
+from stereoqc.cli.terminal import fail, say
+from worker.services import Services, open_services
+from worker.settings import Settings, load_settings
+
+
+class _TerminalLog(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), style="yellow" if record.levelno >= logging.WARNING else None)
+
+
+@contextmanager
+def ending_cleanly() -> Iterator[None]:
+    """Turn our errors into one line, and let `kill` or a closed terminal unwind as Ctrl-C does."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
+    log = logging.getLogger("scheduler")
+    log.handlers, log.propagate = [_TerminalLog()], False
+    log.setLevel(logging.INFO)
+    try:
+        yield
+        sys.stdout.flush()
+    except ServiceError as error:
+        fail(str(error))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def choose_settings(sources: Sequence[str] = ()) -> Settings:
+    """Unless the user has named a home or a database, the demo gets a corpus apart from the real one."""
+    settings = load_settings()
+    if "home" in settings.model_fields_set or settings.database_url:
+        return settings
+    demo = settings.model_copy(update={"home": settings.home / DEMO})
+    prefix = f"STEREOQC_HOME={shlex.quote(str(demo.home))}"
+    if DEMO in sources:
+        if set(sources) != {DEMO}:
+            raise typer.BadParameter("the demo is kept apart from real videos; give `demo` alone.")
+        if has_data(settings.home):
+            say(f"The demo is kept apart from your corpus. To query it: {prefix} stereoqc sql worst_videos")
+        return demo
+    if not sources and not has_data(settings.home) and has_data(demo.home):
+        say(f"Using the demo's corpus, as you have none of your own yet ({prefix}).", style="dim")
+        return demo
+    return settings
+
+
+@contextmanager
+def reading_corpus() -> Iterator[Services]:
+    """For commands that only look: they never change the schema of a database of the user's own."""
+    with ending_cleanly(), open_services(choose_settings()) as services:
+        if services.settings.database_url:
+            schema.require_current(services.engine)
+        else:
+            schema.upgrade(services.engine)
+        yield services
+
+
+@contextmanager
+def changing_corpus(settings: Settings, *, with_broker: bool = False) -> Iterator[Services]:
+    with open_services(settings, with_broker=with_broker) as services:
+        schema.upgrade(services.engine)
+        yield services

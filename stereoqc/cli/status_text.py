@@ -1,0 +1,36 @@
+"""The state of the corpus, in words."""
+
+from db.status import CorpusStatus
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def counts_in_words(counts: dict[str, int]) -> str:
+    always = ("done", "failed")
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name in always)
+
+
+def status_lines(status: CorpusStatus) -> list[str]:
+    facts = {name: f"{count:,}" for name, count in status.counts.items()}
+    if status.backing_off:
+        facts["pending"] += f" ({status.backing_off:,} waiting to be tried again)"
+    if status.limit is not None:
+        facts["limit"] = f"{status.limit:,}" + (
+            "" if status.remaining or not status.held_by_limit else " (reached)"
+        )
+    if status.videos_per_hour:
+        facts["rate"] = f"{status.videos_per_hour:,.1f} videos an hour"
+    if status.remaining:
+        facts["time left"] = "not known yet" if status.time_left_s is None else duration(status.time_left_s)
+    if status.since_progress_s is not None:
+        facts["last progress"] = f"{duration(status.since_progress_s)} ago"
+    lines = [f"{name:<15}{value}" for name, value in facts.items()]
+    for video in status.measuring:
+        share = f" ({min(1, (video.done_s or 0) / video.total_s):.0%})" if video.total_s else ""
+        lines.append(f"{'measuring':<15}{video.title}{share}")
+    return lines

@@ -1,0 +1,67 @@
+"""Keeping a lease alive while its job makes progress."""
+
+import logging
+import os
+import threading
+import time
+from contextlib import suppress
+from typing import Self
+
+from sqlalchemy import Engine
+from sqlalchemy.exc import DBAPIError
+
+from db import leases
+from worker.settings import Settings
+
+log = logging.getLogger(__name__)
+
+BEAT_SECONDS = 1.0  # often, as a beat also carries the progress that `run` and `status` show
+
+
+class LeaseLostError(Exception):
+    """The job is another worker's now, or no longer wanted."""
+
+
+class Heartbeat:
+    def __init__(self, engine: Engine, lease: leases.Lease, settings: Settings) -> None:
+        self._engine, self._lease, self._settings = engine, lease, settings
+        self._progress: tuple[float, float | None] | None = None
+        self._progressed_at = time.monotonic()
+        self._lost = False
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._beat, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+        self._thread.join()
+
+    def on_progress(self, done_s: float, total_s: float | None) -> None:
+        if self._lost:
+            raise LeaseLostError
+        self._progress, self._progressed_at = (done_s, total_s), time.monotonic()
+
+    def _beat(self) -> None:
+        seconds = self._settings.lease_seconds
+        sent = None
+        while not self._finished.wait(min(BEAT_SECONDS, seconds / 4)):
+            if time.monotonic() - self._progressed_at > self._settings.stall_seconds:
+                self._abandon()
+            progress = self._progress
+            # While the database is away the work goes on; the token decides later whether it counts.
+            with suppress(DBAPIError), self._engine.begin() as connection:
+                self._lost = not leases.renew(
+                    connection, self._lease, seconds, None if progress == sent else progress
+                )
+                sent = progress
+
+    def _abandon(self) -> None:
+        """Native code that hangs cannot be interrupted, so the process ends, and Celery starts another."""
+        cause = f"it made no progress for {self._settings.stall_seconds:g} s"
+        log.error("Video %d: %s", self._lease.video_id, cause)
+        with suppress(DBAPIError), self._engine.begin() as connection:
+            leases.retry_or_fail(connection, self._lease, self._settings.retry_policy, cause)
+        os._exit(1)

@@ -1,0 +1,72 @@
+"""A Celery worker. `stereoqc worker` calls `serve`; `stereoqc run` starts this module as its child."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+import warnings
+
+from celery import signals
+from celery.exceptions import SecurityWarning
+
+from db.errors import ServiceError
+from worker.celery_app import create_app
+from worker.cores import threads_per_slot, usable_cores
+from worker.services import open_services
+from worker.settings import Settings, load_settings
+
+log = logging.getLogger("worker.service")
+log.setLevel(logging.INFO)
+
+ORPHAN_SECONDS = 30
+
+
+def serve(settings: Settings, slots: int, name: str | None = None) -> int:
+    """Measure `slots` videos at a time until stopped, and give the exit status."""
+    threads = threads_per_slot(usable_cores(), slots)
+    # The slots inherit this. BLAS would start a thread for every core in each of them.
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    # Celery's worry about root concerns pickle, and our messages are JSON.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
+    with open_services(settings, with_broker=True) as services:
+        app = create_app(services.broker_url())
+        app.conf.update(stereoqc_database_url=services.database_url(), stereoqc_threads=threads)
+        signals.worker_ready.connect(_stop_without_waiting)
+        worker = app.Worker(
+            hostname=name or f"{os.getpid()}@{socket.gethostname()}",
+            concurrency=slots,
+            loglevel=logging.WARNING,
+            quiet=True,
+            without_mingle=True,
+            without_gossip=True,
+            without_heartbeat=True,
+        )
+        log.info("Worker %s starts: %d slots of %d threads.", worker.hostname, slots, threads)
+        worker.start()
+        return worker.exitcode or 0
+
+
+def _stop_without_waiting(**_: object) -> None:
+    """Celery would wait for running videos, perhaps an hour. Its cold shutdown makes them hand back."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.getsignal(signal.SIGQUIT))
+
+
+def _leave_with_launcher() -> None:
+    """The launcher holds the other end of standard input, which closes however it dies."""
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(ORPHAN_SECONDS)
+    os.killpg(0, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    threading.Thread(target=_leave_with_launcher, daemon=True).start()
+    try:
+        sys.exit(serve(load_settings(), int(sys.argv[1]), sys.argv[2]))
+    except ServiceError as error:
+        sys.exit(str(error))

@@ -1,0 +1,86 @@
+"""Options and results, to and from their rows."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, insert
+
+from db import leases
+from db.models import METRIC_COLUMNS, analyses, samples, shots
+from db.text import storable
+from metrics.catalog import Values
+from worker.options import Options
+from worker.result import Result, Shot, Status
+
+
+def options_to_json(options: Options) -> dict[str, Any]:
+    """Only what differs from the defaults, so that a new option does not make old videos look changed."""
+    defaults = asdict(Options())
+    return {name: value for name, value in asdict(options).items() if value != defaults[name]}
+
+
+def options_from_json(stored: dict[str, Any]) -> Options:
+    return TypeAdapter(Options).validate_python(stored)
+
+
+def store_result(connection: Connection, lease: leases.Lease, result: Result) -> bool:
+    """End the job and replace the video's results. False: the lease is lost, and nothing was stored."""
+    if not leases.finish(connection, lease, result.status, result.reason, result.message):
+        return False
+    if result.status == Status.DONE:
+        video = {"video_id": lease.video_id}
+        connection.execute(insert(analyses), video | _analysis_row(result))
+        if result.shots:
+            connection.execute(insert(shots), [video | _shot_row(shot) for shot in result.shots])
+            connection.execute(insert(samples), [video | _samples_row(shot) for shot in result.shots])
+    return True
+
+
+def _analysis_row(result: Result) -> dict[str, Any]:
+    plain = ("layout", "projection", "detected_by", "identical_views", "method", "metrics_version")
+    return {
+        **{name: getattr(result, name) for name in plain},
+        "duration_s": _number(result.duration_s),
+        "warnings": [storable(warning) for warning in result.warnings],
+        "shots": len(result.shots),
+        "grades": result.grades,
+        **_metrics(result.metrics),
+    }
+
+
+def _shot_row(shot: Shot) -> dict[str, Any]:
+    return {
+        "start_frame": int(shot.start_frame),
+        "end_frame": int(shot.end_frame),
+        "start_s": float(shot.start_s),
+        "end_s": float(shot.end_s),
+        "samples": len(shot.samples),
+        "grades": shot.grades,
+        **_metrics(shot.metrics),
+    }
+
+
+def _samples_row(shot: Shot) -> dict[str, Any]:
+    return {
+        "start_frame": int(shot.start_frame),
+        "frame": [int(sample.frame) for sample in shot.samples],
+        "time_s": [float(sample.time_s) for sample in shot.samples],
+        **{name: [_real(sample.metrics.get(name)) for sample in shot.samples] for name in METRIC_COLUMNS},
+    }
+
+
+def _metrics(values: Values) -> Values:
+    return {name: _number(values.get(name)) for name in METRIC_COLUMNS}
+
+
+def _number(value: float | None) -> float | None:
+    """A NaN would sort above every real value and spoil every average."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _real(value: float | None) -> float | None:
+    """PostgreSQL refuses a value too close to 0 for four bytes, such as a vanishing probability."""
+    number = _number(value)
+    return None if number is None else round(number, 12)
