@@ -29,4 +29,5 @@ def _hide_user_settings(tmp_path_factory):
         for name in [name for name in os.environ if name.upper().startswith("STEREOQC_")]:
             patch.delenv(name)
         patch.setenv("STEREOQC_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
         yield

@@ -41,9 +41,9 @@ VIDEOS = (
     DemoVideo("tilted", "rotation 0.8°", Faults(rotation=0.8), (10, 11), "B", 12_600, "20230821"),
     DemoVideo("rolled", "rotation -2°", Faults(rotation=-2), (13, 12), "D", 310, "20210505"),
     DemoVideo("zoomed", "scale 4 %", Faults(scale=4), (14, 15), "C", 2_150, "20220918"),
-    DemoVideo("shifted", "vertical shift 14 ‰", Faults(vertical_shift=14), (17, 16), "D", 85, "20211230"),
+    DemoVideo("shifted", "vertical shift 9 ‰", Faults(vertical_shift=9), (17, 16), "D", 85, "20211230"),
     DemoVideo("tinted", "colour 45 levels", Faults(tint=(20, 7, -18)), (18, 19), "B", 33_900, "20240211"),
-    DemoVideo("blurred", "blur 4 ‰", Faults(blur=4), (21, 20), "C", 1_270, "20250416"),
+    DemoVideo("blurred", "blur 3 ‰", Faults(blur=3), (21, 20), "C", 1_270, "20250416"),
     DemoVideo("swapped", "swapped views", Faults(swapped=True), (22, 23, 24), "D", 5_400, "20220703"),
     DemoVideo("identical", "identical views", Faults(identical=True), (25, 26), "B", 96_000, "20241025"),
 )

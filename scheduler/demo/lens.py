@@ -5,21 +5,25 @@ import math
 import numpy as np
 from numba import njit
 
-# In samples. It is wide enough that the sample grid resolves it, so a blur of any size adds its true variance.
+# In samples. The sample grid resolves this width, so a blur of any size adds its true variance.
 ANTI_ALIAS_SIGMA = 0.85
 CUTOFF_SIGMAS = 3.7
 # Bounds the work at a projection's poles, where a blur of any size spans whole rows.
 MAX_BLUR_SIGMA = 24.0
+# A thinner slanted Gaussian would underflow in the corners of its window.
+MAX_CORRELATION = 0.9
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def develop(samples: np.ndarray, rays: np.ndarray, blur: float, picture: np.ndarray) -> None:
-    """Fill `picture`. `blur` is a sigma on the surface where `rays` end, so in pixels it varies with the place."""
+    """Fill `picture`. `blur` is a sigma on the surface where `rays` end: in pixels it varies."""
     height, width = picture.shape[:2]
     for row in range(height):
         for column in range(width):
             var_x, var_y, covariance = _blur_spread(rays, 2 * row, 2 * column, blur)
             var_x, var_y = var_x + ANTI_ALIAS_SIGMA**2, var_y + ANTI_ALIAS_SIGMA**2
+            limit = MAX_CORRELATION * math.sqrt(var_x * var_y)
+            covariance = min(max(covariance, -limit), limit)
             determinant = 2 * (var_x * var_y - covariance**2)
             xx, yy, xy = var_y / determinant, var_x / determinant, -2 * covariance / determinant
             span_x, span_y = round(CUTOFF_SIGMAS * math.sqrt(var_x)), round(CUTOFF_SIGMAS * math.sqrt(var_y))
@@ -56,6 +60,9 @@ def _blur_spread(rays: np.ndarray, row: int, column: int, blur: float) -> tuple[
     if blur == 0:
         return 0.0, 0.0, 0.0
     row, column = min(row, rays.shape[0] - 3), min(column, rays.shape[1] - 3)
+    for ray in (rays[row, column], rays[row, column + 2], rays[row + 2, column]):
+        if ray[0] == 0 and ray[1] == 0 and ray[2] == 0:
+            return 0.0, 0.0, 0.0
     across = down = (blur / MAX_BLUR_SIGMA) ** 2 / 100
     mixed = 0.0
     for axis in range(3):

@@ -39,7 +39,7 @@ def cast(rays: np.ndarray, eye: Triple, solids: np.ndarray, hit: np.ndarray, rea
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _cull(rays: np.ndarray, eye: Triple, solids: np.ndarray, candidates: np.ndarray) -> int:
-    """List the solids that a tile's rays may hit: those whose bounds meet the rays' bounds at some distance."""
+    """List the solids that a tile may hit: those whose bounds meet its rays' bounds at some distance."""
     low, high = np.empty(3), np.empty(3)
     for axis in range(3):
         least, most = MISS, -MISS

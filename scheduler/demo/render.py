@@ -45,7 +45,7 @@ def true_depth(scene: Scene, camera: Camera, time_s: float = 0.0) -> np.ndarray:
 def true_parallax(scene: Scene, camera: Camera, time_s: float = 0.0) -> np.ndarray:
     """`x_right - x_left` of a faultless pair at each pixel of the left view, in % of the measured width.
 
-    For a spherical camera the x is that of the front cube face. Points hidden from the right eye are included.
+    A spherical camera's x is that of the front cube face. Points hidden from the right eye are included.
     """
     inverse_depth = 1 / true_depth(scene, camera, time_s)
     return 100 * camera.baseline_m * (1 / camera.convergence_m - inverse_depth) / camera.measured_width

@@ -10,6 +10,7 @@ from scheduler.demo.solids import BOX, SPHERE, Triple
 from scheduler.demo.textures import LEVELS, SIDE, Pattern
 
 GRAIN, CLOUDS = int(Pattern.GRAIN), int(Pattern.CLOUDS)
+WRAP = SIDE - 1  # a bit mask, as SIDE is a power of two
 ZENITH = (0.27, 0.47, 0.8)
 HAZE_DISTANCE_M = 140.0
 # Room is left at both ends of the 8-bit range, so that a planted tint is not clipped.
@@ -98,7 +99,7 @@ def _lookup(atlas: np.ndarray, pattern: int, u: float, v: float, level: float) -
     level = min(max(level, 0.0), LEVELS - 1.001)
     lower, column, row = int(level), math.floor(u), math.floor(v)
     across, down = u - column, v - row
-    left, right, top, bottom = column % SIDE, (column + 1) % SIDE, row % SIDE, (row + 1) % SIDE
+    left, right, top, bottom = column & WRAP, (column + 1) & WRAP, row & WRAP, (row + 1) & WRAP
     total = 0.0
     for layer in range(lower, lower + 2):
         above = atlas[pattern, layer, top, left] * (1 - across) + atlas[pattern, layer, top, right] * across

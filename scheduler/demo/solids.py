@@ -22,7 +22,7 @@ SOLID = np.dtype(
 
 @dataclass(frozen=True)
 class Surface:
-    """A colour (1 is white in the sun) varied by a pattern that repeats every `tile_m` metres; contrast 0 is plain."""
+    """A colour (1 is white in the sun) under a pattern that repeats every `tile_m`; contrast 0 is plain."""
 
     color: Triple
     pattern: Pattern
