@@ -1,0 +1,61 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# SOURCE reaches the shell through the environment, unexpanded, so that any file name is safe.
+override SOURCE := $(or $(value SOURCE),demo)
+export SOURCE
+
+.PHONY: help install run test lint constraints
+
+help:
+	@echo 'make run                 measure a generated demo corpus and list its worst videos'
+	@echo 'make run SOURCE=FOLDER   the same for your own folder or file'
+	@echo 'make install             only create .venv, with the command .venv/bin/stereoqc'
+	@echo 'make test                run the tests'
+	@echo 'make lint                check style, formatting and types'
+	@echo 'make constraints         bring constraints.txt in line with pyproject.toml'
+
+install: .venv/.installed
+
+# The demo gets a home of its own and the embedded servers, so that it never mixes with a real study.
+run: .venv/.installed
+	@set -e; \
+	if [ "$$SOURCE" = demo ]; then \
+		unset STEREOQC_DATABASE_URL STEREOQC_BROKER_URL; \
+		STEREOQC_HOME="$$($(BIN)/python -c 'from worker.settings import Settings; print(Settings().home / "demo")')"; \
+		export STEREOQC_HOME; \
+	fi; \
+	case "$$SOURCE" in "~/"*) SOURCE="$$HOME/$${SOURCE#??}";; esac; \
+	$(BIN)/stereoqc run -- "$$SOURCE"; \
+	$(BIN)/stereoqc sql worst_videos
+
+test: .venv/.installed-dev
+	$(BIN)/python -m pytest
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+constraints: .venv/.installed
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file constraints.txt
+
+.venv/.created:
+	@command -v "$(PYTHON)" >/dev/null || \
+		{ echo 'stereoqc needs Python 3.11 or newer, and $(PYTHON) was not found.' >&2; exit 1; }
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "stereoqc needs Python 3.11 or newer, not $$("$(PYTHON)" -V 2>&1). Add PYTHON=python3.12 or similar." >&2; exit 1; }
+	@$(BIN)/python -m ensurepip >/dev/null 2>&1 || "$(PYTHON)" -m venv .venv
+	@touch $@
+
+.venv/.installed: .venv/.created pyproject.toml constraints.txt
+	@echo 'Installing stereoqc into .venv; the first time takes a minute or two.' >&2
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+.venv/.installed-dev: .venv/.created pyproject.toml constraints.txt
+	@echo 'Installing stereoqc and its development tools into .venv.' >&2
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch .venv/.installed $@
