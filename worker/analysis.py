@@ -1,27 +1,21 @@
 """A file becomes a result. The `analyze` command and the Celery task both come through here."""
 
 import os
-from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from metrics.grades import grade_shot, worst_grades
-from metrics.pooling import pool_shot, pool_video
 from worker.options import Options, Sampling
-from worker.result import Reason, Result, Sample, Shot, Status
+from worker.result import Reason, Result, Status
 from worker.video.container import UnreadableError, is_photo, open_stream
 from worker.video.decoding import Decoder, Frame
 from worker.video.format import choose_format
-from worker.video.measuring import MeasuredFrame, measure_frames
+from worker.video.measuring import measure_frames
 from worker.video.sampling import every_frame, few_per_shot
-from worker.video.shots import Division, Span, divide
+from worker.video.shots import divide
 from worker.video.thumbnails import Thumbnailer
 from worker.video.timeline import Cue, Timeline
 
 OnProgress = Callable[[float, float | None], None]
-
-# Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
-IDENTICAL_SHARE = 0.9
 
 
 def analyze_file(
@@ -59,35 +53,11 @@ def _analyze(
         chosen = choose(_follow(frames, timeline, decoder.declared_s, on_progress))
         measured = measure_frames(chosen, stereo_format, sampling == Sampling.ALL, threads or _usable_cores())
 
-    division = divide(timeline, decoder.frame_count, decoder.end_s)
-    groups = _group_by_shot(measured, division)
-    shots = [_pool(span, group) for span, group in zip(division.shots, groups, strict=True)]
-    metrics = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
-    identical = _identical([frame for group in groups for frame in group])
+    # Imported late because it loads numba, which the measuring threads have done alongside decoding.
+    from worker.video.summary import summarize
 
-    warnings = list(decoder.warnings)
-    if all(value is None for value in metrics.values()):
-        warnings.append(
-            "Nothing could be measured: the picture is blank, or its views have nothing to match."
-        )
-    if identical:
-        warnings.append("The two views are identical, so the picture has no depth.")
-    elif flat_shots := sum(map(_identical, groups)):
-        warnings.append(f"The two views are identical in {flat_shots} of {len(shots)} shots.")
-    return Result(
-        source,
-        Status.DONE,
-        layout=stereo_format.layout,
-        projection=stereo_format.projection,
-        detected_by=stereo_format.detected_by,
-        identical_views=identical,
-        method=options.method,
-        duration_s=shots[-1].end_s,
-        warnings=tuple(warnings),
-        metrics=metrics,
-        grades=worst_grades(shot.grades for shot in shots),
-        shots=tuple(shots),
-    )
+    division = divide(timeline, decoder.frame_count, decoder.end_s)
+    return summarize(source, stereo_format, options.method, division, measured, decoder.warnings)
 
 
 def _usable_cores() -> int:
@@ -102,29 +72,3 @@ def _follow(
         if on_progress:
             on_progress(frame.time_s, total_s and max(total_s, frame.time_s))
         yield frame, timeline.add(frame.number, frame.time_s, make_thumbnail(frame.picture))
-
-
-def _group_by_shot(measured: Sequence[MeasuredFrame], division: Division) -> list[list[MeasuredFrame]]:
-    kept = [frame for frame in measured if frame.number not in division.unmeasurable]
-    numbers = [frame.number for frame in kept]
-    return [
-        kept[bisect_left(numbers, span.start_frame) : bisect_left(numbers, span.end_frame)]
-        for span in division.shots
-    ]
-
-
-def _pool(span: Span, frames: Sequence[MeasuredFrame]) -> Shot:
-    values = pool_shot([frame.measurement for frame in frames])
-    return Shot(
-        span.start_frame,
-        span.end_frame,
-        round(span.start_s, 6),
-        round(span.end_s, 6),
-        samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values) for f in frames),
-        metrics=values,
-        grades=grade_shot(values, frames[0].spherical, frames[0].aspect) if frames else {},
-    )
-
-
-def _identical(frames: Sequence[MeasuredFrame]) -> bool:
-    return bool(frames) and sum(f.measurement.identical for f in frames) >= IDENTICAL_SHARE * len(frames)

@@ -4,8 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from worker.video.thumbnails import DIFFERENT, Thumbnail, mismatch
+from worker.video.thumbnails import DIFFERENT, WIDTH, Thumbnail, mismatch
 
+CELL = 4  # blends are judged on cells of this many thumbnail pixels, which forgives some motion
 SPANS = (4, 8, 16, 32, 64, 128)  # frames between the two pictures
 # What the blend may leave unexplained, as a share of the distance between the two. Motion leaves up to 0.87.
 MAX_RESIDUAL = 0.25
@@ -22,8 +23,9 @@ class DissolveFinder:
 
     def add(self, position: int, thumbnail: Thumbnail) -> None:
         # With mean and contrast taken out, a change of exposure is no change.
-        pattern = (thumbnail.luma - thumbnail.luma.mean()).ravel()
-        self._recent.append((thumbnail, pattern / np.linalg.norm(pattern)))
+        rows = (thumbnail.luma - thumbnail.brightness).reshape(-1, CELL, WIDTH).sum(axis=1)
+        pattern = rows.reshape(-1, CELL).sum(axis=1)
+        self._recent.append((thumbnail, pattern / (np.linalg.norm(pattern) + 1e-6)))
         for span in SPANS:
             # Long spans change slowly, so they need not be tried at every frame.
             if span < len(self._recent) and position % max(span // 8, 1) == 0 and self._is_dissolve(span):

@@ -22,6 +22,7 @@ DIFFERENT = 0.55
 class Thumbnail:
     pixels: np.ndarray  # (3, HEIGHT, WIDTH) float32: Y, U and V at full range
     lit: np.ndarray  # (HEIGHT, WIDTH) bool: False in black bars and the surround of VR180
+    brightness: float  # mean of Y
     contrast: float  # standard deviation of Y
 
     @property
@@ -32,9 +33,10 @@ class Thumbnail:
     def blank(self) -> bool:
         return self.contrast < BLANK_CONTRAST
 
-    @property
-    def white_share(self) -> float:
-        return np.count_nonzero(self.luma > WHITE) / max(np.count_nonzero(self.lit), 1)
+    def washed_out_share(self) -> float:
+        """How much of the lit picture is about as bright as its brightest part."""
+        near_peak = self.luma >= 0.93 * np.percentile(self.luma, 95)
+        return np.count_nonzero(near_peak & self.lit) / max(np.count_nonzero(self.lit), 1)
 
 
 class Thumbnailer:
@@ -45,14 +47,15 @@ class Thumbnailer:
 
     def __call__(self, picture: av.VideoFrame) -> Thumbnail:
         grid = self._picker.reformat(
-            picture, WIDTH * POINTS, HEIGHT * POINTS, "yuv444p", interpolation="POINT", threads=1
+            picture, WIDTH * POINTS, HEIGHT * POINTS, "yuv420p", interpolation="POINT", threads=1
         )
         small = self._averager.reformat(
-            grid, WIDTH, HEIGHT, interpolation="AREA", dst_color_range="JPEG", threads=1
+            grid, WIDTH, HEIGHT, "yuv444p", interpolation="AREA", dst_color_range="JPEG", threads=1
         )
         pixels = small.to_ndarray().astype(np.float32)
         luma = pixels[0]
-        return Thumbnail(pixels, luma > max(1, 0.12 * luma.mean()), float(luma.std()))
+        brightness = float(luma.mean())
+        return Thumbnail(pixels, luma > max(1, 0.12 * brightness), brightness, float(luma.std()))
 
 
 def difference(a: Thumbnail, b: Thumbnail) -> float:
@@ -71,7 +74,7 @@ def palette_distance(a: Thumbnail, b: Thumbnail) -> float:
 
 
 def mismatch(a: Thumbnail, b: Thumbnail) -> float:
-    """One minus the correlation of fine detail once motion is undone: 0 for the same picture, at any exposure."""
+    """One minus the correlation of detail once motion is undone: 0 for the same picture at any exposure."""
     # A surround would make any two frames alike, and burnt-out areas would make a flash look new.
     usable = _box_sum(~(a.lit | b.lit) | (np.maximum(a.luma, b.luma) > WHITE), 1) == 0
     if usable.mean() < 0.15:

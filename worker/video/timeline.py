@@ -92,6 +92,8 @@ class Timeline:
         may_differ = change > 0.5 + 0.1 * min(previous.contrast, thumbnail.contrast)
         if sparse:
             may_differ = may_differ and palette_distance(previous, thumbnail) > NEW_PALETTE
+        elif change < 0.4 * thumbnail.contrast and change < 1.5 * self.steps[-1].difference:
+            may_differ = may_differ and self.steps[-1].mismatch > DIFFERENT  # else a gentle motion goes on
         unmatched = mismatch(previous, thumbnail) if may_differ else 0.0
         return Step(number, time_s, thumbnail.contrast, False, change, unmatched, sparse)
 
@@ -110,4 +112,6 @@ class Timeline:
 
 
 def _burnt_out(thumbnail: Thumbnail, normal: Thumbnail) -> bool:
-    return thumbnail.white_share > normal.white_share + 0.25
+    if thumbnail.brightness < 1.1 * normal.brightness:
+        return False
+    return thumbnail.washed_out_share() > normal.washed_out_share() + 0.25

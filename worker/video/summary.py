@@ -1,0 +1,79 @@
+"""Measured frames and the division into shots become a result."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+from metrics.grades import grade_shot, worst_grades
+from metrics.pooling import pool_shot, pool_video
+from worker.options import Method
+from worker.result import Result, Sample, Shot, Status
+from worker.video.format import StereoFormat
+from worker.video.measuring import MeasuredFrame
+from worker.video.shots import Division, Span
+
+# Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
+IDENTICAL_SHARE = 0.9
+
+
+def summarize(
+    source: str,
+    stereo_format: StereoFormat,
+    method: Method,
+    division: Division,
+    measured: Sequence[MeasuredFrame],
+    read_warnings: Sequence[str],
+) -> Result:
+    groups = _group_by_shot(measured, division)
+    shots = [_pool(span, group) for span, group in zip(division.shots, groups, strict=True)]
+    metrics = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
+    identical = _identical([frame for group in groups for frame in group])
+
+    warnings = list(read_warnings)
+    if all(value is None for value in metrics.values()):
+        warnings.append(
+            "Nothing could be measured: the picture is blank or fading, or its views do not match."
+        )
+    if identical:
+        warnings.append("The two views are identical, so the picture has no depth.")
+    elif flat_shots := sum(map(_identical, groups)):
+        warnings.append(f"The two views are identical in {flat_shots} of {len(shots)} shots.")
+    return Result(
+        source,
+        Status.DONE,
+        layout=stereo_format.layout,
+        projection=stereo_format.projection,
+        detected_by=stereo_format.detected_by,
+        identical_views=identical,
+        method=method,
+        duration_s=shots[-1].end_s,
+        warnings=tuple(warnings),
+        metrics=metrics,
+        grades=worst_grades(shot.grades for shot in shots),
+        shots=tuple(shots),
+    )
+
+
+def _group_by_shot(measured: Sequence[MeasuredFrame], division: Division) -> list[list[MeasuredFrame]]:
+    kept = [frame for frame in measured if frame.number not in division.unmeasurable]
+    numbers = [frame.number for frame in kept]
+    return [
+        kept[bisect_left(numbers, span.start_frame) : bisect_left(numbers, span.end_frame)]
+        for span in division.shots
+    ]
+
+
+def _pool(span: Span, frames: Sequence[MeasuredFrame]) -> Shot:
+    values = pool_shot([frame.measurement for frame in frames])
+    return Shot(
+        span.start_frame,
+        span.end_frame,
+        round(span.start_s, 6),
+        round(span.end_s, 6),
+        samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values) for f in frames),
+        metrics=values,
+        grades=grade_shot(values, frames[0].spherical, frames[0].aspect) if frames else {},
+    )
+
+
+def _identical(frames: Sequence[MeasuredFrame]) -> bool:
+    return bool(frames) and sum(f.measurement.identical for f in frames) >= IDENTICAL_SHARE * len(frames)
