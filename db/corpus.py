@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, any_, delete, exists, func, literal, select, tuple_, update
-from sqlalchemy.dialects.postgresql import ARRAY, insert
+from sqlalchemy import Connection, Row, any_, bindparam, delete, exists, func, insert, literal, select, update
+from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.types import BigInteger, Text
 
 from db.connection import Lock, take_lock
 from db.models import JobState, analyses, corpus, jobs, videos
-
-DETAILS = ("title", "channel", "view_count", "upload_date")
 
 
 @dataclass(frozen=True)
@@ -43,29 +41,22 @@ def add_videos(
     take_lock(connection, Lock.QUEUE)
     unique = {candidate.key: candidate for candidate in candidates}
     known = _known(connection, list(unique))
-    rows, changed = [], []
+    fresh, outdated, changed = [], [], []
     for key, candidate in unique.items():
         old = known.get(key)
-        wanted = options if options is not None else old.options if old else {}
-        rows.append({**vars(candidate), "options": wanted})
-        if old and (old.fingerprint, old.options) != (candidate.fingerprint, wanted):
-            changed.append(old.id)
-    if not rows:
-        return Added([], 0, 0)
+        row = {**vars(candidate), "options": options if options is not None else old.options if old else {}}
+        if old is None:
+            fresh.append(row)
+        elif differing := {name for name, value in row.items() if getattr(old, name) != value}:
+            outdated.append({**row, "video": old.id})
+            if differing & {"fingerprint", "options"}:
+                changed.append(old.id)
 
     # Deleting a job also fences off a worker that is still measuring the old file.
     connection.execute(delete(jobs).where(jobs.c.video_id == any_(literal(changed, ARRAY(BigInteger)))))
-    upsert = insert(videos)
-    columns = ("fingerprint", "options", *DETAILS)
-    differs = tuple_(*videos.c[columns]).is_distinct_from(tuple_(*upsert.excluded[columns]))
-    if fresh := [row for row in rows if row["key"] not in known]:
-        new = list(connection.scalars(insert(videos).returning(videos.c.id), fresh))
-    else:
-        new = []
-    if seen := [{**row, "id": known[row["key"]].id} for row in rows if row["key"] in known]:
-        refresh = {name: upsert.excluded[name] for name in columns}
-        statement = upsert.on_conflict_do_update(index_elements=["id"], set_=refresh, where=differs)
-        connection.execute(statement.returning(videos.c.id), seen)  # RETURNING makes SQLAlchemy batch it
+    if outdated:
+        connection.execute(update(videos).where(videos.c.id == bindparam("video")), outdated)
+    new = list(connection.scalars(insert(videos).returning(videos.c.id), fresh)) if fresh else []
     queue_videos(connection, new + changed)
     return Added(new + [row.id for row in known.values()], len(new), len(changed))
 
@@ -102,7 +93,5 @@ def room_under_limit(connection: Connection) -> int | None:
 
 
 def _known(connection: Connection, keys: list[str]) -> dict[str, Row[Any]]:
-    query = select(videos.c["key", "id", "fingerprint", "options"]).where(
-        videos.c.key == any_(literal(keys, ARRAY(Text)))
-    )
+    query = select(videos).where(videos.c.key == any_(literal(keys, ARRAY(Text))))
     return {row.key: row for row in connection.execute(query)}

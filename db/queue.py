@@ -43,9 +43,13 @@ def leases_of(connection: Connection, worker: str) -> list[Lease]:
     return [Lease.of(row) for row in connection.execute(query)]
 
 
+def has_queued(connection: Connection) -> bool:
+    return _count(connection, JobState.QUEUED) > 0
+
+
 def has_work(connection: Connection) -> bool:
     """Whether any job is under way or will be, now or after its back-off."""
-    take_lock(connection, Lock.QUEUE)
+    take_lock(connection, Lock.QUEUE)  # nothing is dispatched between the two questions
     under_way = jobs.c.state.in_([JobState.QUEUED, JobState.RUNNING])
     pending = jobs.c.state == JobState.PENDING
     if connection.scalar(select(select(jobs).where(under_way | (pending & jobs.c.replaces_result)).exists())):

@@ -73,7 +73,7 @@ def _supervise(services: Services, dispatcher: Dispatcher, worker: LocalWorker, 
         if worker.restart_if_dead():
             log.warning("The worker died, and was started again (see %s).", worker.log)
         with dispatcher.surviving_outages():
-            _retry_jobs_of_dead_slots(services, worker)
+            _check_on(services, worker)
             for lease in dispatcher.reap():
                 if lease.worker == worker.name:
                     worker.kill_slot(lease.pid)  # it is frozen, and would block its slot for good
@@ -91,10 +91,12 @@ def _has_work(services: Services, observe: Observer) -> bool:
     return has_work
 
 
-def _retry_jobs_of_dead_slots(services: Services, worker: LocalWorker) -> None:
+def _check_on(services: Services, worker: LocalWorker) -> None:
     """We can see that our own processes are dead, and need not wait for their leases to run out."""
     with services.engine.begin() as connection:
-        for lease in queue.leases_of(connection, worker.name):
+        held = queue.leases_of(connection, worker.name)
+        worker.kill_if_deaf(ignores_work=not held and queue.has_queued(connection))
+        for lease in held:
             if not worker.has_slot(lease.pid):
                 log.warning("Video %d: the process that measured it died.", lease.video_id)
                 cause = "the process that measured it died, perhaps for lack of memory"

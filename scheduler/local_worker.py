@@ -17,6 +17,7 @@ from worker.settings import Settings
 STOP_SECONDS = 3
 EARLY_SECONDS = 20
 EARLY_EXITS = 3
+DEAF_SECONDS = 60  # well above the time that a worker takes to start
 
 
 class LocalWorker:
@@ -39,6 +40,14 @@ class LocalWorker:
             raise ServiceError(f"The worker does not start: {last_line(self.log)} (see {self.log})")
         self._start()
         return True
+
+    def kill_if_deaf(self, ignores_work: bool) -> None:
+        """A frozen worker, or one that lost its broker for good, holds no lease that could run out."""
+        now = time.monotonic()
+        if not ignores_work:
+            self._heard_at = now
+        elif now - self._heard_at > max(DEAF_SECONDS, self._settings.lease_seconds):
+            self._process.kill()
 
     def has_slot(self, pid: int) -> bool:
         """Whether `pid` is a living process of this worker."""
@@ -79,4 +88,4 @@ class LocalWorker:
             )
         assert self._process.stdin
         self._lifeline = self._process.stdin
-        self._started_at = time.monotonic()
+        self._started_at = self._heard_at = time.monotonic()

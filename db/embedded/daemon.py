@@ -38,26 +38,30 @@ class Daemon:
     def is_running(self) -> bool:
         return self.pid_file.exists() and is_held(self.pid_file)
 
-    def start(self, command: Sequence[str | Path], pass_fds: Sequence[int] = (), **popen: Any) -> None:
+    def start(self, command: Sequence[str | Path], **popen: Any) -> None:
         trim_log(self.log)
         with locked(self.pid_file) as pid_file, self.log.open("ab") as log:
             pid_file.truncate(0)
             process = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
+                # It notes its own pid, which we might be killed too early to do.
+                ["/bin/sh", "-c", 'echo $$ >&0 && exec "$@"', "sh", *command],
+                stdin=pid_file,
                 stdout=log,
                 stderr=log,
-                pass_fds=[pid_file.fileno(), *pass_fds],
                 start_new_session=True,  # Ctrl-C is for the command; others may still need the server
                 **popen,
             )
-            pid_file.write(str(process.pid))
         _children[process.pid] = process
 
-    def wait_until(self, ready: Callable[[], bool]) -> None:
+    def ensure(self, start: Callable[[], None], ready: Callable[[], bool]) -> None:
+        """Wait until the server answers. One that seems to run may be on its way out, and is replaced."""
         deadline = time.monotonic() + START_SECONDS
-        while not ready():
-            if not self.is_running() or time.monotonic() > deadline:
+        started = False
+        while not (self.is_running() and ready()):
+            if not started and not self.is_running():
+                start()
+                started = True
+            elif (started and not self.is_running()) or time.monotonic() > deadline:
                 raise ServiceError(
                     f"The embedded {self.name} server did not start: {last_line(self.log)} (see {self.log})"
                 )

@@ -26,10 +26,8 @@ def has_data(home: Path) -> bool:
 def ensure_running(daemon: Daemon, runtime: Path) -> str:
     """Start PostgreSQL unless it runs already, creating the cluster the first time, and give its URL."""
     sockets = runtime / "sockets"
-    if not daemon.is_running():
-        _start(daemon, runtime, sockets)
     url = f"postgresql://{ROLE}@/postgres?host={sockets}&port={PORT}&sslmode=disable"
-    daemon.wait_until(lambda: _accepts(url))
+    daemon.ensure(lambda: _start(daemon, runtime, sockets), lambda: _accepts(url))
     return url
 
 

@@ -46,6 +46,7 @@ def run(
     from scheduler.launcher import work_off
     from stereoqc.cli.intake import taking_in
     from stereoqc.cli.run_progress import RunProgress
+    from stereoqc.cli.session import command_for
 
     options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
     with taking_in(sources or [], options, limit, with_broker=True) as intake:
@@ -58,7 +59,7 @@ def run(
             say("Stopped. What is measured is kept, and the same command resumes.")
             raise
         with intake.services.engine.connect() as connection:
-            for line in progress.summary(read_status(connection)):
+            for line in progress.summary(read_status(connection), command_for(intake.services.settings)):
                 print(printable(line))
             if not intake.complete or all_failed(connection, [*intake.video_ids, *progress.finished]):
                 raise typer.Exit(1)

@@ -60,7 +60,7 @@ class RunProgress:
         if not self._bars.disable:
             self._draw(read_status(connection))
 
-    def summary(self, status: CorpusStatus) -> list[str]:
+    def summary(self, status: CorpusStatus, command: str) -> list[str]:
         if self.finished:
             counts = Counter({"done": 0, "failed": 0})
             counts.update(self.finished.values())
@@ -73,7 +73,7 @@ class RunProgress:
         elif status.limit and status.counts["done"] < status.limit:
             lines.append(f"The sources ran out before the limit of {status.limit:,} measured videos.")
         if status.counts["done"]:
-            lines.append("See the results with: stereoqc sql worst_videos")
+            lines.append(f"See the results with: {command} sql worst_videos")
         return lines
 
     def _draw(self, status: CorpusStatus) -> None:

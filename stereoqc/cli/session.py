@@ -16,7 +16,7 @@ from db.errors import ServiceError
 from scheduler.sources import DEMO
 from stereoqc.cli.terminal import fail, say
 from worker.services import Services, open_services
-from worker.settings import Settings, load_settings
+from worker.settings import Settings, default_home, load_settings
 
 
 class _TerminalLog(logging.Handler):
@@ -48,17 +48,22 @@ def choose_settings(sources: Sequence[str] = ()) -> Settings:
     if "home" in settings.model_fields_set or settings.database_url:
         return settings
     demo = settings.model_copy(update={"home": settings.home / DEMO})
-    prefix = f"STEREOQC_HOME={shlex.quote(str(demo.home))}"
     if DEMO in sources:
         if set(sources) != {DEMO}:
             raise typer.BadParameter("the demo is kept apart from real videos; give `demo` alone.")
-        if has_data(settings.home):
-            say(f"The demo is kept apart from your corpus. To query it: {prefix} stereoqc sql worst_videos")
+        say(f"The demo has a corpus of its own, in {demo.home}.")
         return demo
     if not sources and not has_data(settings.home) and has_data(demo.home):
-        say(f"Using the demo's corpus, as you have none of your own yet ({prefix}).", style="dim")
+        say("Using the demo's corpus, as you have none of your own yet.", style="dim")
         return demo
     return settings
+
+
+def command_for(settings: Settings) -> str:
+    """What to type to reach this corpus again."""
+    if settings.database_url or settings.home == default_home().resolve():
+        return "stereoqc"
+    return f"STEREOQC_HOME={shlex.quote(str(settings.home))} stereoqc"
 
 
 @contextmanager

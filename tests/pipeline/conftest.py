@@ -1,0 +1,70 @@
+import itertools
+
+import pytest
+from sqlalchemy import text
+
+from db import schema
+from db.connection import connect
+from db.embedded.servers import embedded_servers
+from tests.media import write_clip
+
+
+@pytest.fixture(scope="package")
+def servers(tmp_path_factory):
+    """One PostgreSQL for all tests that need no home of their own."""
+    with embedded_servers(tmp_path_factory.mktemp("servers")) as servers:
+        engine = connect(servers.ensure_database())
+        with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            connection.execute(text("ALTER SYSTEM SET fsync = off"))  # or it syncs every database at the end
+            connection.execute(text("SELECT pg_reload_conf()"))
+        engine.dispose()
+        yield servers
+
+
+@pytest.fixture(scope="package")
+def create_database(servers):
+    url = servers.ensure_database()
+    admin = connect(url)
+    numbers = itertools.count()
+
+    def create(template):
+        name = f"test_{next(numbers)}"
+        with admin.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template}"))
+        return name, url.replace("/postgres?", f"/{name}?")
+
+    yield create
+    admin.dispose()
+
+
+@pytest.fixture(scope="package")
+def _migrated(create_database):
+    name, url = create_database("template0")
+    engine = connect(url)
+    schema.upgrade(engine)
+    engine.dispose()
+    return name
+
+
+@pytest.fixture
+def database_url(create_database, _migrated):
+    return create_database(_migrated)[1]
+
+
+@pytest.fixture
+def engine(database_url):
+    engine = connect(database_url)
+    yield engine
+    engine.dispose()
+
+
+@pytest.fixture
+def connection(engine):
+    with engine.begin() as connection:
+        yield connection
+
+
+@pytest.fixture(scope="package")
+def clip(tmp_path_factory):
+    """The bytes of a tiny stereo video."""
+    return write_clip(tmp_path_factory.mktemp("clip") / "clip.mp4").read_bytes()

@@ -1,0 +1,40 @@
+"""Putting videos and results into a test database."""
+
+from sqlalchemy import text
+
+from db import leases, queue
+from db.corpus import Candidate, add_videos
+from metrics.catalog import METRICS
+from worker.result import Reason, Result, Sample, Shot, Status
+
+FAILED = Result("x", Status.FAILED, Reason.UNREADABLE, "It is no video.")
+
+
+def add(connection, *names, fingerprint="1", options=None):
+    candidates = [Candidate(name, name, name.encode(), fingerprint, title=name) for name in names]
+    return add_videos(connection, candidates, options)
+
+
+def claim_due(connection, seconds=60):
+    """Dispatch and claim all that is due."""
+    return [leases.claim(connection, job, "tester", 1, seconds) for job in queue.dispatch(connection, 64)]
+
+
+def measured(*shot_grades, values=(0.5, 1.5)):
+    """A result with a one-second shot for each grade, each with a sample for each rotation in `values`."""
+    metrics = dict.fromkeys(METRICS) | {"rotation": 1.0}
+    grades = shot_grades or ("ok",)
+    shots = []
+    for second, grade in enumerate(grades):
+        samples = tuple(
+            Sample(10 * second + n, second + n / 10, metrics | {"rotation": value})
+            for n, value in enumerate(values)
+        )
+        frames = (10 * second, 10 * second + 10)
+        shots.append(Shot(*frames, second, second + 1, samples, metrics, {"rotation": grade, "scale": "ok"}))
+    worst = {"rotation": max(grades, key=["ok", "warn", "bad"].index), "scale": "ok"}
+    return Result("x", Status.DONE, duration_s=len(shots), metrics=metrics, grades=worst, shots=tuple(shots))
+
+
+def rows(connection, sql):
+    return [tuple(row) for row in connection.execute(text(sql))]
