@@ -52,6 +52,8 @@ def read_only(engine: Engine, sql: str) -> Iterator[Answer]:
             first = _fetch(cursor)
             yield Answer([column[0] for column in cursor.description or ()], _rows(cursor, first))
         except psycopg2.Error as error:
+            if "due to user request" in (error.diag.message_primary or ""):
+                raise KeyboardInterrupt from None
             raise ServiceError(_explain(error)) from error
         finally:
             psycopg2.extensions.set_wait_callback(None)

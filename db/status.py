@@ -13,7 +13,8 @@ STATUSES = ("pending", "running", "done", "excluded", "failed")
 _STATUS = text("""
     WITH recent AS (
         SELECT started_at, finished_at FROM videos
-        WHERE finished_at > now() - interval '1 hour' ORDER BY finished_at DESC LIMIT 100
+        WHERE outcome = 'done' AND finished_at > now() - interval '1 hour'
+        ORDER BY finished_at DESC LIMIT 100
     )
     SELECT
         (SELECT json_object_agg(status, n)

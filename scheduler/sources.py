@@ -86,9 +86,9 @@ def _candidate(file: Path, warn: Warn) -> Candidate:
         except (OSError, ValueError, RecursionError) as error:
             warn(f"{info}: cannot be read ({error}); the video is added without its details.")
     details["title"] = details.get("title") or storable(file.stem)
-    path = file.resolve()
+    path = file.parent.resolve() / file.name  # a link keeps its own name, which may say more
     return Candidate(
-        key=f"file:{hashlib.sha256(bytes(path)).hexdigest()}",  # a path can be too long for an index
+        key=f"file:{hashlib.sha256(bytes(path.resolve())).hexdigest()}",  # a path may not fit an index
         source=storable(str(path)),
         path=bytes(path),
         fingerprint=f"{facts.st_size}:{facts.st_mtime_ns}",

@@ -19,10 +19,6 @@ ROLE = "stereoqc"
 PORT = 5432  # only names the socket
 
 
-def has_data(home: Path) -> bool:
-    return (home / "database" / "data").exists()
-
-
 def ensure_running(daemon: Daemon, runtime: Path) -> str:
     """Start PostgreSQL unless it runs already, creating the cluster the first time, and give its URL."""
     sockets = runtime / "sockets"
@@ -49,7 +45,7 @@ def _start(daemon: Daemon, runtime: Path, sockets: Path) -> None:
         alias.unlink(missing_ok=True)
         alias.symlink_to(_way_in(folder, descriptor, account))
         popen = {"cwd": "/", "env": {"LC_ALL": "C", "TZ": "UTC"}, "pass_fds": [descriptor], **account}
-        if not has_data(daemon.home):
+        if not (folder / "data").exists():
             _create_cluster(programs, folder, alias, popen)
         # No server holds our lock, so this is left from a crash, and its pid may be another's by now.
         (folder / "data" / "postmaster.pid").unlink(missing_ok=True)

@@ -8,7 +8,7 @@ import typer
 
 from db.corpus import add_videos, set_limit
 from scheduler.sources import SourceError, find_videos
-from stereoqc.cli.session import changing_corpus, choose_settings, ending_cleanly
+from stereoqc.cli.session import IN_USE, changing_corpus, choose_settings, ending_cleanly
 from stereoqc.cli.terminal import say
 from worker.options import Options
 from worker.services import Services
@@ -46,6 +46,8 @@ def taking_in(
                 if limit is not None:
                     set_limit(connection, limit)
                 added = add_videos(connection, candidates, options_to_json(options) if options else None)
+            if added.new and not settings.database_url:
+                (settings.home / IN_USE).touch()
             summary = f"Queued {added.new:,} new video{'' if added.new == 1 else 's'}"
             if added.changed:
                 summary += f", and {added.changed:,} again for a changed file or other flags"

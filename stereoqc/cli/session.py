@@ -11,12 +11,13 @@ from contextlib import contextmanager
 import typer
 
 from db import schema
-from db.embedded.postgres import has_data
 from db.errors import ServiceError
 from scheduler.sources import DEMO
 from stereoqc.cli.terminal import fail, say
 from worker.services import Services, open_services
 from worker.settings import Settings, default_home, load_settings
+
+IN_USE = "in-use"  # a file in a home that videos were added to, and that was not merely looked at
 
 
 class _TerminalLog(logging.Handler):
@@ -53,7 +54,7 @@ def choose_settings(sources: Sequence[str] = ()) -> Settings:
             raise typer.BadParameter("the demo is kept apart from real videos; give `demo` alone.")
         say(f"The demo has a corpus of its own, in {demo.home}.")
         return demo
-    if not sources and not has_data(settings.home) and has_data(demo.home):
+    if not sources and not (settings.home / IN_USE).exists() and (demo.home / IN_USE).exists():
         say("Using the demo's corpus, as you have none of your own yet.", style="dim")
         return demo
     return settings

@@ -50,6 +50,7 @@ def test_a_folder_is_measured_once_and_a_corrupt_file_does_not_stop_it(folder, c
     first = stereoqc("run", ".", "--projection", "flat", "--workers", 1, cwd=folder, home=home)
     assert (first.returncode, "This run: 2 done, 1 failed" in first.stdout) == (0, True), first.stderr
     assert "broken.mp4" in first.stderr
+    assert (home / "in-use").exists()
 
     query = """SELECT title, view_count, status, reason, projection, attempts,
         EXISTS (SELECT FROM sample_values s WHERE video_id = id AND s.rotation IS NOT NULL) AS sampled

@@ -3,7 +3,7 @@ import typer
 
 from db.connection import connect
 from db.errors import ServiceError
-from stereoqc.cli.session import choose_settings, command_for
+from stereoqc.cli.session import IN_USE, choose_settings, command_for
 from worker.celery_app import create_app
 from worker.cores import default_slots, threads_per_slot
 from worker.settings import load_settings
@@ -11,15 +11,17 @@ from worker.settings import load_settings
 
 @pytest.fixture
 def default_home(tmp_path, monkeypatch):
+    """A user's data folder after `run demo`."""
     monkeypatch.delenv("STEREOQC_HOME")
     monkeypatch.setattr("os.geteuid", lambda: 1000)
     monkeypatch.setattr("platformdirs.user_data_path", lambda _: tmp_path)
+    (tmp_path / "demo").mkdir()
+    (tmp_path / "demo" / IN_USE).touch()
     return tmp_path
 
 
 def test_the_demo_stays_apart_from_the_users_corpus(default_home):
-    (default_home / "database/data").mkdir(parents=True)
-    (default_home / "demo/database/data").mkdir(parents=True)
+    (default_home / IN_USE).touch()
     assert choose_settings(["demo"]).home == default_home / "demo"
     assert command_for(choose_settings(["demo"])) == f"STEREOQC_HOME={default_home}/demo stereoqc"
     assert choose_settings().home == choose_settings(["videos"]).home == default_home
@@ -28,7 +30,6 @@ def test_the_demo_stays_apart_from_the_users_corpus(default_home):
 
 
 def test_a_newcomer_who_has_only_run_the_demo_queries_the_demo(default_home):
-    (default_home / "demo/database/data").mkdir(parents=True)
     assert choose_settings().home == default_home / "demo"
     assert choose_settings(["videos"]).home == default_home
 
