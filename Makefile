@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PACKAGES := stereoqc scheduler worker db migrations metrics
 
 # SOURCE reaches the shell through the environment, unexpanded, so that any file name is safe.
 override SOURCE := $(or $(value SOURCE),demo)
@@ -53,9 +54,11 @@ constraints: .venv/.installed
 .venv/.installed: .venv/.created pyproject.toml constraints.txt
 	@echo 'Installing stereoqc into .venv; the first time takes a minute or two.' >&2
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@$(BIN)/python -m compileall -q $(PACKAGES)
 	@touch $@
 
 .venv/.installed-dev: .venv/.created pyproject.toml constraints.txt
 	@echo 'Installing stereoqc and its development tools into .venv.' >&2
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@$(BIN)/python -m compileall -q $(PACKAGES)
 	@touch .venv/.installed $@

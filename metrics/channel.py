@@ -4,7 +4,6 @@ Swapping the views turns depth inside out. Each cue below is positive for a natu
 its sign with a swap; logistic regression joins them.
 """
 
-import cv2
 import numpy as np
 
 from metrics.disparity import Disparity
@@ -23,9 +22,11 @@ def swap_log_odds(cues: np.ndarray) -> float:
 
 def depth_cues(disparity: Disparity, parallax: Floats) -> np.ndarray:
     """The value of each of `CUES`, between -1 and 1."""
-    views = ((disparity.left, disparity.of_left), (disparity.right, disparity.of_right))
-    outline = sum(_outline_votes(*view) + _outline_votes(*map(cv2.transpose, view)) for view in views)
-    occlusion = _occlusion_votes(*views[0]) + _occlusion_votes(*(cv2.flip(part, 1) for part in views[1]))
+    outline = np.zeros(2)
+    for picture, depth in ((disparity.left, disparity.of_left), (disparity.right, disparity.of_right)):
+        outline += _outline_votes(picture, depth) + _outline_votes(picture.T.copy(), depth.T.copy())
+    occlusion = _occlusion_votes(disparity.left, disparity.of_left)
+    occlusion += _occlusion_votes(disparity.right[:, ::-1].copy(), disparity.of_right[:, ::-1].copy())
     # In votes; the constant keeps a handful of them from being decisive.
     doubt = size_of(parallax)[1] / 2
     return np.array(

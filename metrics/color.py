@@ -83,7 +83,7 @@ def _weighted_median(difference: Floats, guide: Floats, weights: Floats) -> Floa
 
 
 @kernel
-def _bisect(values: Floats, shares: Floats, count: int, half: float) -> float:
+def _bisect(values: Floats, shares: Floats, count: int, half: np.float32) -> float:
     """The weighted median to a sixteenth of a level. Unlike sorting, counting vectorises."""
     median, step = np.float32(0), np.float32(128)
     for _ in range(12):

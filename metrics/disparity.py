@@ -48,7 +48,7 @@ def match_densely(pair: StereoPair, geometry: Geometry) -> Disparity:
     right_rows = geometry.right_row(columns, rows, size)
     right = _moved_vertically(resized(pair.right.luma, size), right_rows)
 
-    of_left, of_right = _match_both_ways(left, right, *_disparity_range(left, right))
+    of_left, of_right = match_rows(left, right, *_disparity_range(left, right))
     of_right[(right_rows < -0.5) | (right_rows > size[1] - 0.5)] = np.nan
     of_left, of_right = _agreed(of_left, of_right)
     return Disparity(left, right, _polished(left, right, of_left), of_right, geometry)
@@ -58,15 +58,11 @@ def _disparity_range(left: Floats, right: Floats) -> tuple[int, int]:
     """Search everything on small pictures, so that the large ones need only search what occurs."""
     small_left, small_right = shrunk(left, SURVEY_PIXELS), shrunk(right, SURVEY_PIXELS)
     reach = round(REACH * small_left.shape[1])
-    survey, _ = _agreed(*_match_both_ways(small_left, small_right, -reach, reach))
+    survey, _ = _agreed(*match_rows(small_left, small_right, -reach, reach))
     found = survey[np.isfinite(survey)] * (left.shape[1] / small_left.shape[1])
     lowest, highest = np.percentile(found, [0.3, 99.7]) if found.size else (0, 0)
     margin = 0.02 * left.shape[1] + 2
     return round(lowest - margin), round(highest + margin)
-
-
-def _match_both_ways(left: Floats, right: Floats, lowest: int, highest: int) -> tuple[Floats, Floats]:
-    return match_rows(left, right, lowest, highest), -match_rows(right, left, -highest, -lowest)
 
 
 def _agreed(of_left: Floats, of_right: Floats) -> tuple[Floats, Floats]:
@@ -88,7 +84,7 @@ def _polished(left: Floats, right: Floats, disparity: Floats) -> Floats:
     smooth = _window_sum(known) / np.maximum(_window_sum(weight), 1)
     start = np.where(np.abs(smooth - known) < 0.75, smooth, known)
 
-    y, x = np.indices(left.shape, np.float32)
+    x, y = np.meshgrid(*(np.arange(count, dtype=np.float32) for count in size_of(left)))
     left, right = blurred(left, 0.7), blurred(right, 0.7)
     warped = cv2.remap(right, x + start, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     slope = cv2.Sobel(left + warped, cv2.CV_32F, 1, 0, ksize=1, scale=0.25) * weight

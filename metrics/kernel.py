@@ -1,10 +1,9 @@
 """How every numba kernel is compiled."""
 
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import numba
-from numba.extending import intrinsic
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -18,10 +17,6 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     return numba.njit(nogil=True, cache=True, fastmath=_FAST_MATH, error_model="numpy")(function)
 
 
-@intrinsic
-def _count_bits(_context: Any, value: Any) -> Any:
-    return value(value), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
-
-
-# The number of set bits of an integer, as one instruction. Only kernels can call it.
-count_bits: Callable[[Any], Any] = _count_bits
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a kernel's inner loop, where a call would cost more than the work."""
+    return numba.njit(forceinline=True, fastmath=_FAST_MATH, error_model="numpy")(function)

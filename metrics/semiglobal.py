@@ -1,146 +1,178 @@
 """A disparity for every pixel of two views whose rows agree.
 
-After Hirschmüller, "Stereo processing by semiglobal matching and mutual information", with a census
-cost, which ignores brightness and contrast, and four paths. Volumes are bytes laid out as (line,
-disparity, position), so that every inner loop runs along a whole line and vectorises.
+After Hirschmüller, "Stereo processing by semiglobal matching and mutual information", with four paths
+and a census cost, which ignores brightness and contrast. Costs are bytes, and a pixel's disparities
+lie side by side in vectors.
 """
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from metrics.kernel import count_bits, kernel
+from metrics.kernel import inlined, kernel
+from metrics.lanes import (
+    BYTE_LANES,
+    Lanes,
+    add_capped,
+    count_bits,
+    excess,
+    filled,
+    find,
+    least,
+    load,
+    lower,
+    store,
+)
 from metrics.views import Floats
 
 Bytes = NDArray[np.uint8]
-Codes = NDArray[np.uint32]
 
+LAYERS = 4  # bytes that describe a pixel: three of census bits and its slope
+CENSUS_MARGIN = 0.5  # levels: a neighbour that is darker by less only shows noise
 SLOPE_CAP = 12
-OUTSIDE_COST = 12  # of a match beyond the edge: neither good nor bad
 STEP_PENALTY = 12  # for a change of one pixel
 JUMP_PENALTY = 90  # for more. Two of them must fit in a byte.
 EDGE_LEVELS = 8.0  # an edge of this contrast halves the jump penalty
 
 
-def match_rows(source: Floats, target: Floats, lowest: int, highest: int) -> Floats:
-    """x in `target` minus x in `source`, for each pixel of `source`, between the two bounds."""
-    height, width = source.shape
-    count = highest - lowest + 1
-    cost = np.empty((height, count, width), np.uint8)
-    _fill_costs(*_describe(source), *_describe(target), lowest, cost)
+def match_rows(left: Floats, right: Floats, lowest: int, highest: int) -> tuple[Floats, Floats]:
+    """x_right - x_left at each pixel of the left view and of the right one; NaN if it is out of range.
 
-    down = _path_costs(cost, source)
-    # Turned on its side, the volume is (disparity, x, y), and the same sweep runs along the rows.
-    turned = _transposed(cost.reshape(height, -1)).reshape(count, width, height)
-    across = _path_costs(turned.transpose(1, 0, 2), _transposed(source))
-    across = _transposed(across.transpose(1, 0, 2).reshape(-1, height)).reshape(cost.shape)
-
-    disparity = np.empty((height, width), np.float32)
-    _pick_best(cost, down, across, disparity)
-    return disparity + np.float32(lowest)
+    The range is widened evenly to fill whole vectors.
+    """
+    count = -(-(highest - lowest + 1) // BYTE_LANES) * BYTE_LANES
+    spare = (count - (highest - lowest + 1)) // 2
+    lowest, highest = lowest - spare, lowest - spare + count - 1
+    margin = max(abs(lowest), abs(highest))
+    of_left, of_right = _describe(left, margin), _describe(right, margin)
+    volume = np.empty((*left.shape, count), np.uint8)
+    forward = _match(of_left, of_right, _jump_penalties(left), margin, lowest, volume)
+    backward = _match(of_right, of_left, _jump_penalties(right), margin, -highest, volume)
+    return forward, -backward
 
 
-def _transposed(matrix: np.ndarray) -> np.ndarray:
-    return cv2.transpose(matrix)
-
-
-def _describe(picture: Floats) -> tuple[Codes, Bytes]:
-    codes = np.zeros(picture.shape, np.uint32)
-    _census(cv2.copyMakeBorder(picture, 2, 2, 2, 2, cv2.BORDER_REPLICATE), codes)
-    slope = cv2.Sobel(picture, cv2.CV_32F, 1, 0, scale=0.25, delta=128.5)
-    return codes, slope.clip(112, 144).astype(np.uint8)
-
-
-def _path_costs(cost: Bytes, picture: Floats) -> Bytes:
-    """What the paths along the first axis, both ways, add to each cost."""
-    contrast = np.abs(np.diff(picture, axis=0))
-    jumps = (STEP_PENALTY + (JUMP_PENALTY - STEP_PENALTY) / (1 + contrast / EDGE_LEVELS)).astype(np.uint8)
-    total = np.zeros_like(cost)
-    _sweep(cost.ravel("K"), total.ravel("K"), jumps, cost.shape[1], cost.strides[0], cost.strides[1])
-    return total
+def _describe(picture: Floats, margin: int) -> Bytes:
+    """(height, LAYERS, margin + width + margin). The margins describe a plain surface."""
+    height, width = picture.shape
+    described = np.zeros((height, LAYERS, width + 2 * margin), np.uint8)
+    described[:, -1] = 128
+    _census(cv2.copyMakeBorder(picture, 2, 2, 2, 2, cv2.BORDER_REPLICATE), margin, described)
+    return described
 
 
 @kernel
-def _census(padded: Floats, codes: Codes) -> None:
+def _census(padded: Floats, margin: int, described: Bytes) -> None:
     """A bit for each neighbour in a 5 x 5 window: is it darker than the centre?"""
-    height, width = codes.shape
-    for y in range(height):
-        centre, line = padded[y + 2, 2:], codes[y]
-        for neighbour in range(25):
-            other, bit = padded[y + neighbour // 5, neighbour % 5 :], np.uint32(1 << neighbour)
-            for x in range(width):
-                line[x] |= bit if other[x] < centre[x] else np.uint32(0)
-
-
-@kernel
-def _fill_costs(
-    codes: Codes, slopes: Bytes, to_codes: Codes, to_slopes: Bytes, lowest: int, cost: Bytes
-) -> None:
-    height, count, width = cost.shape
-    for y in range(height):
-        for index in range(count):
-            shift = lowest + index
-            start = min(max(0, -shift), width)
-            stop = max(min(width, width - shift), start)
-            for x in range(np.uint64(start)):
-                cost[y, index, x] = OUTSIDE_COST
-            for x in range(np.uint64(stop), np.uint64(width)):
-                cost[y, index, x] = OUTSIDE_COST
-            here, there = np.uint64(start), np.uint64(max(start + shift, 0))
-            for x in range(np.uint64(stop - start)):
-                a, b = slopes[y, here + x], to_slopes[y, there + x]
-                slope = min(np.uint8(max(a, b) - min(a, b)), np.uint8(SLOPE_CAP))
-                bits = count_bits(np.uint32(codes[y, here + x] ^ to_codes[y, there + x]))
-                cost[y, index, here + x] = np.uint8(bits) + slope
-
-
-@kernel
-def _sweep(
-    cost: Bytes, total: Bytes, jumps: Bytes, count: int, line_stride: int, disparity_stride: int
-) -> None:
-    lines, width = len(jumps) + 1, jumps.shape[1]
-    # A row of large costs on either side spares the tests for the first and last disparity.
-    paths = np.full((2, count + 2, width), 255 - STEP_PENALTY, np.uint8)
-    least = np.empty((2, width), np.uint8)
-    for backwards in range(2):
-        paths[0, 1:-1], least[0] = 0, 0
-        for step in range(lines):
-            line = lines - 1 - step if backwards else step
-            edge = min(max(line - 1 + backwards, 0), lines - 2)
-            old, new = step % 2, 1 - step % 2
-            for x in range(width):
-                least[new, x] = 255
-            for index in range(count):
-                start = np.uint64(line * line_stride + index * disparity_stride)
-                for x in range(np.uint64(width)):
-                    nearby = np.uint8(min(paths[old, index, x], paths[old, index + 2, x]) + STEP_PENALTY)
-                    extra = np.uint8(min(paths[old, index + 1, x], nearby) - least[old, x])
-                    extra = min(extra, jumps[edge, x])
-                    value = np.uint8(cost[start + x] + extra)
-                    total[start + x] += extra
-                    paths[new, index + 1, x] = value
-                    least[new, x] = min(least[new, x], value)
-
-
-@kernel
-def _pick_best(cost: Bytes, down: Bytes, across: Bytes, disparity: Floats) -> None:
-    """The cheapest disparity, placed between its neighbours by a V-shaped fit."""
-    height, count, width = cost.shape
-    totals = np.empty((count, width), np.int16)
-    least, best = np.empty(width, np.int16), np.empty(width, np.int16)
-    for y in range(height):
-        least[:] = 32767
-        for index in range(count):
-            label = np.int16(index)
-            for x in range(width):
-                total = np.int16(3 * cost[y, index, x] + down[y, index, x] + across[y, index, x])
-                totals[index, x] = total
-                best[x] = label if total < least[x] else best[x]
-                least[x] = min(least[x], total)
+    width = padded.shape[1] - 4
+    threshold = np.empty(width, np.float32)
+    for y in range(len(described)):
+        above, here, below, slope = (
+            padded[y + 1, 1:],
+            padded[y + 2, 1:],
+            padded[y + 3, 1:],
+            described[y, -1, margin:],
+        )
         for x in range(width):
-            index = best[x]
-            if 0 < index < count - 1:
-                before, after = totals[index - 1, x], totals[index + 1, x]
-                disparity[y, x] = index + (before - after) / (2 * (max(before, after) - least[x]))
-            else:
-                disparity[y, x] = np.nan  # the true one may lie beyond the range
+            threshold[x] = here[x + 1] - np.float32(CENSUS_MARGIN)
+            outer = above[x + 2] - above[x] + below[x + 2] - below[x]
+            rise = np.float32(0.5) * (here[x + 2] - here[x]) + np.float32(0.25) * outer
+            slope[x] = np.int32(min(max(rise, np.float32(-16)), np.float32(16)) + np.float32(128.5))
+        for bit in range(24):
+            neighbour = bit + (bit >= 12)
+            other, codes = padded[y + neighbour // 5, neighbour % 5 :], described[y, bit // 8, margin:]
+            flag = np.uint8(1 << bit % 8)
+            for x in range(width):
+                codes[x] |= flag if other[x] < threshold[x] else np.uint8(0)
+
+
+@kernel
+def _jump_penalties(picture: Floats) -> Bytes:
+    """(2, height + 1, width + 1): between each pixel and the one to its left, and the one above it."""
+    height, width = picture.shape
+    jumps = np.zeros((2, height + 1, width + 1), np.uint8)
+    span, edge = np.float32((JUMP_PENALTY - STEP_PENALTY) * EDGE_LEVELS), np.float32(EDGE_LEVELS)
+    for y in range(height):
+        here, above, across, down = picture[y], picture[max(y - 1, 0)], jumps[0, y, 1:], jumps[1, y]
+        for x in range(width - 1):
+            across[x] = STEP_PENALTY + np.int32(span / (edge + abs(here[x + 1] - here[x])))
+        for x in range(width):
+            down[x] = STEP_PENALTY + np.int32(span / (edge + abs(above[x] - here[x])))
+    return jumps
+
+
+@inlined
+def _path_extra(path: Bytes, at: int, cheapest: np.uint8, jump: np.uint8) -> Lanes:
+    """What a path adds to each disparity's cost, given its costs at the pixel before."""
+    nearby = add_capped(lower(load(path, at - 1), load(path, at + 1)), STEP_PENALTY)
+    return lower(lower(load(path, at), nearby) - cheapest, jump)
+
+
+@kernel
+def _match(source: Bytes, target: Bytes, jumps: Bytes, margin: int, lowest: int, volume: Bytes) -> Floats:
+    """x in `target` minus x in `source`. One sweep runs down and right, a second up and left."""
+    height, width, count = volume.shape
+    disparity = np.empty((height, width), np.float32)
+    # The costs of the paths at the previous row or pixel and at this one. Walls of 255 lie between
+    # pixels, which spares a test for the first and last disparity.
+    pitch, layer = count + BYTE_LANES, source.shape[2]
+    vertical, horizontal = np.full((2 * width + 1) * pitch, 255, np.uint8), np.full(3 * pitch, 255, np.uint8)
+    cheapest_above, totals = np.empty(width, np.uint8), np.empty(count, np.uint8)
+    for back in range(2):
+        cheapest_above[:] = 0
+        for row in range(height):
+            y, cheapest_before = (height - 1 - row if back else row), np.uint8(0)
+            for column in range(width):
+                x = np.uint64(width - 1 - column if back else column)
+                here = np.uint64(margin) + x
+                a, b, c, slope = (
+                    source[y, 0, here],
+                    source[y, 1, here],
+                    source[y, 2, here],
+                    source[y, 3, here],
+                )
+                jump_across, jump_down = jumps[0, y, x + np.uint64(back)], jumps[1, y + back, x]
+                above = (2 * column + row % 2) * pitch + BYTE_LANES
+                below = (2 * column + 1 - row % 2) * pitch + BYTE_LANES
+                before, after = column % 2 * pitch + BYTE_LANES, (1 - column % 2) * pitch + BYTE_LANES
+                there, cell = y * LAYERS * layer + np.intp(here) + lowest, (y * width + np.intp(x)) * count
+                least_down = least_across = least_total = filled(np.uint8(255))
+                for d in range(0, count, BYTE_LANES):
+                    slopes = load(target, there + 3 * layer + d)
+                    cost = lower(excess(slopes, slope) + excess(filled(slope), slopes), SLOPE_CAP)
+                    cost = cost + count_bits(load(target, there + d) ^ a)
+                    cost = cost + count_bits(load(target, there + layer + d) ^ b)
+                    cost = cost + count_bits(load(target, there + 2 * layer + d) ^ c)
+                    # At the picture's edge the jump penalty is 0, so each path starts afresh.
+                    down = _path_extra(vertical, above + d, cheapest_above[column], jump_down if row else 0)
+                    across = _path_extra(horizontal, before + d, cheapest_before, jump_across)
+                    store(vertical, below + d, cost + down)
+                    store(horizontal, after + d, cost + across)
+                    least_down, least_across = (
+                        lower(least_down, cost + down),
+                        lower(least_across, cost + across),
+                    )
+                    if back:
+                        both = add_capped(add_capped(load(volume, cell + d), down + across), cost * 3)
+                        store(totals, d, both)
+                        least_total = lower(least_total, both)
+                    else:
+                        store(volume, cell + d, down + across)
+                cheapest_above[column], cheapest_before = least(least_down), least(least_across)
+                if back:
+                    disparity[y, x] = lowest + _best(totals, least(least_total))
+    return disparity
+
+
+@inlined
+def _best(totals: Bytes, cheapest: np.uint8) -> np.float32:
+    """The cheapest disparity, placed between its neighbours by a V-shaped fit."""
+    index = 0
+    while find(load(totals, index), cheapest) == BYTE_LANES:
+        index += BYTE_LANES
+    index += find(load(totals, index), cheapest)
+    if index == 0 or index == len(totals) - 1:
+        return np.float32(np.nan)  # the true one may lie beyond the range
+    before, after = np.float32(totals[np.uint64(index - 1)]), np.float32(totals[np.uint64(index + 1)])
+    return np.float32(index) + np.float32(0.5) * (before - after) / (
+        max(before, after) - np.float32(cheapest)
+    )

@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
-from metrics.kernel import kernel
+from metrics.kernel import inlined, kernel
+from metrics.lanes import FLOAT_LANES, Lanes, filled, load, store, total
 from metrics.views import Floats, Size, size_of
 
-# Per block: horizontal shift, its slopes along x and y (a slanted surface), vertical shift, and the
-# offset and gain that make the match independent of colour.
+# What is fitted per block: horizontal shift, its slopes along x and y (a slanted surface), vertical
+# shift, and the offset and gain that make the match independent of colour.
 UNKNOWNS = 6
-VERTICAL = 3
-MAX_STEPS = 4
+ALONG, SLOPE_X, SLOPE_Y, VERTICAL, OFFSET, GAIN = range(UNKNOWNS)
+MAX_STEPS = 5
 SETTLED = 0.03  # px
-MAX_TRAVEL = 2.5  # px; a block that moves further from its guess has lost its way
+MAX_TRAVEL = 3.0  # px; a block that moves further from its guess has lost its way
+MIN_GAIN = 0.2
 NOISE_FLOOR = 0.05  # squared levels: what rounding leaves even in a perfect match
+# Noise has gradients too, so a block of nothing else seems to have about this weight per pixel.
+WEIGHT_OF_NOISE = 0.4
+
+_RAMP = np.arange(FLOAT_LANES, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -36,16 +43,16 @@ def refine_blocks(source: Floats, target: Floats, guess: Floats, block: int) -> 
     """Lucas-Kanade steps on each block of `source`, which lie side by side from its top left corner.
 
     `guess` has the shape (rows, columns, 2, 3): for dx and dy, the value at the block's centre and its
-    slopes along x and y. Blocks whose guess is NaN are skipped.
+    slopes along x and y. Blocks whose guess is NaN are skipped. `block` is a multiple of FLOAT_LANES.
     """
     rows, columns = guess.shape[:2]
     found = np.zeros((3, rows, columns), np.float32)
-    _refine_all(source, target, guess, block, found)
+    _refine_all(cv2.copyMakeBorder(source, 1, 1, 1, 1, cv2.BORDER_REPLICATE), target, guess, block, found)
     y, x = np.indices((rows, columns), np.float32) * block + (block - 1) / 2
     return Matches(x, y, found[0], found[1], found[2], size_of(source))
 
 
-@kernel
+@inlined
 def cubic_weights(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
     """Catmull-Rom. OpenCV's cubic kernel would displace a ramp by up to 0.05 px."""
     half, one = np.float32(0.5), np.float32(1)
@@ -55,11 +62,11 @@ def cubic_weights(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np
 
 
 @kernel
-def _refine_all(source: Floats, target: Floats, guess: Floats, block: int, found: Floats) -> None:
-    terms = np.empty((UNKNOWNS, block * block), np.float32)
-    inverse = np.empty((UNKNOWNS, UNKNOWNS))
-    difference = np.empty(block * block, np.float32)
-    pull, step = np.empty(UNKNOWNS), np.empty(UNKNOWNS)
+def _refine_all(padded: np.ndarray, target: Floats, guess: Floats, block: int, found: Floats) -> None:
+    area = block * block
+    # The last row takes what the warped target differs by.
+    terms = np.empty((UNKNOWNS + 1, area), np.float32)
+    inverse, pull, step = np.empty((UNKNOWNS, UNKNOWNS)), np.empty(UNKNOWNS), np.empty(UNKNOWNS)
     warp = np.empty((2, 3), np.float32)
     for row in range(guess.shape[0]):
         for column in range(guess.shape[1]):
@@ -67,61 +74,68 @@ def _refine_all(source: Floats, target: Floats, guess: Floats, block: int, found
             if np.isnan(guess[row, column, 0, 0]):
                 continue
             x, y = column * block, row * block
-            _linearise(source, x, y, block, terms)
-            _invert_normal_matrix(terms, block, inverse)
+            _linearise(padded, x, y, block, terms)
+            _invert_normal_matrix(terms, inverse)
             for k in range(6):
                 warp[k // 3, k % 3] = guess[row, column, k // 3, k % 3]
-            unexplained, gain = np.inf, 1.0
+            unexplained, gain = 0.0, 1.0
             for _ in range(MAX_STEPS):
-                if not _sample(target, x, y, block, warp, difference):
-                    unexplained = np.inf
+                if not _compare(target, x, y, block, warp, gain, padded[y + 1, x + 1], terms):
+                    gain = 0.0
                     break
-                unexplained = _solve(terms, inverse, difference, pull, step)
-                gain = step[UNKNOWNS - 1]
-                if gain < 0.2:
+                unexplained = _regress(terms, inverse, pull, step)
+                gain = 1 + step[GAIN]
+                if gain < MIN_GAIN:
                     break
-                for k in range(VERTICAL):
+                for k in (ALONG, SLOPE_X, SLOPE_Y):
                     warp[0, k] -= step[k] / gain
                 warp[1, 0] -= step[VERTICAL] / gain
-                if abs(step[0]) + abs(step[VERTICAL]) < SETTLED:
+                if abs(step[ALONG]) + abs(step[VERTICAL]) < SETTLED:
                     break
             travel = abs(warp[0, 0] - guess[row, column, 0, 0]) + abs(warp[1, 0] - guess[row, column, 1, 0])
-            if gain >= 0.2 and travel < MAX_TRAVEL and unexplained < np.inf:
-                noise = unexplained / (block * block * gain * gain) + NOISE_FLOOR
+            if gain >= MIN_GAIN and travel < MAX_TRAVEL:
+                weight = 1 / (
+                    (unexplained / (area * gain * gain) + NOISE_FLOOR) * inverse[VERTICAL, VERTICAL]
+                )
                 found[0, row, column], found[1, row, column] = warp[0, 0], warp[1, 0]
-                found[2, row, column] = 1 / (noise * inverse[VERTICAL, VERTICAL])
+                found[2, row, column] = weight**3 / (weight**2 + (WEIGHT_OF_NOISE * area) ** 2)
 
 
-@kernel
-def _linearise(source: Floats, x: int, y: int, block: int, terms: Floats) -> None:
+@inlined
+def _linearise(padded: Floats, x: int, y: int, block: int, terms: Floats) -> None:
     """How the block changes with each unknown."""
-    height, width = source.shape
-    centre, half = np.float32((block - 1) / 2), np.float32(0.5)
-    level = source[y + block // 2, x + block // 2]
+    pitch, area, centre = padded.shape[1], block * block, (block - 1) / 2
     for j in range(block):
-        above, here, below = source[max(y + j - 1, 0)], source[y + j], source[min(y + j + 1, height - 1)]
-        for i in range(block):
-            at, k = np.uint64(x + i), np.uint64(j * block + i)
-            along = half * (here[np.uint64(min(x + i + 1, width - 1))] - here[np.uint64(max(x + i - 1, 0))])
-            terms[0, k] = along
-            terms[1, k] = along * (np.float32(i) - centre)
-            terms[2, k] = along * (np.float32(j) - centre)
-            terms[3, k] = half * (below[at] - above[at])
-            terms[4, k] = 1
-            terms[5, k] = here[at] - level
+        for i in range(0, block, FLOAT_LANES):
+            at, k = (y + j + 1) * pitch + x + i + 1, j * block + i
+            along = (load(padded, at + 1) - load(padded, at - 1)) * 0.5
+            store(terms, ALONG * area + k, along)
+            store(terms, SLOPE_X * area + k, along * (load(_RAMP, 0) + (i - centre)))
+            store(terms, SLOPE_Y * area + k, along * (j - centre))
+            store(terms, VERTICAL * area + k, (load(padded, at + pitch) - load(padded, at - pitch)) * 0.5)
+            store(terms, OFFSET * area + k, filled(np.float32(1)))
+            store(terms, GAIN * area + k, load(padded, at) - padded[y + 1, x + 1])
 
 
-@kernel
-def _invert_normal_matrix(terms: Floats, block: int, matrix: np.ndarray) -> None:
+@inlined
+def _dot(terms: Floats, first: int, second: int) -> float:
+    area = terms.shape[1]
+    even = odd = filled(np.float32(0))  # two sums, so that one need not wait for the other
+    for k in range(0, area, 2 * FLOAT_LANES):
+        a, b = first * area + k, second * area + k
+        even = even + load(terms, a) * load(terms, b)
+        odd = odd + load(terms, a + FLOAT_LANES) * load(terms, b + FLOAT_LANES)
+    return total(even + odd)
+
+
+@inlined
+def _invert_normal_matrix(terms: Floats, matrix: np.ndarray) -> None:
+    area = terms.shape[1]
     for a in range(UNKNOWNS):
         for b in range(a + 1):
-            total = np.float32(0)
-            for k in range(terms.shape[1]):
-                total += terms[a, k] * terms[b, k]
-            matrix[a, b] = matrix[b, a] = total
-    # Damping keeps a plain block, or one with a single edge, from running away.
-    for a in range(UNKNOWNS):
-        matrix[a, a] += 0.02 * block**4 if a in (1, 2) else 0.002 * block**2
+            matrix[a, b] = matrix[b, a] = _dot(terms, a, b)
+        # Damping keeps a plain block, or one with a single edge, from running away.
+        matrix[a, a] += 0.02 * area * area if SLOPE_X <= a <= SLOPE_Y else 0.002 * area
     for pivot in range(UNKNOWNS):
         scale = 1 / matrix[pivot, pivot]
         matrix[pivot, pivot] = 1
@@ -134,55 +148,52 @@ def _invert_normal_matrix(terms: Floats, block: int, matrix: np.ndarray) -> None
                     matrix[a, b] -= factor * matrix[pivot, b]
 
 
-@kernel
-def _sample(target: Floats, x: int, y: int, block: int, warp: Floats, out: Floats) -> bool:
-    """Read the warped block from `target`. False if part of it lies outside."""
+@inlined
+def _interpolated_run(picture: Floats, x: np.float32, y: np.float32) -> Lanes:
+    """FLOAT_LANES pixels side by side, from a position between pixels."""
+    pitch, whole_x, whole_y = picture.shape[1], np.int32(x), np.int32(y)
+    a, b, c, d = cubic_weights(x - np.float32(whole_x))
+    at, run = (whole_y - 1) * pitch + whole_x, filled(np.float32(0))
+    for weight in cubic_weights(y - np.float32(whole_y)):
+        line = load(picture, at - 1) * a + load(picture, at) * b + load(picture, at + 1) * c
+        run, at = run + (line + load(picture, at + 2) * d) * weight, at + pitch
+    return run
+
+
+@inlined
+def _compare(
+    target: Floats, x: int, y: int, block: int, warp: Floats, gain: float, level: float, terms: Floats
+) -> bool:
+    """Write the warped block of `target`, minus the source's, under the terms. False if it sticks out."""
     height, width = target.shape
-    centre = np.float32((block - 1) / 2)
-    reach_x = centre * (abs(1 + warp[0, 1]) + abs(warp[0, 2]))
-    reach_y = centre * (abs(warp[1, 1]) + abs(1 + warp[1, 2]))
-    middle_x, middle_y = np.float32(x) + centre + warp[0, 0], np.float32(y) + centre + warp[1, 0]
-    if not (1.01 + reach_x < middle_x < width - 2.01 - reach_x):
+    area, centre, half_run = block * block, (block - 1) / 2, (FLOAT_LANES - 1) / 2
+    middle_x, middle_y = x + centre + warp[0, 0], y + centre + warp[1, 0]
+    reach_x = 1.01 + centre * (1 + abs(warp[0, 1]) + abs(warp[0, 2]))
+    reach_y = 1.01 + centre * (1 + abs(warp[1, 1]) + abs(warp[1, 2]))
+    if not (reach_x < middle_x < width - 1 - reach_x and reach_y < middle_y < height - 1 - reach_y):
         return False
-    if not (1.01 + reach_y < middle_y < height - 2.01 - reach_y):
-        return False
-    flat, stride, one = target.ravel(), np.uint64(width), np.uint64(1)
+    # A run is read with one shift; the little that the warp changes along it is added from the gradients.
+    offsets = (load(_RAMP, 0) - half_run) * gain
+    stretch, shear = offsets * warp[0, 1], offsets * warp[1, 1]
     for j in range(block):
-        v = np.float32(j) - centre
-        for i in range(block):
-            u = np.float32(i) - centre
-            at_x = middle_x + u + warp[0, 1] * u + warp[0, 2] * v
-            at_y = middle_y + v + warp[1, 1] * u + warp[1, 2] * v
-            whole_x, whole_y = np.int32(at_x), np.int32(at_y)
-            a, b, c, d = cubic_weights(at_x - np.float32(whole_x))
-            start, value = np.uint64((whole_y - 1) * width + whole_x - 1), np.float32(0)
-            for weight in cubic_weights(at_y - np.float32(whole_y)):
-                second, third = start + one, start + one + one
-                value += weight * (
-                    a * flat[start] + b * flat[second] + c * flat[third] + d * flat[third + one]
-                )
-                start += stride
-            out[np.uint64(j * block + i)] = value
+        for i in range(0, block, FLOAT_LANES):
+            u, v, k = i + half_run - centre, j - centre, j * block + i
+            run_x = np.float32(middle_x + u - half_run + warp[0, 1] * u + warp[0, 2] * v)
+            run = _interpolated_run(target, run_x, np.float32(middle_y + v + warp[1, 1] * u + warp[1, 2] * v))
+            run = run + load(terms, ALONG * area + k) * stretch + load(terms, VERTICAL * area + k) * shear
+            store(terms, UNKNOWNS * area + k, run - load(terms, GAIN * area + k) - level)
     return True
 
 
-@kernel
-def _solve(terms: Floats, inverse: np.ndarray, block: Floats, pull: np.ndarray, step: np.ndarray) -> float:
-    """Regress the sampled block on the terms. Returns the sum of squares that they leave."""
-    level, total = block[len(block) // 2], np.float32(0)
-    for k in range(len(block)):
-        block[k] -= level + terms[UNKNOWNS - 1, k]
-        total += block[k] * block[k]
+@inlined
+def _regress(terms: Floats, inverse: np.ndarray, pull: np.ndarray, step: np.ndarray) -> float:
+    """Explain the difference by the terms. Returns the sum of squares that they leave."""
     for a in range(UNKNOWNS):
-        product = np.float32(0)
-        for k in range(len(block)):
-            product += terms[a, k] * block[k]
-        pull[a] = product
-    unexplained = float(total)
+        pull[a] = _dot(terms, a, UNKNOWNS)
+    unexplained = float(_dot(terms, UNKNOWNS, UNKNOWNS))
     for a in range(UNKNOWNS):
         step[a] = 0
         for b in range(UNKNOWNS):
             step[a] += inverse[a, b] * pull[b]
         unexplained -= step[a] * pull[a]
-    step[UNKNOWNS - 1] += 1
     return max(unexplained, 0.0)

@@ -21,7 +21,7 @@ class Detail:
 
 
 FULL = Detail(luma=640**2, depth=320**2, color=160**2)
-QUICK = Detail(luma=384**2, depth=192**2, color=96**2)
+QUICK = Detail(luma=320**2, depth=160**2, color=80**2)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """A file becomes a result. The `analyze` command and the Celery task both come through here."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from worker.cores import usable_cores
 from worker.options import Options, Sampling
 from worker.result import Reason, Result, Status
 from worker.video.container import UnreadableError, is_photo, open_stream
@@ -47,21 +47,17 @@ def _analyze(
     with open_stream(path) as stream:
         sampling = Sampling.SHOTS if is_photo(stream) else options.sample
         # One decoding thread mostly waits for the others, so by default there is one more than cores.
-        decoder = Decoder(stream, threads or _usable_cores() + 1)
+        decoder = Decoder(stream, threads or usable_cores() + 1)
         frames = decoder.keyframes() if sampling == Sampling.KEYFRAMES else decoder.frames()
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
         chosen = choose(_follow(frames, timeline, decoder.declared_s, on_progress))
-        measured = measure_frames(chosen, stereo_format, sampling == Sampling.ALL, threads or _usable_cores())
+        measured = measure_frames(chosen, stereo_format, sampling == Sampling.ALL, threads or usable_cores())
 
     # Imported late because it loads numba, which the measuring threads have done alongside decoding.
     from worker.video.summary import summarize
 
     division = divide(timeline, decoder.frame_count, decoder.end_s)
     return summarize(source, stereo_format, options.method, division, measured, decoder.warnings)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _follow(

@@ -48,17 +48,12 @@ class Decoder:
         self._broke = False
         # AVI has no presentation times: what FFmpeg makes up for it is out of order.
         self._in_decoding_order = stream.container.format.name == "avi"
+        stream.thread_type = "SLICE"
         stream.codec_context.thread_count = min(threads, MAX_THREADS)
 
     def frames(self) -> Iterator[Frame]:
         """Every frame, up to where the stream ends or breaks."""
-        photo = is_photo(self._stream)
-        self._stream.thread_type = "SLICE" if photo else "AUTO"
-        if photo:
-            # Or the missing part of a truncated picture is filled in without a word.
-            self._stream.codec_context.options["err_detect"] = "explode"
-        # Some photos carry previews as further pictures.
-        for picture in islice(self._pictures(), 1 if photo else None):
+        for picture in self._photo() if is_photo(self._stream) else self._pictures():
             stamp = picture.dts if self._in_decoding_order else picture.pts
             number = self.frame_count
             yield Frame(number, self._count_frame(stamp, picture.duration), picture)
@@ -66,10 +61,9 @@ class Decoder:
 
     def keyframes(self) -> Iterator[Frame]:
         """Only the keyframes. The frames between them are counted from their packets."""
-        self._stream.thread_type = "SLICE"
         decoded = skipped = 0
         for group in self._keyframe_groups():
-            picture = self._decode_alone(group.packet)
+            picture = _decode_alone(self._stream.codec_context, group.packet)
             skipped += picture is None and not group.packet.is_discard
             own = self._stamp(group.packet)
             stamps = group.stamps if None in group.stamps else sorted(group.stamps)  # type: ignore[type-var]
@@ -93,7 +87,21 @@ class Decoder:
         except av.FFmpegError:
             self._broke = True
 
+    def _photo(self) -> Iterator[av.VideoFrame]:
+        # Further packets are previews.
+        for packet in islice(self._packets(), 1):
+            is_jpeg = self._stream.name == "mjpeg"
+            # Unless told to be strict, the decoder fills in the rest of a truncated JPEG without a word.
+            self._stream.codec_context.options = {"err_detect": "explode"} if is_jpeg else {}
+            picture = _decode_alone(self._stream.codec_context, packet)
+            if picture is None and is_jpeg:
+                picture = _decode_alone(av.CodecContext.create("mjpeg", "r"), packet)
+                self.warnings.append("The photo is damaged or incomplete, so its values may be wrong.")
+            if picture is not None:
+                yield picture
+
     def _pictures(self) -> Iterator[av.VideoFrame]:
+        self._stream.thread_type = "AUTO"
         codec = self._stream.codec_context
         for packet in self._packets():
             try:
@@ -119,15 +127,6 @@ class Decoder:
                 group.stamps.append(self._stamp(packet))
         if group:
             yield group
-
-    def _decode_alone(self, packet: av.Packet) -> av.VideoFrame | None:
-        codec = self._stream.codec_context
-        try:
-            return next(iter(codec.decode(packet) + codec.decode(None)), None)
-        except av.FFmpegError:
-            return None
-        finally:
-            codec.flush_buffers()
 
     def _stamp(self, packet: av.Packet) -> int | None:
         return packet.dts if self._in_decoding_order else packet.pts
@@ -155,3 +154,12 @@ class Decoder:
                 f"The video breaks off after {self.end_s:.1f} s ({self.frame_count} frames) "
                 "and was measured up to there. The file is damaged or incomplete."
             )
+
+
+def _decode_alone(codec: av.VideoCodecContext, packet: av.Packet) -> av.VideoFrame | None:
+    try:
+        return next(iter(codec.decode(packet) + codec.decode(None)), None)
+    except av.FFmpegError:
+        return None
+    finally:
+        codec.flush_buffers()

@@ -51,11 +51,12 @@ def _measure(frame: Frame, stereo_format: StereoFormat, quick: bool) -> Measured
     import cv2
 
     from metrics.measure import measure_pair
+    from metrics.views import FULL, QUICK
     from worker.video.views import extract_views
 
     cv2.setNumThreads(1)
     try:
-        pair = extract_views(frame.picture, stereo_format)
+        pair = extract_views(frame.picture, stereo_format, QUICK if quick else FULL)
     except ValueError as error:
         raise UnreadableError(str(error)) from error
-    return MeasuredFrame(frame.number, frame.time_s, measure_pair(pair, quick), pair.spherical, pair.aspect)
+    return MeasuredFrame(frame.number, frame.time_s, measure_pair(pair), pair.spherical, pair.aspect)

@@ -44,8 +44,8 @@ class Planes:
 
 def planes_of(frame: av.VideoFrame) -> Planes:
     if not _PLANAR_YUV.fullmatch(frame.format.name):
-        y, v, u = cv2.split(cv2.cvtColor(frame.to_ndarray(format="rgb24"), cv2.COLOR_RGB2YCrCb))
-        return Planes(y, u, v, 8, True, _BT601)
+        luma, red, blue = cv2.split(cv2.cvtColor(frame.to_ndarray(format="rgb24"), cv2.COLOR_RGB2YCrCb))
+        return Planes(luma, blue, red, 8, True, _BT601)
     bits = frame.format.components[0].bits
     sample = np.dtype(np.uint8 if bits == 8 else "<u2")
     y, u, v = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.views import Floats, Size
+from metrics.views import Floats, Size, size_of
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the frame
 
@@ -15,7 +15,7 @@ _MARGIN = 4  # px around the needed area, for the filters
 
 @dataclass(frozen=True)
 class Resampler:
-    """Crop, average by a whole factor, blur for what is left of the reduction, then interpolate."""
+    """Crop, halve, blur for what is left of the reduction, then interpolate."""
 
     crop: tuple[slice, slice]
     reduced: Size
@@ -25,8 +25,9 @@ class Resampler:
 
     def __call__(self, plane: np.ndarray) -> Floats:
         part = plane[self.crop]
-        if part.shape[::-1] != self.reduced:
-            part = cv2.resize(part, self.reduced, interpolation=cv2.INTER_AREA)
+        while (size := size_of(part)) != self.reduced:  # halving is OpenCV's fast path
+            half = (max(size[0] // 2, self.reduced[0]), max(size[1] // 2, self.reduced[1]))
+            part = cv2.resize(part, half, interpolation=cv2.INTER_AREA)
         across, down = (cv2.getGaussianKernel(5 if s > 0.5 else 3 if s else 1, s) for s in self.sigma)
         part = cv2.sepFilter2D(part, cv2.CV_32F, across, down, borderType=cv2.BORDER_REPLICATE)
         view = cv2.remap(part, self.x, self.y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
@@ -45,7 +46,7 @@ def _plan_axis(shares: np.ndarray, start: float, stop: float) -> tuple[slice, in
     edges = start + shares * (stop - start)
     middle_row, middle = edges[len(edges) // 2], edges.shape[1] // 2
     reduction = abs(middle_row[middle] - middle_row[middle - 1])
-    factor = max(1, int(reduction + 1e-6))
+    factor = 2 ** max(0, int(math.log2(reduction + 1e-6)))
     first = max(math.ceil(start), int(edges.min()) - _MARGIN * factor)
     last = min(int(stop), int(edges.max()) + _MARGIN * factor)
     count = max(1, (last - first) // factor)

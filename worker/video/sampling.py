@@ -25,7 +25,7 @@ def few_per_shot(frames: Iterable[tuple[Frame, Cue]]) -> Iterator[Frame]:
     seen = taken = 0
     due_s = 0.0
     for frame, cue in frames:
-        if cue is not Cue.CONTINUES:
+        if cue in (Cue.MAY_START_SHOT, Cue.NOT_MEASURABLE):
             # Before a blank frame, the last samples may turn out to lie in a fade.
             yield from list(spares)[: PER_SHOT if cue is Cue.NOT_MEASURABLE else max(PER_SHOT - taken, 0)]
             spares.clear()
@@ -38,7 +38,7 @@ def few_per_shot(frames: Iterable[tuple[Frame, Cue]]) -> Iterator[Frame]:
             yield frame
             taken += 1
             due_s += INTERVAL_S
-        elif taken < PER_SHOT and (seen.bit_count() == 1 or len(spares) < PER_SHOT - 1):
+        elif len(spares) < PER_SHOT - 1 or (seen.bit_count() == 1 and cue is not Cue.DIMS):
             spares.append(frame)
         seen += 1
     yield from list(spares)[: max(PER_SHOT - taken, 0)]

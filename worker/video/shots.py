@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from worker.video.thumbnails import DIFFERENT
 from worker.video.timeline import LONGEST_FLASH_S, NEIGHBOURS, Step, Timeline, stands_out
 
 SHORTEST_BLANK_SHOT_S = 0.2
@@ -97,7 +96,7 @@ def _boundaries_at_blank(
     while stop in hidden:
         stop += 1
     between_pictures = run.start > 0 and run.stop < len(steps)
-    resumes = between_pictures and steps[run.stop].mismatch <= DIFFERENT
+    resumes = between_pictures and not steps[run.stop].new_picture
     if resumes and times[stop] - times[start] < LONGEST_FLASH_S:
         return []
     if times[run.stop] - times[run.start] >= SHORTEST_BLANK_SHOT_S:

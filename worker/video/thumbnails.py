@@ -36,7 +36,7 @@ class Thumbnail:
     def washed_out_share(self) -> float:
         """How much of the lit picture is about as bright as its brightest part."""
         near_peak = self.luma >= 0.93 * np.percentile(self.luma, 95)
-        return np.count_nonzero(near_peak & self.lit) / max(np.count_nonzero(self.lit), 1)
+        return float((near_peak & self.lit).sum() / max(self.lit.sum(), 1))
 
 
 class Thumbnailer:
@@ -60,7 +60,7 @@ class Thumbnailer:
 
 def difference(a: Thumbnail, b: Thumbnail) -> float:
     """Mean change of a lit pixel, in levels summed over Y, U and V."""
-    return float(np.abs(a.pixels - b.pixels).sum()) / max(np.count_nonzero(a.lit | b.lit), WIDTH)
+    return float(np.abs(a.pixels - b.pixels).sum() / max(np.count_nonzero(a.lit | b.lit), WIDTH))
 
 
 def palette_distance(a: Thumbnail, b: Thumbnail) -> float:

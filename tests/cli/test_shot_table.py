@@ -1,0 +1,26 @@
+from metrics.catalog import METRICS
+from stereoqc.cli.shot_table import describe
+from worker.result import Result, Shot, Status
+
+LARGE = dict.fromkeys(METRICS, -12.345) | {"color_mismatch": 123.4, "channel_mismatch": 1.0}
+
+
+def lines(shots, width=80):
+    shots = tuple(Shot(n, n + 1, 60.0 * n, 60.0 * (n + 1), (), *shot) for n, shot in enumerate(shots))
+    result = Result("a.mp4", Status.DONE, layout="sbs", projection="flat", metrics=LARGE, shots=shots)
+    return describe(result, width).plain.splitlines()
+
+
+def test_a_long_film_full_of_faults_fits_80_columns():
+    assert max(map(len, lines([(LARGE, dict.fromkeys(METRICS, "bad"))] * 150))) <= 80
+
+
+def test_a_wide_terminal_shows_the_depth_budget():
+    assert "budget" in lines([(LARGE, {})], width=100)[3]
+
+
+def test_grades_are_marks_and_what_was_not_measured_is_a_dash():
+    graded = (dict.fromkeys(METRICS, -0.001), {"negative_parallax": "warn", "rotation": "bad", "scale": "ok"})
+    first, second = (line.split() for line in lines([graded, (dict.fromkeys(METRICS), {})], width=100)[5:7])
+    assert first == ["1", "0:00.0", "0.00?", "0.00", "0.00", "0.00", "0.00!", "0.00", "0.0", "0.00", "0.00"]
+    assert second == ["2", "1:00.0", *"-" * 9]
