@@ -79,7 +79,7 @@ def filled(_typing: Any, number: Any) -> Any:
     """A float32 or uint8 in every lane."""
     lanes = _LanesType(number)
     return lanes(number), lambda context, builder, _, values: _as_vector(
-        context, builder, *values, number, lanes
+        context, builder, values[0], number, lanes
     )
 
 

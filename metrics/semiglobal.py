@@ -5,7 +5,6 @@ and a census cost, which ignores brightness and contrast. Costs are bytes, and a
 lie side by side in vectors.
 """
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -56,7 +55,7 @@ def _describe(picture: Floats, margin: int) -> Bytes:
     height, width = picture.shape
     described = np.zeros((height, LAYERS, width + 2 * margin), np.uint8)
     described[:, -1] = 128
-    _census(cv2.copyMakeBorder(picture, 2, 2, 2, 2, cv2.BORDER_REPLICATE), margin, described)
+    _census(np.pad(picture, 2, "edge"), margin, described)
     return described
 
 
@@ -101,7 +100,7 @@ def _jump_penalties(picture: Floats) -> Bytes:
 
 
 @inlined
-def _path_extra(path: Bytes, at: int, cheapest: np.uint8, jump: np.uint8) -> Lanes:
+def _path_extra(path: Bytes, at: int, cheapest: np.uint8, jump: int) -> Lanes:
     """What a path adds to each disparity's cost, given its costs at the pixel before."""
     nearby = add_capped(lower(load(path, at - 1), load(path, at + 1)), STEP_PENALTY)
     return lower(lower(load(path, at), nearby) - cheapest, jump)

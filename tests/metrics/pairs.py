@@ -1,0 +1,41 @@
+"""Rendered pairs, read and measured as the product reads and measures a frame."""
+
+from functools import cache
+
+import av
+import numpy as np
+
+from metrics.measure import measure_pair
+from metrics.views import FULL
+from scheduler.demo.faults import NO_FAULTS
+from scheduler.demo.render import render_pair
+from scheduler.demo.scene import make_scene
+from tests.media import make_camera
+from worker.options import Options, Projection
+from worker.video.format import choose_format
+from worker.video.views import extract_views
+
+SIZES = {"equirect180": (640, 640), "flat": (640, 360)}
+
+
+@cache
+def camera_of(projection):
+    return make_camera(projection, SIZES[projection])
+
+
+@cache
+def rendered(projection, seed=0, faults=NO_FAULTS):
+    return render_pair(make_scene(seed), camera_of(projection), faults=faults)
+
+
+def pair_of(left, right, projection="flat", detail=FULL):
+    frame = av.VideoFrame.from_ndarray(np.hstack([left, right]), "rgb24")
+    return extract_views(frame, choose_format(Options(projection=Projection(projection))), detail)
+
+
+def measure(left, right, projection="flat", detail=FULL):
+    return measure_pair(pair_of(left, right, projection, detail)).values
+
+
+def measure_render(projection, seed=0, faults=NO_FAULTS, detail=FULL):
+    return measure(*rendered(projection, seed, faults), projection, detail)
