@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from metrics.disparity import Disparity
-from metrics.kernel import kernel
+from metrics.kernel import inlined, kernel
 from metrics.views import Floats, StereoPair, blurred, size_of, size_within, weighted_blur
 
 BANDS = 4  # octaves
@@ -20,8 +20,12 @@ SMOOTHING = 1.3  # cells
 # The energy that rounding and compression leave in each band. A band that is hardly above it says little.
 NOISE = np.array([0.3, 0.15, 0.04, 0.01], np.float32)[:, None, None]
 BAND_WEIGHT = np.array([1.0, 1.0, 0.5, 0.15], np.float32)[:, None, None]
-MAX_LOG_RATIO = 2.0  # beyond this the blurred view's band holds mostly noise and leakage
-DEAD_ZONE = 0.03  # px²; the square root would turn scatter about zero into a mismatch
+MAX_LOG_RATIO = 1.2  # a band that has lost more holds mostly noise and leakage in the blurred view
+ROUNDS = 3
+# The square root would turn scatter about zero into a mismatch, so variances below this fade out.
+DEAD_ZONE = 0.02  # px²
+DEAD_SHARE = 0.2  # of the squared scatter between cells, which widens it
+PATTERN_SHARE = 0.7  # a pattern in the map is half believed when it varies by this share of that scatter
 
 
 def blur_map(pair: StereoPair, disparity: Disparity) -> Floats:
@@ -38,26 +42,38 @@ def blur_map(pair: StereoPair, disparity: Disparity) -> Floats:
     octave = (4.0 ** -np.arange(BANDS, dtype=np.float32))[:, None, None]
     frequency = np.sqrt((slope_energy / energy).prod(axis=0)) * octave
     signal = energy.min(axis=0) * (rows * columns / (patches[0] * patches[1]))
-    weight = BAND_WEIGHT * (signal / (signal + NOISE)) ** 2 / (1 + (ratio / MAX_LOG_RATIO) ** 4) + 1e-9
-
-    frequency -= (weight * frequency).sum(axis=0) / weight.sum(axis=0)
-    firmness = (weight * frequency**2).sum(axis=0) + 1e-12
-    variance = (weight * frequency * ratio).sum(axis=0) / firmness
-    return _robustly_smoothed(variance, np.sqrt(np.sqrt(firmness)) * weight.sum(axis=0))
+    clarity = BAND_WEIGHT * (signal / (signal + NOISE)) ** 2
+    return _fit_map(ratio, frequency, clarity)
 
 
 def sharpness_mismatch(blur: Floats, width: int) -> float:
     """The mean sigma of a blur map, in per mille of the view's width."""
-    variance = np.abs(blur)
-    return float(np.sqrt(variance**3 / (variance**2 + DEAD_ZONE**2)).mean() * 1000 / width)
+    return float(np.sqrt(np.abs(blur)).mean() * 1000 / width)
 
 
-def _robustly_smoothed(variance: Floats, weight: Floats) -> Floats:
-    smooth = weighted_blur(variance, weight, SMOOTHING)
-    for _ in range(2):
-        tolerance = 0.1 + 0.5 * np.abs(smooth)
-        smooth = weighted_blur(variance, weight / (1 + ((variance - smooth) / tolerance) ** 2), SMOOTHING)
-    return smooth
+def _fit_map(ratio: Floats, frequency: Floats, clarity: Floats) -> Floats:
+    """Each cell's slope, smoothed. Each round tells the next which bands and cells to distrust."""
+    loss, smooth = np.abs(ratio), None
+    for _ in range(ROUNDS):
+        weight = clarity / (1 + (loss / MAX_LOG_RATIO) ** 6) + 1e-12
+        centred = frequency - (weight * frequency).sum(axis=0) / weight.sum(axis=0)
+        firmness = (weight * centred**2).sum(axis=0) + 1e-15
+        variance = (weight * centred * ratio).sum(axis=0) / firmness
+        trust = firmness**0.25 * weight.sum(axis=0)
+        if smooth is not None:
+            trust /= 1 + ((variance - smooth) / (0.1 + 0.5 * np.abs(smooth))) ** 2
+        smooth = weighted_blur(variance, trust, SMOOTHING)
+        loss = np.abs(smooth) * frequency
+    assert smooth is not None
+    return _beyond_scatter(smooth, trust, float(np.average((variance - smooth) ** 2, weights=trust)))
+
+
+def _beyond_scatter(smooth: Floats, trust: Floats, scatter: float) -> Floats:
+    """What is left of the map once its pattern and then its size are held against the scatter."""
+    mean = float(np.average(smooth, weights=trust))
+    pattern = float(np.average((smooth - mean) ** 2, weights=trust))
+    kept = mean + (smooth - mean) * (pattern**2 / (pattern**2 + (PATTERN_SHARE * scatter) ** 2 + 1e-12))
+    return (kept**3 / (kept**2 + DEAD_SHARE * scatter + DEAD_ZONE**2)).astype(np.float32)
 
 
 def _band_energies(luma: Floats) -> Floats:
@@ -103,15 +119,21 @@ def _sum_matched(left: Floats, right: Floats, to_x: Floats, to_y: Floats, sums: 
                 continue
             if np.isnan(to_x[y, x - 1]) or np.isnan(to_x[y, x + 1]):
                 continue
-            i, j = int(to_x[y, x]), int(to_y[y, x])
-            u, v = to_x[y, x] - np.float32(i), to_y[y, x] - np.float32(j)
-            row, column = y * rows // height, x * columns // width
-            for band in range(BANDS):
-                for kind in range(2):
-                    upper = right[j, i, band, kind] + u * (
-                        right[j, i + 1, band, kind] - right[j, i, band, kind]
-                    )
-                    lower = right[j + 1, i, band, kind]
-                    lower += u * (right[j + 1, i + 1, band, kind] - lower)
-                    sums[0, band, kind, row, column] += left[y, x, band, kind]
-                    sums[1, band, kind, row, column] += upper + v * (lower - upper)
+            # The views meet halfway between their patches, so that interpolation treats both alike.
+            i, j = int(to_x[y, x] + 0.5), int(to_y[y, x] + 0.5)
+            u, v = (to_x[y, x] - i) / 2, (to_y[y, x] - j) / 2
+            cell = y * rows // height, x * columns // width
+            _add_between(left, x, y, -u, -v, sums[0], cell)
+            _add_between(right, i, j, u, v, sums[1], cell)
+
+
+@inlined
+def _add_between(
+    energies: Floats, x: int, y: int, u: float, v: float, sums: Floats, cell: tuple[int, int]
+) -> None:
+    i, j = x + (1 if u > 0 else -1), y + (1 if v > 0 else -1)
+    for band in range(BANDS):
+        for kind in range(2):
+            here = energies[y, x, band, kind]
+            across, down = energies[y, i, band, kind] - here, energies[j, x, band, kind] - here
+            sums[band, kind, cell[0], cell[1]] += here + abs(u) * across + abs(v) * down

@@ -1,6 +1,7 @@
 """From what the user typed to the videos that it names."""
 
 import hashlib
+import logging
 import os
 import stat
 from collections.abc import Callable, Iterator
@@ -9,6 +10,8 @@ from pathlib import Path
 from db.corpus import Candidate
 from db.text import storable
 from scheduler.info import info_file, read_details
+
+log = logging.getLogger(__name__)
 
 DEMO = "demo"
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"}
@@ -26,8 +29,11 @@ def find_videos(source: str, home: Path, warn: Warn) -> list[Candidate]:
     if source == DEMO:
         from scheduler.demo.corpus import write_corpus  # heavy, and only the demo needs it
 
+        folder = home / "demo-videos"
         try:
-            return [_candidate(file, warn) for file in write_corpus(home / "demo-videos")]
+            if not folder.exists():
+                log.info("Rendering the demo's videos. This happens once, and takes about half a minute.")
+            return [_candidate(file, warn) for file in write_corpus(folder)]
         except OSError as error:
             raise SourceError(
                 f"Cannot write the demo to {home}: {error.strerror}. Set STEREOQC_HOME."

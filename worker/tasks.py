@@ -14,6 +14,7 @@ from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
 from db import leases
 from db.connection import connect, first_line
+from db.corpus import forget_fingerprint
 from db.models import videos
 from worker.celery_app import TASK
 from worker.heartbeat import Heartbeat, LeaseLostError
@@ -38,6 +39,9 @@ def do_job(task: Task, job_id: int) -> None:
     try:
         with Heartbeat(engine, lease, settings) as heartbeat:
             result = _measure(video, task.app.conf.stereoqc_threads, heartbeat)
+            if result.status == Status.FAILED and not os.access(bytes(video.path), os.R_OK):
+                with suppress(DBAPIError), engine.begin() as connection:
+                    forget_fingerprint(connection, video.id)
             _commit(engine, lease, result, settings)
     except LeaseLostError:
         log.warning("Video %d, %r: the lease is lost, so this attempt is dropped", video.id, video.source)

@@ -11,9 +11,11 @@ SELECT v.title,
        v.grade,
        round(100 * s.bad)::integer AS "bad_%",
        round(100 * s.warn)::integer AS "warn_%",
-       (SELECT string_agg(key, ', ' ORDER BY value, key)
-        FROM jsonb_each_text(v.grades) WHERE value <> 'ok') AS faults
+       nullif(concat_ws(', ',
+           CASE WHEN v.identical_views THEN 'identical_views' END,
+           (SELECT string_agg(key, ', ' ORDER BY value, key) FROM jsonb_each_text(v.grades) WHERE value <> 'ok')
+       ), '') AS faults
 FROM video_summary v
 JOIN shares s ON s.video_id = v.id
-ORDER BY s.bad DESC, s.warn DESC, v.view_count DESC NULLS LAST, v.id
+ORDER BY s.bad DESC, s.warn DESC, v.identical_views DESC, v.view_count DESC NULLS LAST, v.id
 LIMIT 20;

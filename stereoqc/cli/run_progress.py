@@ -53,6 +53,8 @@ class RunProgress:
             self.finished[video.id] = video.status
             if video.status == "done":
                 say(f"done    {video.title}" + (f" (graded {video.grade})" if video.grade else ""))
+                for warning in video.warnings:
+                    say(f"        {warning}", style="yellow")
             else:
                 message = video.message or ""
                 named = message if video.source in message else f"{video.source}: {message}"

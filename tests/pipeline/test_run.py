@@ -133,3 +133,11 @@ def test_a_missing_source_is_one_line_and_the_others_are_added(folder, settings,
     assert (added.returncode, added.stdout) == (1, "Queued 1 new video.\n")
     assert added.stderr.count("\n") == 1
     assert "typo: No such file" in added.stderr
+
+
+def test_a_file_that_was_out_of_reach_is_measured_once_it_is_back(folder, settings):
+    stereoqc("add", folder, **settings)
+    away = folder.rename(folder.with_name("unplugged"))
+    assert stereoqc("run", **settings).returncode == 1
+    away.rename(folder)
+    assert "1 done" in stereoqc("run", folder, **settings).stdout

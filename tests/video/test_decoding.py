@@ -85,6 +85,21 @@ def test_a_truncated_file_is_read_up_to_the_break_with_a_warning(tmp_path, suffi
     assert "breaks off" in decoder.warnings[-1]
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_damaged_frame_costs_only_itself(tmp_path, threads):
+    path = write_video(tmp_path / "a.mp4", PICTURES, 10, options={"g": "5", "bf": "0"})
+    with av.open(str(path)) as container:
+        packet = list(container.demux())[14]
+    with path.open("r+b") as file:
+        file.seek(packet.pos)
+        file.write(b"\xff" * packet.size)
+
+    decoder, frames = read(path, False, threads)
+
+    assert [frame.number for frame in frames] == [n for n in range(len(PICTURES)) if n != 14]
+    assert decoder.warnings == ["Damaged frames were left out: 1."]
+
+
 def test_sound_that_outlasts_the_picture_is_no_break(tmp_path):
     with av.open(str(tmp_path / "a.mkv"), "w") as container:
         video = container.add_stream("libx264", rate=FPS, width=96, height=48)

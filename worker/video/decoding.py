@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 
 import av
 
@@ -46,17 +46,22 @@ class Decoder:
         self._origin_s: float | None = None
         self._latest_s = 0.0
         self._broke = False
+        self._damaged = self._lost = 0  # packets that would not decode, and the gaps that they have left
         # AVI has no presentation times: what FFmpeg makes up for it is out of order.
         self._in_decoding_order = stream.container.format.name == "avi"
         stream.thread_type = "SLICE"
         stream.codec_context.thread_count = min(threads, MAX_THREADS)
 
     def frames(self) -> Iterator[Frame]:
-        """Every frame, up to where the stream ends or breaks."""
+        """Every frame that can be decoded."""
         for picture in self._photo() if is_photo(self._stream) else self._pictures():
             stamp = picture.dts if self._in_decoding_order else picture.pts
-            number = self.frame_count
-            yield Frame(number, self._count_frame(stamp, picture.duration), picture)
+            expected_s = self.end_s
+            time_s = self._count_frame(stamp, picture.duration)
+            if self._damaged > self._lost:  # lost frames keep their numbers, as they do in a player
+                gap = max(round((time_s - expected_s) / self._usual_step_s), 0)
+                self.frame_count, self._lost = self.frame_count + gap, self._lost + gap
+            yield Frame(self.frame_count - 1, time_s, picture)
         self._finish(any_picture=self.frame_count > 0)
 
     def keyframes(self) -> Iterator[Frame]:
@@ -103,18 +108,15 @@ class Decoder:
     def _pictures(self) -> Iterator[av.VideoFrame]:
         self._stream.thread_type = "AUTO"
         codec = self._stream.codec_context
-        for packet in self._packets():
+        for packet in chain(self._packets(), [None]):
+            if packet and packet.is_corrupt:  # its error would take other threads' frames along
+                self._damaged += 1
+                continue
             try:
                 yield from codec.decode(packet)
             except av.FFmpegError:
                 # A recording may begin between keyframes, so errors count only after the first picture.
-                if self.frame_count:
-                    self._broke = True
-                    return
-        try:
-            yield from codec.decode(None)
-        except av.FFmpegError:
-            self._broke = True
+                self._damaged += self.frame_count > 0
 
     def _keyframe_groups(self) -> Iterator[_KeyframeGroup]:
         group = None
@@ -154,6 +156,8 @@ class Decoder:
                 f"The video breaks off after {self.end_s:.1f} s ({self.frame_count} frames) "
                 "and was measured up to there. The file is damaged or incomplete."
             )
+        elif self._damaged:
+            self.warnings.append(f"Damaged frames were left out: {max(self._damaged, self._lost)}.")
 
 
 def _decode_alone(codec: av.VideoCodecContext, packet: av.Packet) -> av.VideoFrame | None:

@@ -1,0 +1,27 @@
+"""Real photos and pairs. None is known to be faultless, so these tests measure changes and plain cases."""
+
+import cv2
+import pytest
+
+import stereoqc
+from tests.metrics.pairs import measure
+
+
+def read_pair(real_data, name):
+    folder = real_data / "pairs" / name
+    return [cv2.imread(str(next(folder.glob(f"{eye}.*"))))[..., ::-1].copy() for eye in ("left", "right")]
+
+
+def test_a_turn_of_a_real_view_is_read_back(real_data):
+    left, right = read_pair(real_data, "mb2014_computer")
+    height, width = left.shape[:2]
+    matrix = cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), -0.7, 1.01)
+    before, after = measure(left, right), measure(left, cv2.warpAffine(right, matrix, (width, height)))
+    assert after["rotation"] - before["rotation"] == pytest.approx(0.7, abs=0.02)
+    assert after["scale"] - before["scale"] == pytest.approx(1, abs=0.04)
+
+
+def test_a_real_vr180_clip_is_graded_ok(real_data):
+    result = stereoqc.analyze(real_data / "media/vr180v_real_street_heq.mp4")
+    assert set(result.grades.values()) == {"ok"}
+    assert result.metrics["near_parallax"] < -1 < result.metrics["far_parallax"]
