@@ -31,7 +31,7 @@ run: .venv/.installed
 	$(BIN)/stereoqc sql worst_videos
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -11,6 +11,15 @@ settings.load_profile("quick")
 REAL_DATA = os.environ.get("STEREOQC_TEST_DATA")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked as slow")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("give --slow to run it")
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real stereo material, which is not part of the repository."""

@@ -84,11 +84,14 @@ class Decoder:
             self.warnings.append(f"Damaged keyframes were left out: {skipped}.")
         self._finish(any_picture=decoded > 0)
 
-    def _packets(self) -> Iterator[av.Packet]:
+    def _input(self) -> av.container.InputContainer:
         container = self._stream.container
         assert isinstance(container, av.container.InputContainer)
+        return container
+
+    def _packets(self) -> Iterator[av.Packet]:
         try:
-            yield from (packet for packet in container.demux(self._stream) if packet.size)
+            yield from (packet for packet in self._input().demux(self._stream) if packet.size)
         except av.FFmpegError:
             self._broke = True
 
@@ -108,9 +111,11 @@ class Decoder:
     def _pictures(self) -> Iterator[av.VideoFrame]:
         self._stream.thread_type = "AUTO"
         codec = self._stream.codec_context
+        file_size = self._input().size
         for packet in chain(self._packets(), [None]):
-            if packet and packet.is_corrupt:  # its error would take other threads' frames along
-                self._damaged += 1
+            # The error for a last packet that is cut short would take other threads' frames along.
+            if packet and packet.is_corrupt and (packet.pos or 0) + packet.size >= file_size:
+                self._broke = True
                 continue
             try:
                 yield from codec.decode(packet)
