@@ -111,7 +111,7 @@ class Decoder:
     def _pictures(self) -> Iterator[av.VideoFrame]:
         self._stream.thread_type = "AUTO"
         codec = self._stream.codec_context
-        file_size = self._input().size
+        file_size = self._input().size or 0
         for packet in chain(self._packets(), [None]):
             # The error for a last packet that is cut short would take other threads' frames along.
             if packet and packet.is_corrupt and (packet.pos or 0) + packet.size >= file_size:
