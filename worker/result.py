@@ -14,7 +14,12 @@ class Status(StrEnum):
 
 
 class Reason(StrEnum):
+    UNAVAILABLE = "unavailable"
+    LOW_RESOLUTION = "low_resolution"
+    NOT_STEREO = "not_stereo"
     UNREADABLE = "unreadable"
+    TOO_LARGE = "too_large"
+    DOWNLOAD = "download"
     CRASHED = "crashed"
 
 

@@ -1,15 +1,18 @@
 """The STEREOQC_* environment variables."""
 
+import json
 import os
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import platformdirs
-from pydantic import Field, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from db.errors import ServiceError
 from db.leases import RetryPolicy
+from worker.youtube import extra_options
 
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 
@@ -31,10 +34,65 @@ class Settings(BaseSettings):
     stall_seconds: Seconds = 300
     max_attempts: int = Field(default=3, ge=1)
 
+    min_height: int = Field(default=720, ge=0)
+    max_height: int = Field(default=2160, ge=1)
+    request_interval: float = Field(default=12, ge=0, le=1e6)
+    player_clients: Annotated[tuple[str, ...], NoDecode] = Field(default=("visionos",), min_length=1)
+    proxy: str | None = Field(default=None, repr=False)
+    cookies: Path | None = Field(default=None, repr=False)
+    ytdlp_options: Annotated[dict[str, Any], NoDecode] = Field(default_factory=dict, repr=False)
+    keep_downloads: bool = False
+    max_download_gb: float = Field(default=8, gt=0, le=1e6)
+    min_free_gb: float = Field(default=2, ge=0, le=1e9)
+
     @field_validator("home")
     @classmethod
     def _absolute(cls, home: Path) -> Path:
         return home.expanduser().resolve()
+
+    @field_validator("max_height")
+    @classmethod
+    def _not_below_min_height(cls, height: int, info: ValidationInfo) -> int:
+        if height < (lowest := info.data.get("min_height", 0)):
+            raise ValueError(f"It must be at least STEREOQC_MIN_HEIGHT, which is {lowest}")
+        return height
+
+    @field_validator("player_clients", mode="before")
+    @classmethod
+    def _client_names(cls, names: object) -> object:
+        return re.findall(r"[\w-]+", names.lower()) if isinstance(names, str) else names
+
+    @field_validator("proxy")
+    @classmethod
+    def _proxy_url(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(r"(https?|socks4a?|socks5h?)://[^\s/?#]+/?", url):
+            raise ValueError("Give http://user:password@host:port or socks5://..., percent-encoded")
+        return url
+
+    @field_validator("cookies")
+    @classmethod
+    def _cookie_file(cls, path: Path | None) -> Path | None:
+        if path is None:
+            return None
+        try:
+            with path.expanduser().open(errors="replace") as file:
+                heading = file.readline()
+        except OSError as error:
+            raise ValueError(f"It must name a readable cookies.txt file ({error.strerror})") from None
+        if "HTTP Cookie File" not in heading:
+            raise ValueError('The file must be in Netscape format, starting "# Netscape HTTP Cookie File"')
+        return path.expanduser().resolve()
+
+    @field_validator("ytdlp_options", mode="before")
+    @classmethod
+    def _allowed_options(cls, given: object) -> dict[str, Any]:
+        try:
+            options = json.loads(given) if isinstance(given, str) else given
+        except ValueError:
+            options = None
+        if not isinstance(options, dict):
+            raise ValueError('Give a JSON object, such as {"ratelimit": 5000000}')
+        return extra_options.check(options)
 
     @property
     def retry_policy(self) -> RetryPolicy:
@@ -46,5 +104,7 @@ def load_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         fault = error.errors()[0]
-        name = f"STEREOQC_{str(fault['loc'][0]).upper()}"
-        raise ServiceError(f"{name}={fault['input']} is not valid. {fault['msg']}.") from None
+        name = str(fault["loc"][0])
+        value = f"={fault['input']}" if Settings.model_fields[name].repr else ""  # the others hold secrets
+        advice = fault["msg"].removeprefix("Value error, ")
+        raise ServiceError(f"STEREOQC_{name.upper()}{value} is not valid. {advice}.") from None

@@ -1,0 +1,1 @@
+"""Searching YouTube and downloading its stereo streams, through yt-dlp. It knows no database."""

@@ -1,0 +1,61 @@
+"""What can go wrong with YouTube, and how it is told from yt-dlp's wording."""
+
+import re
+from enum import StrEnum
+
+from worker.result import Reason, Status
+from worker.youtube.details import VideoDetails
+
+
+class Trouble(StrEnum):
+    BLOCKED = "blocked"  # a bot check
+    RATE_LIMITED = "rate_limited"
+    PASSING = "passing"
+    FORBIDDEN = "forbidden"  # 403 on the media
+    UPCOMING = "upcoming"
+    UNAVAILABLE = "unavailable"
+    LOW_RESOLUTION = "low_resolution"
+    NO_STEREO = "no_stereo"
+    TOO_LARGE = "too_large"
+    DISK_SHORT = "disk_short"
+
+
+_FINAL = {
+    Trouble.UPCOMING: (Status.EXCLUDED, Reason.UNAVAILABLE),
+    Trouble.UNAVAILABLE: (Status.EXCLUDED, Reason.UNAVAILABLE),
+    Trouble.LOW_RESOLUTION: (Status.EXCLUDED, Reason.LOW_RESOLUTION),
+    Trouble.NO_STEREO: (Status.EXCLUDED, Reason.NOT_STEREO),
+    Trouble.TOO_LARGE: (Status.FAILED, Reason.TOO_LARGE),
+}
+
+# The first match counts: a rate limit, for one, can begin with "Video unavailable".
+_WORDING = {
+    r"not a bot|captcha|IP is likely being blocked": Trouble.BLOCKED,
+    r"try again later|rate-limited|HTTP Error 429": Trouble.RATE_LIMITED,
+    r"No space left on device|Disk quota exceeded": Trouble.DISK_SHORT,
+    r"Failed to extract any player response": Trouble.PASSING,
+    r"video data: HTTP Error 403": Trouble.FORBIDDEN,
+    r"HTTP Error 5\d\d|timed out|more expected": Trouble.PASSING,
+    r"live event will begin|Premieres? (in|will begin)": Trouble.UPCOMING,
+    r"in your country|from your location|Private video|is private|confirm your age|age-restricted"
+    r"|members-only|Join this channel|channel's members|removed|terminated|copyright|requires payment"
+    r"|Video unavailable|video is (unavailable|not available|no longer available)|DRM protected"
+    r"|does not exist|does not have a \w+ tab|unviewable": Trouble.UNAVAILABLE,
+    r"Requested format is not available|No video formats found": Trouble.NO_STEREO,
+}
+
+
+class YouTubeError(Exception):
+    """Its text is a sentence for people, free of secrets. `status` and `reason` apply once it is final."""
+
+    def __init__(self, trouble: Trouble, message: str, details: VideoDetails | None = None) -> None:
+        super().__init__(message)
+        self.trouble = trouble
+        self.details = details
+        self.status, self.reason = _FINAL.get(trouble, (Status.FAILED, Reason.DOWNLOAD))
+
+
+def recognise(text: str) -> Trouble:
+    """Wording that nobody has seen yet counts as passing, so that it never excludes a video."""
+    matches = (trouble for wording, trouble in _WORDING.items() if re.search(wording, text, re.IGNORECASE))
+    return next(matches, Trouble.PASSING)
