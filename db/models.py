@@ -52,6 +52,15 @@ corpus = Table(
     metadata,
     Column("id", Boolean, primary_key=True),
     Column("video_limit", BigInteger),
+    Column("paused", Boolean, nullable=False, server_default="false"),  # by the operator
+    # Why YouTube is left alone, and until when; with no time, until the operator resumes.
+    Column("youtube_pause", Text),
+    Column("youtube_pause_detail", Text),
+    Column("youtube_pause_until", Moment),
+    Column("next_request_at", Moment, nullable=False, server_default=func.now()),
+    # Since YouTube last served stereo: its rate limits, and the videos for which it served none.
+    Column("rate_limits", Integer, nullable=False, server_default="0"),
+    Column("streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
 )
 
 videos = Table(
@@ -61,12 +70,16 @@ videos = Table(
     Column("key", Text, nullable=False, unique=True),  # the same however the video was found
     Column("source", Text, nullable=False),
     Column("path", LargeBinary),  # bytes, as a file name need not be text
+    Column("youtube_id", Text),  # a video has either this or a path
     Column("fingerprint", Text),  # changes when the file does
     Column("options", JSONB, nullable=False),
     Column("title", Text),
     Column("channel", Text),
     Column("view_count", BigInteger),
     Column("upload_date", Date),
+    Column("channel_id", Text),
+    Column("duration_s", Double),  # as published
+    Column("format", Text),
     Column("added_at", Moment, nullable=False, server_default=func.now()),
     # How the last job ended.
     Column("outcome", Text),
@@ -77,12 +90,44 @@ videos = Table(
     Column("finished_at", Moment, index=True),
 )
 
-# Work still to do. A job is deleted in the transaction that stores its outcome.
+# Searches, playlists and channels.
+listings = Table(
+    "listings",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("source", Text, nullable=False, unique=True),  # its URL
+    Column("query", Text),  # only a search has one
+    Column("pages", Integer),  # null: all
+    Column("options", JSONB, nullable=False),  # for the videos that it finds
+    Column("outcome", Text),
+    Column("reason", Text),
+    Column("message", Text),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("started_at", Moment),
+    Column("finished_at", Moment),
+)
+
+# Where and when a listing first showed a video.
+findings = Table(
+    "findings",
+    metadata,
+    Column("listing_id", ForeignKey("listings.id", ondelete="CASCADE"), primary_key=True),
+    Column("video_id", ForeignKey("videos.id", ondelete="CASCADE"), primary_key=True, index=True),
+    Column("page", Integer, nullable=False),
+    Column("rank", Integer, nullable=False),
+    Column("found_at", Moment, nullable=False, server_default=func.now()),
+)
+
+# Work still to do, on a video or a listing. A job is deleted in the transaction that stores its outcome.
 jobs = Table(
     "jobs",
     metadata,
     Column("id", BigInteger, Identity(), primary_key=True),
-    Column("video_id", ForeignKey("videos.id", ondelete="CASCADE"), nullable=False, unique=True),
+    Column("video_id", ForeignKey("videos.id", ondelete="CASCADE"), unique=True),
+    Column("listing_id", ForeignKey("listings.id", ondelete="CASCADE"), unique=True),
+    Column("remote", Boolean, nullable=False),  # it asks YouTube
+    Column("turn", Integer, nullable=False, server_default="0"),  # the video's best rank; 0 if named itself
+    Column("may_be_flat", Boolean, nullable=False, server_default="false"),  # see db/streak.py
     Column("replaces_result", Boolean, nullable=False),  # if so, it needs no room under the limit
     Column("state", Text, nullable=False, server_default=JobState.PENDING),
     Column("attempts", Integer, nullable=False, server_default="0"),
@@ -97,7 +142,7 @@ jobs = Table(
     Column("done_s", Double),
     Column("total_s", Double),
     Column("progressed_at", Moment),
-    Index("ix_jobs_turn", "state", "replaces_result", "id"),
+    Index("ix_jobs_turn", "state", "remote", "replaces_result", "turn", "id"),
 )
 
 # One row for each measured video.

@@ -4,5 +4,5 @@ SELECT attrelid::regclass::text AS view,
        format_type(atttypid, atttypmod) AS type,
        col_description(attrelid, attnum) AS meaning
 FROM pg_attribute
-WHERE attrelid IN ('video_summary'::regclass, 'shot_summary'::regclass, 'sample_values'::regclass)
+WHERE attrelid = ANY ('{video_summary, shot_summary, sample_values, video_findings}'::regclass[])
 ORDER BY attrelid, attnum;

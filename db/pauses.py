@@ -1,0 +1,98 @@
+"""Pauses: the operator's, of all work, and those of YouTube work that a worker calls for."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from enum import StrEnum
+
+from sqlalchemy import Connection, extract, func, select, update
+
+from db.connection import Lock, take_lock
+from db.corpus import void_messages
+from db.models import corpus
+from db.text import storable
+
+# In first back-offs: by default 5 minutes at first, and at most the hour that YouTube's limit can last.
+RATE_LIMIT_PAUSES = (5, 10, 20, 40, 60)
+
+
+class Cause(StrEnum):
+    OPERATOR = "operator"
+    RATE_LIMIT = "rate_limit"
+    DISK_SHORT = "disk_short"
+    BOT_CHECK = "bot_check"
+    BROKEN_CLIENT = "broken_client"
+
+
+_SENTENCES = {
+    Cause.OPERATOR: "All work is paused by `stereoqc pause`; `stereoqc resume` goes on.",
+    Cause.RATE_LIMIT: "YouTube work is paused by a rate limit, and goes on by itself.",
+    Cause.DISK_SHORT: "YouTube work is paused until there is room on the disk. {}",
+    Cause.BOT_CHECK: "YouTube work is paused by a bot check: this address is blocked. "
+    "Wait some hours or set STEREOQC_PROXY, then run `stereoqc resume`.",
+    Cause.BROKEN_CLIENT: "YouTube work is paused because the client seems broken: {} Run `stereoqc doctor`, "
+    "update yt-dlp or change STEREOQC_PLAYER_CLIENTS, then run `stereoqc resume`.",
+}
+
+
+@dataclass(frozen=True)
+class Pause:
+    cause: Cause
+    message: str  # for people
+    seconds_left: float | None = None  # None: it lasts until `resume`
+
+
+def pause(connection: Connection) -> None:
+    """Hand out no more work. What is running finishes."""
+    take_lock(connection, Lock.QUEUE)
+    connection.execute(update(corpus).values(paused=True))
+    void_messages(connection)
+
+
+def resume(connection: Connection) -> None:
+    """Lift every pause."""
+    take_lock(connection, Lock.QUEUE)
+    connection.execute(update(corpus).values(paused=False, youtube_pause=None, youtube_pause_until=None))
+
+
+def read_pause(connection: Connection) -> Pause | None:
+    """The pause in force. The operator's covers any other."""
+    if connection.scalar(select(corpus.c.paused)):
+        return Pause(Cause.OPERATOR, _SENTENCES[Cause.OPERATOR])
+    return youtube_pause(connection)
+
+
+def youtube_pause(connection: Connection) -> Pause | None:
+    left = extract("epoch", corpus.c.youtube_pause_until - func.clock_timestamp())
+    cause, detail, seconds = connection.execute(
+        select(corpus.c.youtube_pause, corpus.c.youtube_pause_detail, left)
+    ).one()
+    if cause is None or (seconds is not None and seconds <= 0):
+        return None
+    return Pause(Cause(cause), _SENTENCES[cause].format(detail), seconds and float(seconds))
+
+
+def pause_youtube(
+    connection: Connection, cause: Cause, detail: str = "", seconds: float | None = None
+) -> None:
+    """Leave YouTube alone for `seconds`, or until `resume`. A longer pause that is in force stays."""
+    take_lock(connection, Lock.QUEUE)
+    old = youtube_pause(connection)
+    if old and (old.seconds_left is None or (seconds is not None and seconds <= old.seconds_left)):
+        return
+    until = None if seconds is None else func.clock_timestamp() + timedelta(seconds=seconds)
+    connection.execute(
+        update(corpus).values(
+            youtube_pause=cause, youtube_pause_detail=storable(detail), youtube_pause_until=until
+        )
+    )
+    void_messages(connection)
+
+
+def pause_for_rate_limit(connection: Connection, first_delay_s: float) -> None:
+    """Each limit in a row earns a longer pause. Workers that run into the same one count once."""
+    take_lock(connection, Lock.QUEUE)
+    if (old := youtube_pause(connection)) and old.cause == Cause.RATE_LIMIT:
+        return
+    counted = update(corpus).values(rate_limits=corpus.c.rate_limits + 1).returning(corpus.c.rate_limits)
+    multiple = RATE_LIMIT_PAUSES[: connection.execute(counted).scalar_one()][-1]
+    pause_youtube(connection, Cause.RATE_LIMIT, seconds=multiple * first_delay_s)
