@@ -1,0 +1,32 @@
+import pytest
+
+from tests.youtube.guard import loopback_only
+from tests.youtube.standin import StandIn
+from worker.settings import load_settings
+
+
+@pytest.fixture(autouse=True)
+def youtube(monkeypatch, tmp_path):
+    """Every test here, and every process that it starts, has the stand-in as its proxy."""
+    with loopback_only() as refused, StandIn() as youtube:
+        for name, value in youtube.environment().items():
+            monkeypatch.setenv(name, value)
+        monkeypatch.setenv("STEREOQC_HOME", str(tmp_path / "home"))
+        yield youtube
+    assert not refused
+
+
+@pytest.fixture
+def settings(monkeypatch):
+    def load(**variables):
+        for name, value in variables.items():
+            monkeypatch.setenv(f"STEREOQC_{name.upper()}", str(value))
+        return load_settings()
+
+    return load
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "video").mkdir()
+    return tmp_path / "video"
