@@ -1,11 +1,18 @@
 """Connecting to PostgreSQL."""
 
+import os
+import socket
 from enum import IntEnum
 
-from sqlalchemy import Connection, Engine, create_engine, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from db.errors import ServiceError
+
+MALFORMED = (
+    "STEREOQC_DATABASE_URL must look like postgresql://user:password@host/database, "
+    "with any @ or % in the password written as %40 or %25."
+)
 
 
 class Lock(IntEnum):
@@ -18,23 +25,41 @@ class Lock(IntEnum):
 def connect(url: str) -> Engine:
     """An engine that has reached its server once, and reconnects by itself."""
     try:
-        address = make_url(url)
-    except (ArgumentError, ValueError):
-        address = None
-    if address is None or address.get_backend_name() not in ("postgresql", "postgres"):
-        raise ServiceError("STEREOQC_DATABASE_URL must look like postgresql://user:password@host/database.")
-    engine = create_engine(
-        address.set(drivername="postgresql+psycopg2"),
-        pool_pre_ping=True,
-        connect_args={"connect_timeout": 10, "application_name": "stereoqc", "client_encoding": "utf8"},
-    )
-    try:
+        engine = create_engine(
+            _address(url),
+            pool_pre_ping=True,
+            connect_args={
+                "application_name": client_name(os.getpid()),
+                "client_encoding": "utf8",
+                "connect_timeout": 10,
+                # Notice within a minute that the server's machine has gone, not after the system's two hours.
+                "keepalives_idle": 30,
+                "keepalives_interval": 10,
+                "keepalives_count": 3,
+            },
+        )
         engine.connect().close()
+    except (ArgumentError, ValueError, TypeError):  # their text may quote the URL
+        raise ServiceError(MALFORMED) from None
     except DBAPIError as error:
         raise ServiceError(
             f"Cannot reach the database: {first_line(error)}. Check STEREOQC_DATABASE_URL."
-        ) from error
+        ) from None
     return engine
+
+
+def client_name(pid: int) -> str:
+    """How a process of this machine appears in pg_stat_activity, which keeps 63 ASCII characters."""
+    return f"stereoqc {pid}@{socket.gethostname()}".encode("ascii", "replace").decode()[:63]
+
+
+def _address(url: str) -> URL:
+    address = make_url(url)
+    # After a bare @ in a password, its remainder passes for the host or the database, which errors quote.
+    leaks = "@" in f"{address.host}{address.database}{address.query}" and address.password is not None
+    if leaks or address.get_backend_name() not in ("postgresql", "postgres"):
+        raise ServiceError(MALFORMED)
+    return address.set(drivername="postgresql+psycopg2")
 
 
 def take_lock(connection: Connection, lock: Lock) -> None:

@@ -4,8 +4,12 @@ from typing import Annotated
 
 import typer
 
-from stereoqc.cli import pipeline
+from stereoqc.cli import admin, pipeline
 from stereoqc.cli.analyze import analyze
+from stereoqc.cli.doctor import doctor
+from stereoqc.cli.failures import failures
+from stereoqc.cli.health import health
+from stereoqc.cli.requeue import requeue
 from stereoqc.cli.sql import sql
 from stereoqc.cli.status import status
 
@@ -17,9 +21,11 @@ app = typer.Typer(
 )
 for command in (analyze, pipeline.run, pipeline.add, status, sql):
     app.command()(command)
+for chore in (failures, requeue, admin.pause, admin.resume, doctor):
+    app.command(rich_help_panel="Looking after a corpus")(chore)
 
 PARTS = "The parts of a cluster"
-for part in (pipeline.scheduler, pipeline.worker):
+for part in (pipeline.scheduler, pipeline.worker, health):
     app.command(rich_help_panel=PARTS)(part)
 database = typer.Typer(no_args_is_help=True, help="Look after the database.")
 database.command()(pipeline.upgrade)

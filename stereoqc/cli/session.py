@@ -68,13 +68,10 @@ def command_for(settings: Settings) -> str:
 
 
 @contextmanager
-def reading_corpus() -> Iterator[Services]:
-    """For commands that only look: they never change the schema of a database of the user's own."""
-    with ending_cleanly(), open_services(choose_settings()) as services:
-        if services.settings.database_url:
-            schema.require_current(services.engine)
-        else:
-            schema.upgrade(services.engine)
+def reading_corpus(*, with_broker: bool = False) -> Iterator[Services]:
+    """For commands that add no videos: they never change the schema of a database of the user's own."""
+    with ending_cleanly(), open_services(choose_settings(), with_broker=with_broker) as services:
+        services.require_tables()
         yield services
 
 

@@ -1,0 +1,85 @@
+"""Choosing videos and listings of the corpus to be done again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, Table, exists, func, select
+
+from db.connection import Lock, take_lock
+from db.corpus import among, queue_videos
+from db.failures import ended_as, has_job
+from db.listings import queue_listings
+from db.models import analyses, listings, videos
+
+LARGEST_ID = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Choice:
+    videos: frozenset[int] = frozenset()
+    listings: frozenset[int] = frozenset()
+
+    def __or__(self, other: "Choice") -> "Choice":
+        return Choice(self.videos | other.videos, self.listings | other.listings)
+
+    def __len__(self) -> int:
+        return len(self.videos) + len(self.listings)
+
+
+@dataclass(frozen=True)
+class Requeued:
+    videos: Sequence[Row[Any]]  # id, source
+    listings: Sequence[Row[Any]]
+    already_queued: int
+
+
+def by_id(connection: Connection, number: int) -> Choice:
+    return Choice(_ids(connection, videos, videos.c.id == number)) if number <= LARGEST_ID else Choice()
+
+
+def by_youtube_id(connection: Connection, youtube_id: str) -> Choice:
+    return Choice(_ids(connection, videos, videos.c.youtube_id == youtube_id))
+
+
+def by_path(connection: Connection, path: bytes) -> Choice:
+    """The file, or all files in the folder."""
+    folder = path.rstrip(b"/") + b"/"
+    inside = func.substr(videos.c.path, 1, len(folder), type_=videos.c.path.type) == folder
+    return Choice(_ids(connection, videos, (videos.c.path == path) | inside))
+
+
+def by_listing_url(connection: Connection, urls: Sequence[str]) -> Choice:
+    return Choice(listings=_ids(connection, listings, listings.c.source.in_(urls)))
+
+
+def by_outcome(connection: Connection, outcomes: Sequence[str], reasons: Sequence[str]) -> Choice:
+    return Choice(
+        *(_ids(connection, table, ended_as(table, outcomes, reasons)) for table in (videos, listings))
+    )
+
+
+def older_than(connection: Connection, metrics_version: int) -> Choice:
+    old = exists().where(analyses.c.video_id == videos.c.id, analyses.c.metrics_version < metrics_version)
+    return Choice(_ids(connection, videos, old))
+
+
+def queue_again(connection: Connection, choice: Choice, *, dry_run: bool = False) -> Requeued:
+    """What has a job already keeps it."""
+    take_lock(connection, Lock.QUEUE)
+    idle_videos, idle_listings = (
+        connection.execute(
+            select(table.c.id, table.c.source)
+            .where(among(table.c.id, list(ids)), ~has_job(table))
+            .order_by(table.c.id)
+        ).all()
+        for table, ids in ((videos, choice.videos), (listings, choice.listings))
+    )
+    if not dry_run:
+        queue_videos(connection, [row.id for row in idle_videos])
+        queue_listings(connection, [row.id for row in idle_listings])
+    return Requeued(idle_videos, idle_listings, len(choice) - len(idle_videos) - len(idle_listings))
+
+
+def _ids(connection: Connection, table: Table, condition: ColumnElement[bool]) -> frozenset[int]:
+    return frozenset(connection.scalars(select(table.c.id).where(condition)))
