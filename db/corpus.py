@@ -25,6 +25,10 @@ from db.connection import Lock, take_lock
 from db.models import JobState, analyses, corpus, findings, jobs, videos
 
 
+def youtube_key(youtube_id: str) -> str:
+    return f"youtube:{youtube_id}"
+
+
 @dataclass(frozen=True)
 class Candidate:
     """A video that a source names."""
@@ -42,7 +46,7 @@ class Candidate:
 
     @classmethod
     def on_youtube(cls, youtube_id: str, url: str, **details: Any) -> Self:
-        return cls(f"youtube:{youtube_id}", url, youtube_id=youtube_id, **details)
+        return cls(youtube_key(youtube_id), url, youtube_id=youtube_id, **details)
 
 
 @dataclass(frozen=True)

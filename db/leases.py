@@ -4,24 +4,28 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, Self
 
-from sqlalchemy import ColumnElement, Connection, Row, delete, func, update
+from sqlalchemy import ColumnElement, Connection, Row, Table, delete, exists, func, select, update
 
-from db.models import JobState, analyses, jobs, videos
+from db.connection import Lock, take_lock
+from db.models import JobState, analyses, corpus, jobs, listings, videos
 from db.text import storable
+
+Progress = tuple[float | None, float | None]  # seconds measured, and in all; neither while downloading
 
 
 @dataclass(frozen=True)
 class Lease:
     job_id: int
     token: int
-    video_id: int
+    video_id: int | None
+    listing_id: int | None
     attempt: int
     worker: str
     pid: int
 
     @classmethod
     def of(cls, job: Row[Any]) -> Self:
-        return cls(job.id, job.token, job.video_id, job.attempts, job.worker, job.pid)
+        return cls(job.id, job.token, job.video_id, job.listing_id, job.attempts, job.worker, job.pid)
 
 
 @dataclass(frozen=True)
@@ -54,27 +58,73 @@ def claim(connection: Connection, job_id: int, worker: str, pid: int, seconds: f
     return Lease.of(job) if job else None
 
 
-def renew(
-    connection: Connection, lease: Lease, seconds: float, progress: tuple[float, float | None] | None
-) -> bool:
-    """Extend the lease and note any new progress (seconds done, in all). False: the lease is lost."""
+def is_remote(connection: Connection, job_id: int) -> bool:
+    return bool(connection.scalar(select(jobs.c.remote).where(jobs.c.id == job_id)))
+
+
+def claim_remote(
+    connection: Connection, job_id: int, worker: str, pid: int, seconds: float, interval_s: float
+) -> Lease | None:
+    """Claim a job together with the next turn to ask YouTube. Too early, and the job goes back to wait."""
+    take_lock(connection, Lock.QUEUE)
+    lease = claim(connection, job_id, worker, pid, seconds)
+    if lease is None or not interval_s:
+        return lease
+    now = func.clock_timestamp()
+    turn = update(corpus).where(corpus.c.next_request_at <= now)
+    if connection.execute(turn.values(next_request_at=now + timedelta(seconds=interval_s))).rowcount:
+        return lease
+    hand_back(connection, lease)
+    return None
+
+
+def subject(connection: Connection, lease: Lease) -> Row[Any]:
+    """The video or the listing that the job is about."""
+    table, row_id = _subject_key(lease)
+    return connection.execute(select(table).where(table.c.id == row_id)).one()
+
+
+def label(connection: Connection, lease: Lease) -> str:
+    """How logs name the job."""
+    row = subject(connection, lease)
+    return f"{'Video' if lease.video_id else 'Listing'} {row.id}, {row.source!r}"
+
+
+def holds(connection: Connection, lease: Lease) -> bool:
+    """Whether the lease is still ours. If so, it stays ours until the transaction ends."""
+    return connection.scalar(select(jobs.c.id).where(_held(lease)).with_for_update()) is not None
+
+
+def renew(connection: Connection, lease: Lease, seconds: float, progress: Progress | None) -> bool:
+    """Extend the lease and note any new progress. False: the lease is lost."""
     values: dict[str, Any] = {"lease_expires_at": func.now() + timedelta(seconds=seconds)}
     if progress:
         values |= {"done_s": progress[0], "total_s": progress[1], "progressed_at": func.now()}
     return connection.execute(update(jobs).where(_held(lease)).values(values)).rowcount == 1
 
 
-def hand_back(connection: Connection, lease: Lease) -> None:
+def hand_back(connection: Connection, lease: Lease, delay_s: float = 0) -> None:
     """Give the job up through no fault of the video's: the attempt is not counted."""
+    due = func.now() + timedelta(seconds=delay_s)
     connection.execute(
-        update(jobs).where(_held(lease)).values(state=JobState.PENDING, attempts=jobs.c.attempts - 1)
+        update(jobs)
+        .where(_held(lease))
+        .values(state=JobState.PENDING, attempts=jobs.c.attempts - 1, not_before=due)
     )
 
 
-def retry_or_fail(connection: Connection, lease: Lease, policy: RetryPolicy, cause: str) -> None:
-    """Count the attempt, and try again after a back-off unless it was the last."""
+def retry_or_fail(
+    connection: Connection,
+    lease: Lease,
+    policy: RetryPolicy,
+    cause: str,
+    outcome: str = "failed",
+    reason: str = "crashed",
+) -> None:
+    """Count the attempt, and try again after a back-off. After the last, end with this outcome."""
+    cause = cause.rstrip(".")
     if lease.attempt >= policy.max_attempts:
-        finish(connection, lease, "failed", "crashed", f"Given up after attempt {lease.attempt}: {cause}.")
+        finish(connection, lease, outcome, reason, f"Given up after attempt {lease.attempt}: {cause}.")
         return
     connection.execute(
         update(jobs)
@@ -90,14 +140,17 @@ def retry_or_fail(connection: Connection, lease: Lease, policy: RetryPolicy, cau
 def finish(
     connection: Connection, lease: Lease, outcome: str, reason: str | None, message: str | None
 ) -> bool:
-    """End the job and clear the video's old results. False: the lease is lost, and nothing was changed."""
+    """End the job. A video that has results stays done. False: the lease is lost, and nothing was changed."""
     job = connection.execute(delete(jobs).where(_held(lease)).returning(jobs.c.started_at)).first()
     if job is None:
         return False
-    connection.execute(delete(analyses).where(analyses.c.video_id == lease.video_id))
+    if outcome != "done" and connection.scalar(select(exists().where(analyses.c.video_id == lease.video_id))):
+        message = f"The earlier results are kept, as measuring again ended as {reason}: {message}"
+        outcome, reason = "done", None
+    table, row_id = _subject_key(lease)
     connection.execute(
-        update(videos)
-        .where(videos.c.id == lease.video_id)
+        update(table)
+        .where(table.c.id == row_id)
         .values(
             outcome=outcome,
             reason=reason,
@@ -108,6 +161,10 @@ def finish(
         )
     )
     return True
+
+
+def _subject_key(lease: Lease) -> tuple[Table, int | None]:
+    return (videos, lease.video_id) if lease.video_id else (listings, lease.listing_id)
 
 
 def _held(lease: Lease) -> ColumnElement[bool]:

@@ -2,22 +2,30 @@
 
 from datetime import timedelta
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 
 from db.connection import Lock, take_lock
-from db.corpus import room_under_limit
+from db.corpus import room_under_limit, youtube_key
 from db.leases import Lease, RetryPolicy, retry_or_fail
-from db.models import JobState, jobs
+from db.models import JobState, corpus, jobs, listings, videos
+from db.pauses import Cause, read_pause
 
 
-def dispatch(connection: Connection, window: int) -> list[int]:
-    """Mark due jobs as queued, up to `window` in all. Send their ids once this is committed."""
+def dispatch(connection: Connection, window: int, *, paced: bool = False) -> list[int]:
+    """Mark due jobs as queued, up to `window` in all. Send their ids once this is committed.
+
+    If `paced`, YouTube's jobs go one at a time, and beside the window so that files cannot crowd them out.
+    """
     take_lock(connection, Lock.QUEUE)  # two schedulers must not both fill the room under the limit
-    free = window - _count(connection, JobState.QUEUED)
-    again = _mark_queued(connection, free, replaces_result=True)
-    free -= len(again)
-    room = room_under_limit(connection)
-    return again + _mark_queued(connection, free if room is None else min(free, room), replaces_result=False)
+    pause = read_pause(connection)
+    if pause and pause.cause == Cause.OPERATOR:
+        return []
+    free = window - _queued(connection)
+    ids = _mark_queued(connection, free, ~jobs.c.remote, jobs.c.replaces_result)
+    ids += _mark_new_videos(connection, free - len(ids), ~jobs.c.remote)
+    if pause or (paced and not _may_ask_youtube(connection)):
+        return ids
+    return ids + _dispatch_remote(connection, 1 if paced else free - len(ids))
 
 
 def recall_queued(connection: Connection, older_than: timedelta) -> None:
@@ -44,7 +52,7 @@ def leases_of(connection: Connection, worker: str) -> list[Lease]:
 
 
 def has_queued(connection: Connection) -> bool:
-    return _count(connection, JobState.QUEUED) > 0
+    return _queued(connection) > 0
 
 
 def has_work(connection: Connection) -> bool:
@@ -52,23 +60,56 @@ def has_work(connection: Connection) -> bool:
     take_lock(connection, Lock.QUEUE)  # nothing is dispatched between the two questions
     under_way = jobs.c.state.in_([JobState.QUEUED, JobState.RUNNING])
     pending = jobs.c.state == JobState.PENDING
-    if connection.scalar(select(select(jobs).where(under_way | (pending & jobs.c.replaces_result)).exists())):
+    needs_no_room = jobs.c.replaces_result | jobs.c.listing_id.is_not(None)
+    if connection.scalar(select(select(jobs).where(under_way | (pending & needs_no_room)).exists())):
         return True
     return room_under_limit(connection) != 0 and bool(connection.scalar(select(select(jobs).exists())))
 
 
-def _count(connection: Connection, state: JobState) -> int:
-    return connection.execute(select(func.count()).where(jobs.c.state == state)).scalar_one()
+def still_to_download(connection: Connection, youtube_ids: list[str]) -> set[str]:
+    """Those of the videos whose part files may yet be resumed."""
+    if not has_work(connection):
+        return set()
+    keys = [youtube_key(youtube_id) for youtube_id in youtube_ids]
+    return set(connection.scalars(select(videos.c.youtube_id).join(jobs).where(videos.c.key.in_(keys))))
 
 
-def _mark_queued(connection: Connection, count: int, *, replaces_result: bool) -> list[int]:
+def _queued(connection: Connection, *conditions: ColumnElement[bool]) -> int:
+    query = select(func.count()).where(jobs.c.state == JobState.QUEUED, *conditions)
+    return connection.execute(query).scalar_one()
+
+
+def _may_ask_youtube(connection: Connection) -> bool:
+    """A job is sent only when its turn has come, so that no worker spends a slot on waiting."""
+    is_time = connection.scalar(select(corpus.c.next_request_at <= func.clock_timestamp()))
+    return bool(is_time) and not _queued(connection, jobs.c.remote)
+
+
+def _dispatch_remote(connection: Connection, count: int) -> list[int]:
+    """Every search's first video, then every second, and so on."""
+    ids = _mark_queued(connection, count, jobs.c.remote, jobs.c.replaces_result)
+    ids += _mark_new_videos(connection, count - len(ids), jobs.c.remote, jobs.c.turn <= 1)
+    ids += _mark_queued(connection, count - len(ids), jobs.c.listing_id.is_not(None))
+    # A search that is still to come has a first video too, which later ranks must not crowd out.
+    searching = exists().where(jobs.c.listing_id == listings.c.id, listings.c.query.is_not(None))
+    if not connection.scalar(select(searching)):
+        ids += _mark_new_videos(connection, count - len(ids), jobs.c.remote)
+    return ids
+
+
+def _mark_new_videos(connection: Connection, count: int, *conditions: ColumnElement[bool]) -> list[int]:
+    if count > 0 and (room := room_under_limit(connection)) is not None:
+        count = min(count, room)
+    return _mark_queued(connection, count, ~jobs.c.replaces_result, jobs.c.listing_id.is_(None), *conditions)
+
+
+def _mark_queued(connection: Connection, count: int, *conditions: ColumnElement[bool]) -> list[int]:
     if count <= 0:
         return []
     due = (
         select(jobs.c.id)
-        .where(jobs.c.state == JobState.PENDING, jobs.c.replaces_result == replaces_result)
-        .where(jobs.c.not_before <= func.now())
-        .order_by(jobs.c.id)
+        .where(jobs.c.state == JobState.PENDING, jobs.c.not_before <= func.now(), *conditions)
+        .order_by(jobs.c.turn, jobs.c.id)
         .limit(count)
         .with_for_update(skip_locked=True)
     )

@@ -7,26 +7,33 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
+from db.pauses import Pause, read_pause
+
 STATUSES = ("pending", "running", "done", "excluded", "failed")
 
 # One statement, so that all figures are of the same moment.
 _STATUS = text("""
     WITH recent AS (
         SELECT started_at, finished_at FROM videos
-        WHERE outcome = 'done' AND finished_at > now() - interval '1 hour'
+        WHERE outcome = 'done' AND message IS NULL AND finished_at > now() - interval '1 hour'
         ORDER BY finished_at DESC LIMIT 100
     )
     SELECT
         (SELECT json_object_agg(status, n)
          FROM (SELECT status, count(*) AS n FROM video_summary GROUP BY 1) AS counted) AS counts,
+        (SELECT json_object_agg(status, n) FROM (
+             SELECT CASE WHEN j.id IS NOT NULL THEN 'pending' WHEN outcome = 'done' THEN 'done'
+                 ELSE 'failed' END AS status, count(*) AS n
+             FROM listings l LEFT JOIN jobs j ON j.listing_id = l.id GROUP BY 1) AS counted) AS listings,
         (SELECT video_limit FROM corpus) AS video_limit,
         (SELECT count(*) FROM analyses) AS measured,
         (SELECT count(*) FROM jobs WHERE replaces_result) AS again,
-        (SELECT count(*) FROM jobs WHERE state = 'pending' AND not_before > now()) AS backing_off,
+        (SELECT count(video_id) FROM jobs WHERE state = 'pending' AND not_before > now()) AS backing_off,
         (SELECT count(*) / nullif(extract(epoch FROM max(finished_at) - min(started_at)), 0)::float * 3600
          FROM recent) AS videos_per_hour,
         extract(epoch FROM clock_timestamp() - greatest(
-            (SELECT max(finished_at) FROM videos), (SELECT max(progressed_at) FROM jobs)
+            (SELECT max(finished_at) FROM videos), (SELECT max(progressed_at) FROM jobs),
+            (SELECT max(finished_at) FROM listings)
         ))::float AS since_progress_s,
         (SELECT json_agg(json_build_object(
              'id', v.id, 'title', coalesce(v.title, v.source), 'done_s', j.done_s, 'total_s', j.total_s
@@ -46,6 +53,8 @@ class Measuring:
 @dataclass(frozen=True)
 class CorpusStatus:
     counts: dict[str, int]
+    listings: dict[str, int]  # searches, playlists and channels: pending, done and failed
+    pause: Pause | None
     limit: int | None
     remaining: int  # videos still to measure under the limit, were none to fail
     backing_off: int
@@ -56,15 +65,25 @@ class CorpusStatus:
     @property
     def time_left_s(self) -> float | None:
         if not self.remaining:
-            return 0.0
+            return None if self.listings["pending"] else 0.0
         return self.remaining / self.videos_per_hour * 3600 if self.videos_per_hour else None
 
     @property
     def held_by_limit(self) -> int:
         return self.counts["pending"] + self.counts["running"] - self.remaining
 
+    @property
+    def ran_dry(self) -> bool:
+        """Whether the work has ended short of the limit."""
+        return not self.remaining and not self.listings["pending"] and self.counts["done"] < (self.limit or 0)
+
     def to_json(self) -> dict[str, Any]:
-        figures = {name: value for name, value in vars(self).items() if name != "counts"}
+        figures = {name: value for name, value in vars(self).items() if name not in ("counts", "pause")}
+        figures |= {
+            "paused": self.pause and self.pause.cause,
+            "pause_message": self.pause and self.pause.message,
+            "pause_left_s": self.pause and self.pause.seconds_left,
+        }
         measuring = [vars(video) for video in self.measuring]
         return {**self.counts, **figures, "time_left_s": self.time_left_s, "measuring": measuring}
 
@@ -77,6 +96,8 @@ def read_status(connection: Connection) -> CorpusStatus:
         remaining = min(remaining, max(0, row.video_limit - row.measured) + row.again)
     return CorpusStatus(
         counts=counts,
+        listings={"pending": 0, "done": 0, "failed": 0} | (row.listings or {}),
+        pause=read_pause(connection),
         limit=row.video_limit,
         remaining=remaining,
         backing_off=row.backing_off,
@@ -96,6 +117,24 @@ def finished_since(connection: Connection, moment: datetime) -> Sequence[Row[Any
         WHERE finished_at > :moment AND status NOT IN ('pending', 'running') ORDER BY finished_at
     """
     return connection.execute(text(query), {"moment": moment}).all()
+
+
+def listed_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]:
+    query = """
+        SELECT id, source, query, outcome, message,
+            (SELECT count(*) FROM findings WHERE listing_id = l.id) AS found
+        FROM listings l WHERE finished_at > :moment ORDER BY finished_at
+    """
+    return connection.execute(text(query), {"moment": moment}).all()
+
+
+def unread_listings(connection: Connection, ids: Sequence[int]) -> bool:
+    """Whether there are such listings, and all of them ended in an error without showing a video."""
+    query = """
+        SELECT bool_and(outcome <> 'done' AND NOT EXISTS (SELECT FROM findings WHERE listing_id = l.id))
+        FROM listings l WHERE id = ANY(:ids)
+    """
+    return bool(connection.scalar(text(query), {"ids": list(ids)}))
 
 
 def all_failed(connection: Connection, ids: Sequence[int]) -> bool:

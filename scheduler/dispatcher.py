@@ -9,9 +9,10 @@ from typing import NoReturn
 
 from sqlalchemy.exc import InterfaceError, OperationalError
 
-from db import queue
+from db import leases, queue
 from db.connection import first_line
 from db.leases import Lease
+from db.pauses import Pause, read_pause
 from worker.celery_app import BROKER_ERRORS, QUEUE, TASK, create_app
 from worker.services import Services
 
@@ -29,12 +30,13 @@ class Dispatcher:
         self._services = services
         self._app = create_app(services.broker_url())
         self._trouble: str | None = None
+        self._pause: Pause | None = None
 
     def reap(self) -> list[Lease]:
         with self._services.engine.begin() as connection:
             expired = queue.reap_expired(connection, self._services.settings.retry_policy)
-        for lease in expired:
-            log.warning("Video %d: worker %s stopped answering.", lease.video_id, lease.worker)
+            for lease in expired:
+                log.warning("%s: worker %s stopped answering.", leases.label(connection, lease), lease.worker)
         return expired
 
     def dispatch(self) -> None:
@@ -46,12 +48,23 @@ class Dispatcher:
                     # A job that is still queued though the broker is empty has lost its message.
                     if not waiting:
                         queue.recall_queued(connection, IN_TRANSIT)
-                    job_ids = queue.dispatch(connection, WINDOW)
+                    paced = self._services.settings.request_interval > 0
+                    job_ids = queue.dispatch(connection, WINDOW, paced=paced)
                 for job_id in job_ids:
                     self._app.send_task(TASK, args=[job_id], connection=broker)
             except BROKER_ERRORS:
                 broker.collect()
                 raise
+
+    def announce_pause(self) -> None:
+        """Say when a pause begins, and when it ends."""
+        with self._services.engine.connect() as connection:
+            pause = read_pause(connection)
+        if pause and (not self._pause or pause.cause != self._pause.cause):
+            log.warning("%s", pause.message)
+        elif self._pause and not pause:
+            log.info("The pause is over.")
+        self._pause = pause
 
     @contextmanager
     def surviving_outages(self) -> Iterator[None]:
@@ -82,4 +95,5 @@ def schedule_forever(services: Services) -> NoReturn:
         with dispatcher.surviving_outages():
             dispatcher.reap()
             dispatcher.dispatch()
+            dispatcher.announce_pause()
         time.sleep(TICK_SECONDS)

@@ -19,6 +19,7 @@ from db.status import read_status
 from scheduler.dispatcher import TICK_SECONDS, Dispatcher
 from scheduler.local_worker import LocalWorker
 from worker.cores import default_slots, usable_cores
+from worker.downloads import sweep
 from worker.services import Services
 
 log = logging.getLogger(__name__)
@@ -42,8 +43,10 @@ def work_off(services: Services, slots: int | None, observe: Observer) -> None:
             name = f"run-{identity}@{socket.gethostname()}"
             _take_back(services, name)
             with services.engine.connect() as connection:
-                remaining = read_status(connection).remaining
-            slots = slots or max(1, min(default_slots(usable_cores()), remaining))
+                status = read_status(connection)
+            most = default_slots(usable_cores())
+            # Until the listings are read, there is no telling how many videos will come.
+            slots = slots or (most if status.listings["pending"] else max(1, min(most, status.remaining)))
             worker = LocalWorker(settings, name, slots, run_lock)
             try:
                 _supervise(services, dispatcher, worker, observe)
@@ -51,6 +54,8 @@ def work_off(services: Services, slots: int | None, observe: Observer) -> None:
                 with uninterrupted(), suppress(DBAPIError):
                     worker.stop()
                     _take_back(services, name)
+        with suppress(DBAPIError):
+            sweep(services.engine, settings.home)
 
 
 def _wait_for_turn(services: Services, dispatcher: Dispatcher, run_lock: IO[str], observe: Observer) -> bool:
@@ -60,6 +65,7 @@ def _wait_for_turn(services: Services, dispatcher: Dispatcher, run_lock: IO[str]
         with dispatcher.surviving_outages():
             if not _has_work(services, observe):
                 return False
+            dispatcher.announce_pause()
             if try_lock(run_lock):
                 return True
         if not announced:
@@ -78,6 +84,7 @@ def _supervise(services: Services, dispatcher: Dispatcher, worker: LocalWorker, 
                 if lease.worker == worker.name:
                     worker.kill_slot(lease.pid)  # it is frozen, and would block its slot for good
             dispatcher.dispatch()
+            dispatcher.announce_pause()
             if not _has_work(services, observe):
                 return
         time.sleep(TICK_SECONDS)
@@ -98,8 +105,8 @@ def _check_on(services: Services, worker: LocalWorker) -> None:
         worker.kill_if_deaf(ignores_work=not held and queue.has_queued(connection))
         for lease in held:
             if not worker.has_slot(lease.pid):
-                log.warning("Video %d: the process that measured it died.", lease.video_id)
-                cause = "the process that measured it died, perhaps for lack of memory"
+                log.warning("%s: the process that worked on it died.", leases.label(connection, lease))
+                cause = "the process that worked on it died, perhaps for lack of memory"
                 leases.retry_or_fail(connection, lease, services.settings.retry_policy, cause)
 
 

@@ -43,7 +43,9 @@ def find_videos(source: str, home: Path, warn: Warn) -> list[Candidate]:
         if stat.S_ISREG(mode):
             return [_candidate(Path(source), warn)]
     except OSError as error:
-        raise SourceError(f"{source}: {error.strerror}. Give a media file, a folder or `demo`.") from None
+        raise SourceError(
+            f"{source}: {error.strerror}. Give a media file, a folder, a YouTube URL, `youtube` or `demo`."
+        ) from None
     if not stat.S_ISDIR(mode):
         raise SourceError(f"{source}: not a file or a folder. Save the video to a file first.")
     found = []

@@ -23,9 +23,9 @@ class LeaseLostError(Exception):
 
 
 class Heartbeat:
-    def __init__(self, engine: Engine, lease: leases.Lease, settings: Settings) -> None:
-        self._engine, self._lease, self._settings = engine, lease, settings
-        self._progress: tuple[float, float | None] | None = None
+    def __init__(self, engine: Engine, lease: leases.Lease, settings: Settings, label: str) -> None:
+        self._engine, self._lease, self._settings, self._label = engine, lease, settings, label
+        self._progress: leases.Progress = (None, None)
         self._progressed_at = time.monotonic()
         self._lost = False
         self._finished = threading.Event()
@@ -39,29 +39,31 @@ class Heartbeat:
         self._finished.set()
         self._thread.join()
 
-    def on_progress(self, done_s: float, total_s: float | None) -> None:
+    def on_transfer(self, _done_bytes: int, _total_bytes: int | None) -> None:
+        self.on_progress(None, None)
+
+    def on_progress(self, done_s: float | None, total_s: float | None) -> None:
         if self._lost:
             raise LeaseLostError
         self._progress, self._progressed_at = (done_s, total_s), time.monotonic()
 
     def _beat(self) -> None:
         seconds = self._settings.lease_seconds
-        sent = None
+        sent_at = self._progressed_at
         while not self._finished.wait(min(BEAT_SECONDS, seconds / 4)):
             if time.monotonic() - self._progressed_at > self._settings.stall_seconds:
                 self._abandon()
-            progress = self._progress
+            progressed_at = self._progressed_at
+            progress = None if progressed_at == sent_at else self._progress
             # While the database is away the work goes on; the token decides later whether it counts.
             with suppress(DBAPIError), self._engine.begin() as connection:
-                self._lost = not leases.renew(
-                    connection, self._lease, seconds, None if progress == sent else progress
-                )
-                sent = progress
+                self._lost = not leases.renew(connection, self._lease, seconds, progress)
+                sent_at = progressed_at
 
     def _abandon(self) -> None:
         """Native code that hangs cannot be interrupted, so the process ends, and Celery starts another."""
         cause = f"it made no progress for {self._settings.stall_seconds:g} s"
-        log.error("Video %d: %s", self._lease.video_id, cause)
+        log.error("%s: %s", self._label, cause)
         with suppress(DBAPIError), self._engine.begin() as connection:
             leases.retry_or_fail(connection, self._lease, self._settings.retry_policy, cause)
         os._exit(1)

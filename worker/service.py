@@ -15,6 +15,7 @@ from celery.exceptions import SecurityWarning
 from db.errors import ServiceError
 from worker.celery_app import create_app
 from worker.cores import threads_per_slot, usable_cores
+from worker.downloads import keep_sweeping
 from worker.services import open_services
 from worker.settings import Settings, load_settings
 
@@ -34,6 +35,7 @@ def serve(settings: Settings, slots: int, name: str | None = None) -> int:
     with open_services(settings, with_broker=True) as services:
         app = create_app(services.broker_url())
         app.conf.update(stereoqc_database_url=services.database_url(), stereoqc_threads=threads)
+        threading.Thread(target=keep_sweeping, args=(services.engine, settings), daemon=True).start()
         signals.worker_ready.connect(_stop_without_waiting)
         worker = app.Worker(
             hostname=name or f"{os.getpid()}@{socket.gethostname()}",

@@ -5,14 +5,15 @@ from dataclasses import asdict
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection, delete, exists, insert, update
 
 from db import leases
-from db.models import METRIC_COLUMNS, analyses, samples, shots
+from db.models import METRIC_COLUMNS, analyses, samples, shots, videos
 from db.text import storable
 from metrics.catalog import Values
 from worker.options import Options
 from worker.result import Result, Shot, Status
+from worker.youtube.details import VideoDetails
 
 
 def options_to_json(options: Options) -> dict[str, Any]:
@@ -25,17 +26,38 @@ def options_from_json(stored: dict[str, Any]) -> Options:
     return TypeAdapter(Options).validate_python(stored)
 
 
-def store_result(connection: Connection, lease: leases.Lease, result: Result) -> bool:
-    """End the job and replace the video's results. False: the lease is lost, and nothing was stored."""
+def store_result(
+    connection: Connection, lease: leases.Lease, result: Result, stream: str | None = None
+) -> bool:
+    """End the job; only new results replace old ones. False: the lease is lost, and nothing was stored."""
     if not leases.finish(connection, lease, result.status, result.reason, result.message):
         return False
+    if stream:  # while old results stand, so does the format that they were measured on
+        unmeasured = ~exists().where(analyses.c.video_id == lease.video_id)
+        chosen = update(videos).where(videos.c.id == lease.video_id).values(format=stream)
+        connection.execute(chosen if result.status == Status.DONE else chosen.where(unmeasured))
     if result.status == Status.DONE:
         video = {"video_id": lease.video_id}
+        connection.execute(delete(analyses).where(analyses.c.video_id == lease.video_id))
         connection.execute(insert(analyses), video | _analysis_row(result))
         if result.shots:
             connection.execute(insert(shots), [video | _shot_row(shot) for shot in result.shots])
             connection.execute(insert(samples), [video | _samples_row(shot) for shot in result.shots])
     return True
+
+
+def store_details(connection: Connection, lease: leases.Lease, details: VideoDetails) -> None:
+    """What YouTube leaves out does not erase what a listing or an earlier attempt gave."""
+    if values := known_details(**vars(details)):
+        connection.execute(update(videos).where(videos.c.id == lease.video_id).values(values))
+
+
+def known_details(**details: Any) -> dict[str, Any]:
+    """Without what is missing, and in a form that PostgreSQL accepts."""
+    if not 0 <= (details.get("view_count") or 0) < 2**63:
+        details["view_count"] = None
+    known = {name: value for name, value in details.items() if value is not None}
+    return {name: storable(value) if isinstance(value, str) else value for name, value in known.items()}
 
 
 def _analysis_row(result: Result) -> dict[str, Any]:

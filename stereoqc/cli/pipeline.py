@@ -13,7 +13,8 @@ Sources = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[SOURCE]...",
-        help="A media file, a folder (searched in depth), or demo for a generated corpus.",
+        help="A media file, a folder (searched in depth), youtube (36 searches for VR180), youtube:QUERY, "
+        "the URL of a YouTube video, playlist or channel, or demo for a generated corpus.",
         show_default=False,
     ),
 ]
@@ -26,6 +27,10 @@ Limit = Annotated[
         help="Stop when the corpus holds N measured videos. It is kept until another is given; 0 lifts it.",
     ),
 ]
+Pages = Annotated[
+    int, typer.Option(min=1, max=10**6, metavar="N", help="Pages to read of each search, of about 20 videos.")
+]
+DEFAULT_PAGES = 10
 SLOTS_HELP = "Videos measured at once; they share the cores. By default it suits the machine."
 Slots = Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help=SLOTS_HELP)]
 
@@ -35,6 +40,7 @@ def run(
     sources: Sources = None,
     workers: Slots = None,
     limit: Limit = None,
+    pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
     squeeze: SqueezeFlag = Options.squeeze,
@@ -42,14 +48,14 @@ def run(
     method: MethodFlag = Options.method,
 ) -> None:
     """Measure a corpus into the database, starting what is needed. With no source, work off the queue."""
-    from db.status import all_failed, read_status
+    from db.status import all_failed, read_status, unread_listings
     from scheduler.launcher import work_off
     from stereoqc.cli.intake import taking_in
     from stereoqc.cli.run_progress import RunProgress
     from stereoqc.cli.session import command_for
 
     options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
-    with taking_in(sources or [], options, limit, with_broker=True) as intake:
+    with taking_in(sources or [], options, limit, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)
         try:
@@ -61,7 +67,9 @@ def run(
         with intake.services.engine.connect() as connection:
             for line in progress.summary(read_status(connection), command_for(intake.services.settings)):
                 print(printable(line))
-            if not intake.complete or all_failed(connection, [*intake.video_ids, *progress.finished]):
+            unread = unread_listings(connection, [*intake.listing_ids, *progress.listed])
+            videos = [*intake.video_ids, *progress.finished]
+            if not intake.complete or unread or all_failed(connection, videos):
                 raise typer.Exit(1)
 
 
@@ -69,6 +77,7 @@ def add(
     context: typer.Context,
     sources: Sources = None,
     limit: Limit = None,
+    pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
     squeeze: SqueezeFlag = Options.squeeze,
@@ -81,7 +90,7 @@ def add(
     from stereoqc.cli.intake import taking_in
 
     options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
-    with taking_in(sources or [], options, limit, with_broker=False) as intake:
+    with taking_in(sources or [], options, limit, pages, with_broker=False) as intake:
         print(intake.summary)
         if not intake.complete:
             raise typer.Exit(1)
@@ -91,6 +100,7 @@ def scheduler(
     context: typer.Context,
     sources: Sources = None,
     limit: Limit = None,
+    pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
     squeeze: SqueezeFlag = Options.squeeze,
@@ -102,7 +112,7 @@ def scheduler(
     from stereoqc.cli.intake import taking_in
 
     options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
-    with taking_in(sources or [], options, limit, with_broker=True) as intake:
+    with taking_in(sources or [], options, limit, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)
         schedule_forever(intake.services)

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column
 from sqlalchemy import Connection, Engine
 
-from db.status import CorpusStatus, database_time, finished_since, read_status
+from db.status import CorpusStatus, database_time, finished_since, listed_since, read_status
 from stereoqc.cli.status_text import counts_in_words, duration
 from stereoqc.cli.terminal import printable, say, stderr
 
@@ -21,6 +21,7 @@ MOST_BARS = 12
 class RunProgress:
     def __init__(self, engine: Engine) -> None:
         self.finished: dict[int, str] = {}  # video id to status
+        self.listed: set[int] = set()
         with engine.connect() as connection:
             self._began = self._since = database_time(connection)
         self._clock = time.monotonic()
@@ -46,19 +47,30 @@ class RunProgress:
             self._bars.stop()
 
     def observe(self, connection: Connection) -> None:
+        for listing in listed_since(connection, self._began):
+            if listing.id in self.listed:
+                continue
+            self.listed.add(listing.id)
+            name = listing.source if listing.query is None else f"youtube:{listing.query}"
+            if listing.outcome == "done":
+                say(f"listed  {name}: {listing.found:,} video{'' if listing.found == 1 else 's'}")
+            else:
+                say(f"failed  {name}: {listing.message}", style="red")
         for video in finished_since(connection, self._since):
             self._since = max(self._began, video.finished_at - COMMIT_LAG)
             if video.id in self.finished:
                 continue
-            self.finished[video.id] = video.status
-            if video.status == "done":
+            # A video that could not be measured again is still done, but not by this run.
+            ending = "failed" if video.status == "done" and video.message else video.status
+            self.finished[video.id] = ending
+            if ending == "done":
                 say(f"done    {video.title}" + (f" (graded {video.grade})" if video.grade else ""))
                 for warning in video.warnings:
                     say(f"        {warning}", style="yellow")
             else:
                 message = video.message or ""
                 named = message if video.source in message else f"{video.source}: {message}"
-                say(f"{video.status:<7} {named}", style="red")
+                say(f"{ending:<7} {named}", style="red")
         if not self._bars.disable:
             self._draw(read_status(connection))
 
@@ -72,8 +84,11 @@ class RunProgress:
         lines.append(f"Corpus: {counts_in_words(status.counts)}.")
         if status.held_by_limit:
             lines.append(f"The limit of {status.limit:,} measured videos is reached; `--limit 0` lifts it.")
-        elif status.limit and status.counts["done"] < status.limit:
-            lines.append(f"The sources ran out before the limit of {status.limit:,} measured videos.")
+        elif status.ran_dry:
+            advice = " More --pages or other searches may find more." if status.listings["done"] else ""
+            lines.append(f"The sources ran out before the limit of {status.limit:,} measured videos.{advice}")
+        if failed := status.listings["failed"]:
+            lines.append(f"Searches or lists that could not be read: {failed:,}. See: {command} failures")
         if status.counts["done"]:
             lines.append(f"See the results with: {command} sql worst_videos")
         return lines
@@ -81,7 +96,13 @@ class RunProgress:
     def _draw(self, status: CorpusStatus) -> None:
         total = len(self.finished) + status.remaining
         note = f"{len(self.finished):,} of {total:,}"
-        if status.backing_off:
+        if status.pause:
+            note += ", paused"
+            if status.pause.seconds_left is not None:
+                note += f" for {duration(status.pause.seconds_left)}"
+        elif status.listings["pending"]:
+            note += f", {status.listings['pending']:,} searches or lists to read"
+        elif status.backing_off:
             note += f", {status.backing_off:,} to be tried again"
         elif status.time_left_s:
             note += f", about {duration(status.time_left_s)} left"

@@ -19,18 +19,26 @@ def status_lines(status: CorpusStatus) -> list[str]:
     facts = {name: f"{count:,}" for name, count in status.counts.items()}
     if status.backing_off:
         facts["pending"] += f" ({status.backing_off:,} waiting to be tried again)"
+    if any(status.listings.values()):
+        facts["searches, lists"] = counts_in_words(status.listings)
+    if status.pause:
+        facts["paused"] = status.pause.message
+        if status.pause.seconds_left is not None:
+            facts["next try"] = f"in {duration(status.pause.seconds_left)}"
     if status.limit is not None:
-        facts["limit"] = f"{status.limit:,}" + (
-            "" if status.remaining or not status.held_by_limit else " (reached)"
-        )
+        facts["limit"] = f"{status.limit:,}"
+        if status.ran_dry:
+            facts["limit"] += " (not reached: the sources ran out)"
+        elif not status.remaining and status.counts["done"] >= status.limit:
+            facts["limit"] += " (reached)"
     if status.videos_per_hour:
         facts["rate"] = f"{status.videos_per_hour:,.1f} videos an hour"
     if status.remaining:
         facts["time left"] = "not known yet" if status.time_left_s is None else duration(status.time_left_s)
     if status.since_progress_s is not None:
         facts["last progress"] = f"{duration(status.since_progress_s)} ago"
-    lines = [f"{name:<15}{value}" for name, value in facts.items()]
+    lines = [f"{name:<17}{value}" for name, value in facts.items()]
     for video in status.measuring:
         share = f" ({min(1, (video.done_s or 0) / video.total_s):.0%})" if video.total_s else ""
-        lines.append(f"{'measuring':<15}{video.title}{share}")
+        lines.append(f"{'measuring':<17}{video.title}{share}")
     return lines

@@ -136,7 +136,7 @@ def test_the_heartbeat_reports_progress_and_aborts_once_the_lease_is_lost(engine
     with engine.begin() as connection:
         add(connection, "a")
         (lease,) = claim_due(connection)
-    with Heartbeat(engine, lease, Settings(lease_seconds=0.1)) as heartbeat:
+    with Heartbeat(engine, lease, Settings(lease_seconds=0.1), "a") as heartbeat:
         heartbeat.on_progress(3.0, 9.0)
         wait_for(lambda: select(engine, "SELECT done_s, total_s FROM jobs") == [(3.0, 9.0)])
         with engine.begin() as connection:
@@ -154,7 +154,8 @@ def test_a_process_that_hangs_gives_up_its_job_and_ends(engine, database_url):
         from db.connection import connect
         from db.leases import Lease
         from worker.heartbeat import Heartbeat, Settings
-        with Heartbeat(connect({database_url!r}), {lease!r}, Settings(lease_seconds=0.2, stall_seconds=0.1)):
+        settings = Settings(lease_seconds=0.2, stall_seconds=0.1)
+        with Heartbeat(connect({database_url!r}), {lease!r}, settings, 'a'):
             threading.Event().wait()
     """
     assert subprocess.run([sys.executable, "-c", hang], timeout=PATIENCE).returncode == 1

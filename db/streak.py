@@ -1,0 +1,45 @@
+"""Telling a broken client from videos that have no stereo: the client fails on one video after another."""
+
+from sqlalchemy import Connection, exists, func, select, update
+
+from db.connection import Lock, take_lock
+from db.corpus import among, queue_videos
+from db.leases import Lease
+from db.models import JobState, corpus, findings, jobs, listings
+from db.pauses import Cause, pause_youtube
+
+# Were a fifth of all results flat, a sound client would be suspected once in 500,000 videos.
+STREAK = 8
+
+
+def end_streak(connection: Connection) -> None:
+    """YouTube has served stereo, so the client works and no rate limit is in force."""
+    troubled = (corpus.c.streak != []) | (corpus.c.rate_limits > 0)
+    if connection.scalar(select(troubled)):
+        take_lock(connection, Lock.QUEUE)
+        connection.execute(update(corpus).values(streak=[], rate_limits=0))
+
+
+def may_be_flat(connection: Connection, lease: Lease) -> bool:
+    return bool(connection.scalar(select(jobs.c.may_be_flat).where(jobs.c.id == lease.job_id)))
+
+
+def extend_streak(connection: Connection, video_id: int, symptom: str) -> None:
+    """Count a video whose attempt has ended. A full streak pauses YouTube, and its videos start afresh."""
+    take_lock(connection, Lock.QUEUE)
+    streak = sorted({*connection.execute(select(corpus.c.streak)).scalar_one(), video_id})
+    if len(streak) < STREAK:
+        connection.execute(update(corpus).values(streak=streak))
+        return
+    connection.execute(update(corpus).values(streak=[]))
+    pause_youtube(connection, Cause.BROKEN_CLIENT, f"{STREAK} videos in a row {symptom}.")
+    queue_videos(connection, streak)
+    waiting = update(jobs).where(among(jobs.c.video_id, streak), jobs.c.state == JobState.PENDING)
+    connection.execute(waiting.values(attempts=0, last_error=None, not_before=func.now()))
+    # Only a search promises VR180. A playlist may really be flat, and must not stop the crawl for ever.
+    searched = exists().where(
+        findings.c.video_id == jobs.c.video_id,
+        findings.c.listing_id == listings.c.id,
+        listings.c.query.is_not(None),
+    )
+    connection.execute(update(jobs).where(jobs.c.remote, ~searched).values(may_be_flat=True))

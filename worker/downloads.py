@@ -1,0 +1,85 @@
+"""The folders that downloads go into. Each attempt has its own, and holds a lock on it while it lives."""
+
+import fcntl
+import logging
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import NoReturn
+
+from sqlalchemy import Engine
+from sqlalchemy.exc import DBAPIError
+
+from db import queue
+from worker.settings import Settings
+
+log = logging.getLogger(__name__)
+
+PATTERN = "?" * 11 + ".attempt-*"  # the video's id comes first
+
+
+@contextmanager
+def download_folder(home: Path, youtube_id: str) -> Iterator[Path]:
+    """Take over what an earlier attempt left, unless that one is merely frozen and may yet write to it."""
+    root = home / "downloads"
+    root.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as mine:
+        with ExitStack() as choosing:
+            _lock(root, choosing, wait=True)
+            folder = next((old for old in root.glob(f"{youtube_id}.attempt-*") if _lock(old, mine)), None)
+            if folder is None:
+                folder = Path(tempfile.mkdtemp(prefix=f"{youtube_id}.attempt-", dir=root))
+                _lock(folder, mine)
+        try:
+            yield folder
+        finally:
+            with suppress(OSError):
+                folder.rmdir()  # it stays only if it holds something to resume
+
+
+def discard(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def keep(file: Path, home: Path, youtube_id: str) -> None:
+    (home / "kept").mkdir(exist_ok=True)
+    shutil.move(file, home / "kept" / f"{youtube_id}{file.suffix}")
+
+
+def sweep(engine: Engine, home: Path) -> None:
+    """Delete the folders that no attempt holds and none will resume."""
+    folders = {folder: folder.name.partition(".")[0] for folder in (home / "downloads").glob(PATTERN)}
+    if not folders:
+        return
+    with engine.begin() as connection:
+        wanted = queue.still_to_download(connection, list(folders.values()))
+    with ExitStack() as locks:
+        _lock(home / "downloads", locks, wait=True)
+        for folder, youtube_id in folders.items():
+            if youtube_id not in wanted and _lock(folder, locks):
+                discard(folder)
+
+
+def keep_sweeping(engine: Engine, settings: Settings) -> NoReturn:
+    while True:
+        try:
+            with suppress(DBAPIError):  # the scheduler reports an outage
+                sweep(engine, settings.home)
+        except OSError as error:
+            log.warning("Cannot sweep the downloads: %s", error)
+        time.sleep(settings.lease_seconds)
+
+
+def _lock(folder: Path, until: ExitStack, *, wait: bool = False) -> bool:
+    """False: another process holds it, or it is gone."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        until.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+    except (BlockingIOError, FileNotFoundError):
+        return False
+    return folder.is_dir()
