@@ -1,9 +1,9 @@
 """The Python interface."""
 
 from os import PathLike, fspath
-from pathlib import Path
 
-from worker.analysis import OnProgress, analyze_file
+from stereoqc.inputs import analyze_input
+from worker.analysis import OnProgress
 from worker.options import Layout, Method, Options, Projection, Sampling, Squeeze
 from worker.result import Result
 
@@ -21,12 +21,14 @@ def analyze(
 ) -> Result:
     """Measure a stereo video or photo shot by shot, as `stereoqc analyze` does with the same flags.
 
-    A file that cannot be read gives a result whose `status` is "failed"; an unknown option value raises
-    ValueError. `threads` defaults to the usable cores. `on_progress` gets the seconds done and the total.
+    `path` is a file, or the URL of a YouTube video, which is downloaded and deleted afterwards. An input
+    that cannot be read gives a result whose `status` is "failed", and a video that is unavailable, too low
+    in resolution or not stereo one that is "excluded". An unknown option value raises ValueError.
+    `threads` defaults to the usable cores. `on_progress` gets the seconds measured and the total.
     """
     if threads is not None and threads < 1:
         raise ValueError(f"threads must be at least 1, not {threads}")
     options = Options(
         Layout(layout), Projection(projection), Squeeze(squeeze), Sampling(sample), Method(method)
     )
-    return analyze_file(Path(path), options, source=fspath(path), threads=threads, on_progress=on_progress)
+    return analyze_input(fspath(path), options, threads=threads, on_progress=on_progress)

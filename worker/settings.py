@@ -4,15 +4,17 @@ import json
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import platformdirs
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from db.errors import ServiceError
-from db.leases import RetryPolicy
 from worker.youtube import extra_options
+
+if TYPE_CHECKING:
+    from db.leases import RetryPolicy
 
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 
@@ -95,7 +97,9 @@ class Settings(BaseSettings):
         return extra_options.check(options)
 
     @property
-    def retry_policy(self) -> RetryPolicy:
+    def retry_policy(self) -> "RetryPolicy":
+        from db.leases import RetryPolicy  # it brings SQLAlchemy, which `analyze` does without
+
         return RetryPolicy(self.retry_seconds, self.max_attempts)
 
 

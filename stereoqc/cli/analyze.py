@@ -2,23 +2,33 @@
 
 import json
 import os
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from db.errors import ServiceError
 from stereoqc.cli.flags import LayoutFlag, MethodFlag, ProjectionFlag, SampleFlag, SqueezeFlag
 from stereoqc.cli.terminal import printable, say, stderr, stdout
 from worker.options import Options
 from worker.result import Reason, Result, Status
+from worker.youtube.urls import video_id
 
-INTERRUPTED = 130
+ShowProgress = Callable[[str, float, float | None], None]
+
+
+class Stopped(BaseException):
+    """A signal arrived; the argument is its number."""
 
 
 def analyze(
-    inputs: Annotated[list[str], typer.Argument(metavar="INPUT", help="Stereo videos or photos.")],
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="INPUT", help="Stereo videos or photos, or URLs of YouTube videos.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON for each input.")] = False,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
@@ -30,22 +40,50 @@ def analyze(
     options = Options(layout, projection, squeeze, sample, method)
     any_failed = False
     try:
-        for source in inputs:
-            result = _measure(source, options)
-            _print(result, as_json)
-            any_failed |= result.status == Status.FAILED
-    except KeyboardInterrupt:
+        with _unwind_on_signals():
+            for source in inputs:
+                result = _measure(source, options)
+                _print(result, as_json)
+                any_failed |= result.status == Status.FAILED
+    except (KeyboardInterrupt, Stopped) as stop:
         # A normal exit would wait for the measuring threads, which may be compiling. All output is flushed.
-        os._exit(INTERRUPTED)
+        os._exit(128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT))
     raise typer.Exit(1 if any_failed else 0)
 
 
-def _measure(source: str, options: Options) -> Result:
-    from worker.analysis import analyze_file
+@contextmanager
+def _unwind_on_signals() -> Iterator[None]:
+    """So that `kill` or a closed terminal removes a download, as Ctrl-C does."""
 
+    def stop(number: int, _: object) -> None:
+        raise Stopped(number)
+
+    fatal = [
+        number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL
+    ]
+    for number in fatal:
+        signal.signal(number, stop)
     try:
-        with _progress_bar(Path(source).name) as on_progress:
-            return analyze_file(Path(source), options, source=source, on_progress=on_progress)
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _measure(source: str, options: Options) -> Result:
+    from stereoqc.inputs import analyze_input
+
+    name = video_id(source) or Path(source).name
+    try:
+        with _progress_bar(name) as show:
+            return analyze_input(
+                source,
+                options,
+                on_progress=partial(show, name),
+                on_download=partial(show, f"Downloading {name}"),
+            )
+    except ServiceError as error:  # a setting that only downloads need
+        return Result(source, Status.FAILED, Reason.DOWNLOAD, str(error), method=options.method)
     except Exception as error:  # one input must not cost the user the others
         message = f"Measuring stopped on an internal error, please report it: {error!r}"
         return Result(source, Status.FAILED, Reason.CRASHED, message, method=options.method)
@@ -60,14 +98,16 @@ def _print(result: Result, as_json: bool) -> None:
         stdout().print(describe(result, stdout().width), soft_wrap=True)
     if result.status == Status.FAILED:
         say(f"Error: {result.source}: {result.message}", style="red")
+    elif result.status == Status.EXCLUDED:
+        say(f"Excluded: {result.source}: {result.message}", style="yellow")
     for warning in result.warnings:
         say(f"Warning: {result.source}: {warning}", style="yellow")
 
 
 @contextmanager
-def _progress_bar(name: str) -> Iterator[Callable[[float, float | None], None] | None]:
+def _progress_bar(name: str) -> Iterator[ShowProgress]:
     if not stderr().file.isatty():
-        yield None
+        yield lambda *_: None
         return
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
     from rich.table import Column
@@ -76,4 +116,10 @@ def _progress_bar(name: str) -> Iterator[Callable[[float, float | None], None] |
     columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     with Progress(*columns, console=stderr(), transient=True, refresh_per_second=4) as progress:
         task = progress.add_task(printable(name), total=None)
-        yield lambda done_s, total_s: progress.update(task, completed=done_s, total=total_s)
+
+        def show(label: str, done: float, total: float | None) -> None:
+            if progress.tasks[0].description != printable(label):  # a new stage, with a pace of its own
+                progress.reset(task, description=printable(label))
+            progress.update(task, completed=done, total=total)
+
+        yield show

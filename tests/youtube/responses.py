@@ -41,8 +41,9 @@ class Video:
     media_faults: list = field(default_factory=list)
 
 
-def html(**variables):
-    config = {"INNERTUBE_CONTEXT": {"client": {"clientName": "WEB", "clientVersion": "2.20260101"}}}
+def html(client="WEB", **variables):
+    config = {"INNERTUBE_CONTEXT": {"client": {"clientName": client, "clientVersion": "2.20260101"}}}
+    config |= {"PLAYER_JS_URL": "/s/player/0123abcd/player_ias.vflset/en_US/base.js", "STS": 20000}
     scripts = [f"ytcfg.set({json.dumps(config)});"]
     scripts += [f"var {name} = {json.dumps(value)};" for name, value in variables.items()]
     return "".join(f"<script>{script}</script>" for script in scripts)

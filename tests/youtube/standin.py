@@ -142,7 +142,9 @@ class _Handler(BaseHTTPRequestHandler):
             self._listing("browse", given.get("list") or unquote(url.path.split("/")[1]))
         else:
             self._record("other", url.path)
-            self._send(responses.html(ytInitialData={"contents": {"home": True}}))
+            client = "TVHTML5" if url.path == "/tv" else "WEB"
+            page = responses.html(client, ytInitialData={"contents": {"home": True}})
+            self._send(page, 404 if url.path.endswith("/resolve_url") else 200)
 
     do_POST = do_GET
 
@@ -159,7 +161,8 @@ class _Handler(BaseHTTPRequestHandler):
             later = responses.later_page("onResponseReceivedCommands", page)
             return self._send(later if token else responses.first_search_page(page))
         if (ids := (youtube.playlists | youtube.channels).get(subject)) is None:
-            return self._send(responses.html(ytInitialData=responses.missing_tab_page()))
+            page = responses.html(ytInitialData=responses.missing_tab_page())
+            return self._send(page, 404 if subject.startswith("@") else 200)
         page = youtube.page(ids, subject, number)
         if token:
             return self._send(responses.later_page("onResponseReceivedActions", page))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from worker.youtube.session import OnProgress, Session
 
 _MOST_REDIRECTS = 3
+_NO_LIST = "YouTube has no list of videos at this URL. Check its spelling."
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ def list_videos(
 
     `pages=None` reads to the end. `on_progress` is called before each request; what it raises propagates.
     """
+    from yt_dlp.utils import YoutubeDLError
+
     from worker.youtube.session import LastPageRead, open_session
 
     seen: set[str] = set()
@@ -48,6 +51,11 @@ def list_videos(
                     yield Found(video, session.page, len(seen), *known)
         except LastPageRead:
             return
+        except YoutubeDLError as error:
+            missing = session.page == 1 and "HTTP Error 404" in str(error)
+            if missing and session.failure(str(error)).trouble == Trouble.PASSING:
+                raise YouTubeError(Trouble.UNAVAILABLE, _NO_LIST) from None
+            raise
 
 
 def _entries(session: Session, url: str) -> Iterator[dict[str, Any]]:
@@ -56,4 +64,4 @@ def _entries(session: Session, url: str) -> Iterator[dict[str, Any]]:
         if "entries" in info:
             return iter(info["entries"])
         url = info.get("url") or url
-    raise YouTubeError(Trouble.UNAVAILABLE, "YouTube shows no list of videos at this URL.")
+    raise YouTubeError(Trouble.UNAVAILABLE, _NO_LIST)

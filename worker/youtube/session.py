@@ -12,6 +12,7 @@ from typing import Any
 from yt_dlp import YoutubeDL
 from yt_dlp.downloader.http import HttpFD
 from yt_dlp.extractor.youtube import YoutubeIE, YoutubeSearchURLIE, YoutubeTabIE
+from yt_dlp.networking.exceptions import HTTPError
 from yt_dlp.utils import DownloadCancelled, YoutubeDLError
 
 from worker.settings import Settings
@@ -78,7 +79,11 @@ class Session(YoutubeDL):
         downloader = HttpFD(self, self.params)
         downloader.add_progress_hook(self._downloaded)
         headers = {**self.params["http_headers"], **stream.get("http_headers", {})}
-        downloader.download(str(path), {**stream, "http_headers": headers})
+        self.warnings.clear()  # they were about the page, and explain no failure from here on
+        try:
+            downloader.download(str(path), {**stream, "http_headers": headers})
+        except HTTPError as error:
+            raise self.failure(f"Unable to download video data: {error}") from None
 
     def report_warning(self, message: str, only_once: bool = False) -> None:
         self.warnings.append(message)

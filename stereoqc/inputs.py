@@ -1,0 +1,51 @@
+"""An input of `analyze`, a file or a URL, becomes a result."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from worker.analysis import OnProgress, analyze_file
+from worker.options import Options
+from worker.result import Reason, Result, Status
+from worker.youtube import urls
+
+
+def analyze_input(
+    source: str,
+    options: Options,
+    *,
+    threads: int | None = None,
+    on_progress: OnProgress | None = None,
+    on_download: Callable[[int, int | None], None] | None = None,
+) -> Result:
+    """`on_download` gets the bytes done and the total. A wrong setting raises ServiceError."""
+
+    def measure(path: Path) -> Result:
+        return analyze_file(path, options, source=source, threads=threads, on_progress=on_progress)
+
+    if not urls.is_url(source) or os.path.lexists(source):
+        return measure(Path(source))
+    if not (video := urls.video_id(source)):
+        return Result(source, Status.FAILED, Reason.UNREADABLE, _no_video(source), method=options.method)
+
+    # Imported late, so that measuring a file neither waits for them nor depends on the settings.
+    from worker.settings import load_settings
+    from worker.youtube.download import fetch
+    from worker.youtube.errors import YouTubeError
+    from worker.youtube.temporary import temporary_folder
+
+    settings = load_settings()
+    try:
+        with temporary_folder(settings.home / "analyze") as folder:
+            return measure(fetch(video, folder, settings, on_download).path)
+    except YouTubeError as error:
+        return Result(source, error.status, error.reason, str(error), method=options.method)
+
+
+def _no_video(url: str) -> str:
+    if urls.listing_url(url):
+        return "This is a playlist or channel, and analyze takes single videos. Give it to `stereoqc run`."
+    return (
+        "This is not the URL of a YouTube video, such as https://www.youtube.com/watch?v=ID. "
+        "Download a video from another site first, and give its file."
+    )
