@@ -38,9 +38,11 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# YouTube breaks old releases of yt-dlp, so it stays unpinned, and with it the yt-dlp-ejs that it pins itself.
 constraints: .venv/.installed
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-emit-package yt-dlp --no-emit-package yt-dlp-ejs \
 		--no-header --no-annotate --quiet --output-file constraints.txt
 
 .venv/.created:

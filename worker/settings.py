@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 
+_COOKIE_LINE = re.compile(
+    r"\s*|#.*|(\.[^\t]+\tTRUE|[^.\t][^\t]*\tFALSE)\t[^\t]*\t[^\t]*\t(\d+(\.\d+)?)?\t[^\t]*\t[^\t]*"
+)
+
 
 def default_home() -> Path:
     if os.geteuid() == 0:  # PostgreSQL then runs as another account, which has no business in root's home
@@ -77,12 +81,16 @@ class Settings(BaseSettings):
         if path is None:
             return None
         try:
-            with path.expanduser().open(errors="replace") as file:
-                heading = file.readline()
+            heading, *lines = path.expanduser().read_text(errors="replace").split("\n")
         except OSError as error:
             raise ValueError(f"It must name a readable cookies.txt file ({error.strerror})") from None
         if "HTTP Cookie File" not in heading:
             raise ValueError('The file must be in Netscape format, starting "# Netscape HTTP Cookie File"')
+        for number, line in enumerate(lines, 2):  # yt-dlp would print a malformed line, cookie and all
+            if not _COOKIE_LINE.fullmatch(line.removeprefix("#HttpOnly_")):
+                raise ValueError(
+                    f"Line {number} is not a cookie of seven fields between tabs. Export it again"
+                )
         return path.expanduser().resolve()
 
     @field_validator("ytdlp_options", mode="before")

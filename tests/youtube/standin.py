@@ -6,6 +6,7 @@ pointed at it with ordinary settings: see `StandIn.environment`.
 
 import json
 import re
+import socket
 import ssl
 import threading
 import time
@@ -122,6 +123,8 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.youtube = youtube = self.server.youtube
         url = urlsplit(self.path)
+        if hasattr(socket, "TCP_QUICKACK"):  # or a proxy's client holds back a POST's body for 40 ms
+            self.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.given = given = dict(parse_qsl(url.query)) | json.loads(body or "{}")
         if url.path == "/watch":

@@ -192,3 +192,7 @@ def test_the_guard_refuses_other_hosts():
     with loopback_only() as refused, pytest.raises(PermissionError):
         sys.audit("socket.getaddrinfo", "elsewhere.invalid", 443, 0, 0, 0)  # only the event: no socket
     assert refused == ["elsewhere.invalid"]
+
+
+def test_an_option_that_yt_dlp_rejects_is_traced_to_its_setting(settings, folder):
+    assert "STEREOQC_YTDLP_OPTIONS" in str(failure(folder, settings(ytdlp_options='{"js_runtimes": "deno"}')))

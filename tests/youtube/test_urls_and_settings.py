@@ -91,3 +91,10 @@ def test_urls_lose_their_credentials_and_signatures_only(settings):
     text = "redis://:a@b@host/0 https://host/videoplayback?ip=1&sig=2 https://www.youtube.com/@two"
     expected = "redis://***@host/0 https://host/videoplayback?*** https://www.youtube.com/@two"
     assert redact(text, settings()) == expected
+
+
+def test_a_malformed_cookie_is_named_by_its_line_alone(settings, tmp_path):
+    (path := tmp_path / "cookies.txt").write_text("# Netscape HTTP Cookie File\n\n.youtube.com TRUE SECRET\n")
+    with pytest.raises(ServiceError, match="Line 3") as caught:
+        settings(cookies=path)
+    assert "SECRET" not in str(caught.value)

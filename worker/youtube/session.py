@@ -124,7 +124,13 @@ class Session(YoutubeDL):
 
 @contextmanager
 def open_session(settings: Settings, on_progress: OnProgress | None = None) -> Iterator[Session]:
-    with Session(settings, on_progress) as session:
+    try:
+        session = Session(settings, on_progress)
+    except (YoutubeDLError, OSError, ValueError, TypeError) as error:
+        advice = "Check STEREOQC_YTDLP_OPTIONS and STEREOQC_COOKIES"
+        message = f"yt-dlp could not start ({redact(str(error), settings)}). {advice}."
+        raise YouTubeError(Trouble.PASSING, message) from None
+    with session:
         try:
             yield session
         except (YoutubeDLError, OSError) as error:
