@@ -29,8 +29,8 @@ class Choice:
 
 @dataclass(frozen=True)
 class Requeued:
-    videos: Sequence[Row[Any]]  # id, source
-    listings: Sequence[Row[Any]]
+    videos: Sequence[Row[Any, Any]]  # id, source
+    listings: Sequence[Row[Any, Any]]
     already_queued: int
 
 

@@ -41,7 +41,7 @@ def check_disk(settings: Settings) -> str:
             file.write(b"x")
     except OSError as error:
         raise ServiceError(
-            f"Cannot write to {settings.home}: {error.strerror}. Set STEREOQC_HOME to a folder that you can."
+            f"Cannot write to {settings.home}: {error.strerror}. Set STEREOQC_HOME to another folder."
         ) from None
     free_gb = shutil.disk_usage(settings.home).free / GB
     finding = f"{free_gb:,.1f} GB are free in {settings.home}."

@@ -17,10 +17,10 @@ VIDEOS = 5  # the search also finds videos that are gone or are not stereo
 CONVINCING = 3  # so many without stereo, and none with it, are the client's fault
 LONGEST_WAIT = 5  # seconds between videos; the full request interval would not fit in a minute
 CHANGE_CLIENT = "Upgrade yt-dlp, or name another client in STEREOQC_PLAYER_CLIENTS."
-VERDICTS = {
-    Trouble.BLOCKED: "Blocked: YouTube takes this address for a bot. Wait, or set STEREOQC_PROXY.",
-    Trouble.RATE_LIMITED: "Rate limited: it ends by itself. If it recurs, raise STEREOQC_REQUEST_INTERVAL.",
-    Trouble.PASSING: "No usable answer: check the network and STEREOQC_PROXY, then upgrade yt-dlp.",
+VERDICTS = {  # the error itself says what to do
+    Trouble.BLOCKED: "Blocked.",
+    Trouble.RATE_LIMITED: "Rate limited.",
+    Trouble.PASSING: "No usable answer, perhaps for lack of a network or a wrong STEREOQC_PROXY.",
 }
 
 
@@ -78,5 +78,5 @@ def _start_download(video_id: str, settings: Settings) -> None:
 
 
 def _verdict(error: YouTubeError) -> ServiceError:
-    verdict = VERDICTS.get(error.trouble, "Undecided: too few videos could be tried. Try again later.")
-    return ServiceError(f"{verdict} ({error})")
+    verdict = VERDICTS.get(error.trouble, "Undecided, as too few videos could be tried; try again later.")
+    return ServiceError(f"{verdict} {error}")

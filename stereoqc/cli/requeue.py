@@ -73,15 +73,18 @@ def _named(connection: "Connection", name: str) -> "Choice":
     """A word such as 20240101123 could be a row, a YouTube id or a file: the first that exists counts."""
     from db.requeue import Choice, by_id, by_listing_url, by_path, by_youtube_id
     from db.text import storable
+    from scheduler.sources import SourceError
+    from scheduler.youtube_sources import find_on_youtube, is_remote
 
     text = storable(name).strip()
-    if text == "youtube" or text.startswith("youtube:"):
-        queries = urls.SEARCHES if text == "youtube" else [text.partition(":")[2].strip()]
-        return by_listing_url(connection, [urls.search_url(query) for query in queries])
-    if urls.is_url(text):
+    if is_remote(text):
+        try:
+            named = find_on_youtube(text, pages=1)
+        except SourceError:
+            return Choice()
         if video := urls.video_id(text):
             return by_youtube_id(connection, video)
-        return by_listing_url(connection, [urls.listing_url(text) or text])
+        return by_listing_url(connection, [listing.source for listing in named])
     if re.fullmatch("[0-9]{1,19}", text) and (found := by_id(connection, int(text))):
         return found
     if urls.is_video_id(text) and (found := by_youtube_id(connection, text)):
