@@ -7,6 +7,8 @@ from db import schema
 from db.connection import connect
 from db.embedded.servers import embedded_servers
 from tests.media import write_clip
+from tests.youtube.guard import loopback_only
+from tests.youtube.standin import StandIn
 
 
 @pytest.fixture(scope="package")
@@ -68,3 +70,13 @@ def connection(engine):
 def clip(tmp_path_factory):
     """The bytes of a tiny stereo video."""
     return write_clip(tmp_path_factory.mktemp("clip") / "clip.mp4").read_bytes()
+
+
+@pytest.fixture
+def youtube(monkeypatch):
+    """The stand-in, to which this process and those that it starts send all their requests."""
+    with loopback_only() as refused, StandIn() as youtube:
+        for name, value in youtube.environment().items():
+            monkeypatch.setenv(name, value)
+        yield youtube
+    assert not refused

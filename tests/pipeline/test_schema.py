@@ -31,10 +31,11 @@ def test_the_models_match_the_migrations_and_the_catalogue(connection):
 
 def test_the_views_have_their_columns_and_explain_each_as_the_catalogue_does(connection):
     columns = rows(connection, shipped_queries()["columns"])
+    assert all(comment for *_, comment in columns)
+    assert {view for view, *_ in columns} == {*PROMISED, "video_findings"}
     for view, promised in PROMISED.items():
         comments = {column: comment for name, column, _, comment in columns if name == view}
         assert comments.keys() >= {*promised.split(), *METRICS}
-        assert all(comments.values())
         for metric in METRICS.values():
             assert comments[metric.name].startswith(f"{metric.meaning} Unit: {metric.unit}.")
 

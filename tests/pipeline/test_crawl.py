@@ -1,0 +1,271 @@
+"""The crawl's rules: the real task, database and yt-dlp, in this process and without a broker."""
+
+import json
+import logging
+from datetime import date
+from types import SimpleNamespace
+
+import pytest
+from sqlalchemy import text
+
+from db import leases, pauses, queue
+from db.corpus import Candidate, add_videos, queue_videos, set_limit
+from db.listings import Finding, Listing, add_findings, add_listings
+from db.status import read_status
+from db.streak import STREAK
+from scheduler.sources import SourceError
+from scheduler.youtube_sources import find_on_youtube
+from stereoqc.cli.status_text import status_lines
+from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
+from tests.pipeline.processes import select
+from tests.youtube.standin import Stream
+from worker import downloads, tasks
+from worker.storage import store_result
+from worker.youtube.urls import watch_url
+
+STATES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
+A, B, C, D = (letter * 11 for letter in "abcd")
+FLAT = (Stream(stereo=False),)
+PLAYLIST = "PL" + "x" * 32
+
+
+@pytest.fixture
+def crawl(engine, youtube, tmp_path, monkeypatch):
+    """Call it to add sources and work until nothing is due."""
+    for name, value in {"HOME": tmp_path, "RETRY_SECONDS": 0, "MAX_ATTEMPTS": 2}.items():
+        monkeypatch.setenv(f"STEREOQC_{name}", str(value))
+    monkeypatch.setattr(tasks, "_engine", lambda _: engine)
+    conf = SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1)
+    task = SimpleNamespace(app=SimpleNamespace(conf=conf), request=SimpleNamespace(hostname="tester"))
+
+    def crawl(*sources, pages=10):
+        found = [item for source in sources for item in find_on_youtube(source, pages)]
+        with engine.begin() as connection:
+            add_videos(connection, [item for item in found if isinstance(item, Candidate)], None)
+            add_listings(connection, [item for item in found if isinstance(item, Listing)], None)
+        while due := change(engine, queue.dispatch, 1):
+            tasks.do_job.run.__func__(task, *due)
+
+    return crawl
+
+
+def change(engine, function, *arguments):
+    with engine.begin() as connection:
+        return function(connection, *arguments)
+
+
+def test_findings_and_details_are_stored_once_and_no_file_is_left(crawl, youtube, engine, clip, tmp_path):
+    youtube.page_size = 2
+    youtube.add_video(A, clip, title="Paris", view_count=2**33)
+    youtube.add_video(B, clip, title="Flat", formats=FLAT)
+    youtube.searches = {"x": [B, C, A, B, D], "y": [A]}
+    crawl("youtube:x", "youtube:y", f"https://youtu.be/{A}", pages=2)
+    assert select(engine, "SELECT query, page, rank, right(source, 1) FROM video_findings ORDER BY 1, 3") == [
+        ("x", 1, 1, "b"),
+        ("x", 1, 2, "c"),
+        ("x", 2, 3, "a"),
+        ("y", 1, 1, "a"),
+    ]
+    query = """SELECT title, view_count, upload_date, status, reason, format ~ 'mesh'
+        FROM video_summary ORDER BY id"""
+    assert select(engine, query) == [
+        ("Paris", 2**33, date(2019, 5, 4), "done", None, True),
+        ("Flat", 1234, date(2019, 5, 4), "excluded", "not_stereo", None),
+        ("A walk", 1234, None, "excluded", "unavailable", None),
+    ]
+    assert len(youtube.seen("media")) == 1
+    assert list((tmp_path / "downloads").iterdir()) == []
+
+    asked = len(youtube.requests)
+    crawl("youtube:x", "youtube:y", watch_url(A), pages=2)
+    assert len(youtube.requests) == asked
+    assert select(engine, "SELECT title FROM video_summary WHERE id = 1") == [("Paris",)]
+    crawl("youtube:x", pages=3)
+    assert select(engine, "SELECT max(page), count(*) FROM video_findings") == [(3, 5)]
+
+
+def test_searches_take_turns_even_if_one_ends_late(connection):
+    def end(lease, query):
+        videos = [Candidate.on_youtube(f"{query}{rank}", f"{query}{rank}") for rank in (1, 2, 3)]
+        add_findings(connection, lease.listing_id, [Finding(v, 1, rank) for rank, v in enumerate(videos, 1)])
+        leases.finish(connection, lease, "done", None, None)
+
+    def handed_out():
+        return [leases.subject(connection, lease).source for lease in claim_due(connection)]
+
+    add_listings(connection, [Listing("a", "a", 1), Listing("b", "b", 1)], None)
+    set_limit(connection, 4)
+    early, late = claim_due(connection)
+    end(early, "a")
+    assert handed_out() == ["a1"]
+    end(late, "b")
+    assert handed_out() == ["b1", "a2", "b2"]
+
+
+def test_youtube_is_asked_once_an_interval_and_files_do_not_wait(connection):
+    add_videos(connection, [Candidate.on_youtube(name, name) for name in (A, B, C)], None)
+    (first,) = queue.dispatch(connection, 64, paced=True)
+    assert queue.dispatch(connection, 64, paced=True) == []
+    assert leases.claim_remote(connection, first, "w", 1, 60, interval_s=3600)
+    add(connection, "file")
+    (file,) = queue.dispatch(connection, 64, paced=True)
+    assert not leases.is_remote(connection, file)
+    # A scheduler with another setting does not get past the workers.
+    second, _ = queue.dispatch(connection, 64)
+    assert leases.claim_remote(connection, second, "w", 1, 60, interval_s=3600) is None
+    assert [attempts for *_, attempts in rows(connection, STATES)] == [1, 0, 0, 0]
+
+
+def test_passing_failures_are_tried_up_to_the_cap(crawl, youtube, engine, clip, tmp_path):
+    youtube.add_video(A, clip, media_faults=[403])
+    youtube.add_video(B, clip, media_faults=["cut", 403, 403])
+    youtube.add_video(C, clip, live=True)
+    crawl(*map(watch_url, (A, B, C)))
+    assert select(engine, STATES) == [
+        ("done", None, 2),
+        ("failed", "download", 2),
+        ("excluded", "unavailable", 2),
+    ]
+    assert list((tmp_path / "downloads").iterdir()) == []
+
+
+def test_a_search_that_breaks_off_keeps_its_first_pages(crawl, youtube, engine):
+    youtube.page_size, youtube.searches["x"] = 1, [A, B]
+    youtube.page_faults["x", 2] = [500] * 6
+    crawl("youtube:x")
+    assert select(engine, "SELECT outcome, attempts FROM listings") == [("failed", 2)]
+    assert select(engine, "SELECT source FROM video_findings") == [(watch_url(A),)]
+    crawl("youtube:x")
+    assert change(engine, read_status).listings == {"pending": 0, "done": 1, "failed": 0}
+
+
+@pytest.mark.parametrize("cause", ["rate_limit", "bot_check", "disk_short"])
+def test_a_pause_stops_only_youtube_and_costs_no_attempt(cause, crawl, youtube, engine, clip, monkeypatch):
+    youtube.add_video(A, clip)
+    youtube.rate_limited, youtube.bot_check = cause == "rate_limit", cause == "bot_check"
+    monkeypatch.setenv("STEREOQC_MIN_FREE_GB", "1e9" if cause == "disk_short" else "0")
+    monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "3600")
+    crawl(watch_url(A), watch_url(B))
+    assert select(engine, STATES) == [("pending", None, 0)] * 2
+    assert len(youtube.seen("watch")) == 1
+    status = change(engine, read_status)
+    assert json.loads(json.dumps(status.to_json()))["paused"] == cause
+    assert any(status.pause.message in line for line in status_lines(status))
+    with engine.begin() as connection:
+        add(connection, "file")
+        assert len(claim_due(connection)) == 1
+        connection.execute(
+            text("UPDATE corpus SET youtube_pause_until = youtube_pause_until - interval '1 day'")
+        )
+        assert bool(pauses.read_pause(connection)) == (cause == "bot_check")
+
+
+def test_rate_limits_in_a_row_pause_for_longer_and_never_shorten_a_bot_check(connection):
+    minutes = []
+    for _ in range(6):
+        pauses.pause_for_rate_limit(connection, 60)
+        pauses.pause_for_rate_limit(connection, 60)  # another worker runs into the same limit
+        minutes.append(round(pauses.read_pause(connection).seconds_left / 60))
+        pauses.resume(connection)
+    assert minutes == [5, 10, 20, 40, 60, 60]
+    pauses.pause_youtube(connection, pauses.Cause.BOT_CHECK)
+    pauses.pause_for_rate_limit(connection, 60)
+    assert pauses.read_pause(connection).cause == "bot_check"
+
+
+@pytest.mark.parametrize("symptom", ["flat", "forbidden"])
+def test_a_broken_client_pauses_and_leaves_no_video_behind(symptom, crawl, youtube, engine, clip):
+    youtube.searches["x"] = ids = [f"{number:011}" for number in range(STREAK + 1)]
+    youtube.flat_only = symptom == "flat"
+    for name in ids:
+        youtube.add_video(name, clip, media_faults=[403] * 9)
+    crawl("youtube:x")
+    assert change(engine, pauses.read_pause).cause == "broken_client"
+    assert select(engine, STATES) == [("pending", None, 0)] * len(ids)
+    youtube.flat_only = False
+    youtube.add_video(ids[0], clip)
+    change(engine, set_limit, 1)
+    change(engine, pauses.resume)
+    crawl()
+    assert select(engine, STATES)[0] == ("done", None, 1)
+
+
+def test_flat_videos_among_stereo_ones_are_no_broken_client(crawl, youtube, engine, clip):
+    youtube.searches["x"] = ids = [f"{number:011}" for number in range(STREAK + 1)]
+    for name in ids:
+        youtube.add_video(name, clip, formats=FLAT)
+    youtube.add_video(ids[3], clip)
+    crawl("youtube:x")
+    status = change(engine, read_status)
+    assert (status.pause, status.counts["excluded"]) == (None, STREAK)
+
+
+def test_a_flat_playlist_pauses_only_once(crawl, youtube, engine, clip):
+    youtube.playlists[PLAYLIST] = ids = [f"{number:011}" for number in range(STREAK)]
+    for name in ids:
+        youtube.add_video(name, clip, formats=FLAT)
+    crawl(f"https://www.youtube.com/playlist?list={PLAYLIST}")
+    assert change(engine, pauses.read_pause)
+    change(engine, pauses.resume)
+    crawl()
+    assert select(engine, STATES) == [("excluded", "not_stereo", 1)] * STREAK
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_old_results_outlast_a_failure_to_measure_again(connection, dies):
+    ids = add(connection, "a", "b").ids
+    set_limit(connection, 1)
+    store_result(connection, *claim_due(connection), measured("bad"))
+    queue_videos(connection, ids)
+    (lease,) = claim_due(connection, seconds=-1)
+    if dies:
+        queue.reap_expired(connection, leases.RetryPolicy(0, 1))
+    else:
+        store_result(connection, lease, FAILED)
+    query = "SELECT status, grade, message ~ 'results are kept' FROM video_summary ORDER BY id"
+    assert rows(connection, query) == [("done", "bad", True), ("pending", None, None)]
+    assert not queue.has_work(connection)
+
+
+def test_a_download_is_kept_on_request(crawl, youtube, clip, tmp_path, monkeypatch):
+    monkeypatch.setenv("STEREOQC_KEEP_DOWNLOADS", "1")
+    youtube.add_video(A, clip)
+    crawl(watch_url(A))
+    assert [(file.stem, file.read_bytes()) for file in (tmp_path / "kept").iterdir()] == [(A, clip)]
+
+
+def test_the_sweep_spares_what_is_in_use_or_will_be_resumed(engine, tmp_path):
+    change(engine, add_videos, [Candidate.on_youtube(A, A)], None)
+    (tmp_path / "downloads/my own").mkdir(parents=True)
+    for name in (A, B):
+        with downloads.download_folder(tmp_path, name) as folder:
+            (folder / f"{name}.part").touch()
+    with downloads.download_folder(tmp_path, C) as busy, downloads.download_folder(tmp_path, C) as other:
+        downloads.sweep(engine, tmp_path)
+        assert busy != other
+        assert sorted(path.name[0] for path in busy.parent.iterdir()) == ["a", "c", "c", "m"]
+    with downloads.download_folder(tmp_path, A) as folder:
+        assert (folder / f"{A}.part").exists()
+
+
+def test_a_crash_names_the_video_and_no_password(crawl, youtube, engine, monkeypatch, caplog):
+    def crash(_video, _folder, settings, _on_progress):
+        raise RuntimeError(settings.proxy)
+
+    monkeypatch.setenv("STEREOQC_PROXY", f"http://me:hunter2@{youtube.address}")
+    monkeypatch.setattr("worker.crawl.fetch", crash)
+    with caplog.at_level(logging.INFO):
+        crawl(watch_url(A))
+    assert select(engine, STATES) == [("failed", "crashed", 1)]
+    assert all(A in record.getMessage() for record in caplog.records)
+    assert "RuntimeError" in caplog.text
+    assert "hunter2" not in caplog.text + str(select(engine, "SELECT message FROM video_summary"))
+
+
+@pytest.mark.parametrize(
+    "source", ["youtube: ", "youtube:" + "x" * 3000, "https://me:hunter2@localhost/a.mp4"]
+)
+def test_a_source_that_is_not_youtubes_is_refused(source):
+    with pytest.raises(SourceError) as refusal:
+        find_on_youtube(source, 1)
+    assert "hunter2" not in str(refusal.value)
