@@ -1,16 +1,38 @@
-"""The second, exact round of block matching, which starts from the dense disparity."""
+"""Matching the views: a rough geometry, the dense disparity, then the exact geometry from that."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from metrics.disparity import Disparity
+from metrics.disparity import Disparity, match_densely
+from metrics.geometry import Geometry, fit_geometry
 from metrics.kernel import kernel
+from metrics.matching import match_blocks
 from metrics.subpixel import Matches, refine_blocks
 from metrics.views import Floats, StereoPair, blurred, size_of
 
 BLOCK = 16
 SMOOTHING = 0.8  # px: interpolation is only exact for detail well below the pixel grid
-MIN_MATCHED_SHARE = 0.6
+MIN_BLOCK_SHARE = 0.6  # of a block's pixels that have a disparity
 MAX_ROUGHNESS = 1.0  # px off the block's plane, at the size of the disparity map
+ROUNDS = 3
+SETTLED = 0.25  # px of the disparity map: if its rows were further off, it is made again
+MIN_MATCHED_SHARE = 0.1
+
+
+def align(pair: StereoPair) -> Disparity | None:
+    """The disparity with the exact geometry; None if the views are too plain or too unlike to be matched."""
+    geometry = fit_geometry(match_blocks(pair), Geometry(pair.spherical))
+    for _ in range(ROUNDS):
+        if geometry is None:
+            return None
+        disparity = match_densely(pair, geometry)
+        geometry = fit_geometry(match_finely(pair, disparity), geometry)
+        if geometry and geometry.distance(disparity.geometry, size_of(disparity.left)) < SETTLED:
+            break
+    if geometry is None or disparity.matched_share() < MIN_MATCHED_SHARE:
+        return None
+    return replace(disparity, geometry=geometry)
 
 
 def match_finely(pair: StereoPair, disparity: Disparity) -> Matches:
@@ -52,7 +74,7 @@ def _fit_planes(disparity: Floats, zoom_x: float, zoom_y: float, guess: Floats) 
                             sdd + d * d,
                         )
             guess[row, column, 0] = np.nan
-            if count < max(MIN_MATCHED_SHARE * (bottom - top) * (right - left), 4):
+            if count < max(MIN_BLOCK_SHARE * (bottom - top) * (right - left), 4):
                 continue
             along_x, along_y = sud - su * sd / count, svd - sv * sd / count
             slope_x, slope_y = along_x / (suu - su * su / count + 1), along_y / (svv - sv * sv / count + 1)

@@ -10,15 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from metrics.catalog import Values
+from metrics.kernel import kernel
 from metrics.subpixel import Matches
 from metrics.views import Size
 
 MIN_MATCHES = 12
-ROUNDS = 8
+ROUNDS, STEPS = 2, 5  # the model is linearised for each round, and the blocks weighed for each step
 MODEL_ERROR = 0.03  # px: real lenses stray from the model, so no block counts as more exact than this
 OUTLIER_SPREADS = 3.0
 # The standard deviations expected of the four parameters. They hold the fit where matches say nothing.
 PRIOR = np.array([0.1, 0.1, 0.2, 0.02])
+_PRIOR_NORMAL = np.diag(PRIOR**-2)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,11 @@ class Geometry:
         _, (a, b, c), (d, e, f) = self.inverse_in_pixels(size).tolist()
         return ((left_y * d - a) * right_x + (left_y * f - c)) / (b - left_y * e)
 
+    def distance(self, other: "Geometry", size: Size) -> float:
+        """The most, in pixels, by which the two disagree on a row."""
+        x, y = np.array([[0.1], [0.9]]) * size[0], np.array([0.1, 0.9]) * size[1]
+        return float(np.abs(self.right_row(x, y, size) - other.right_row(x, y, size)).max())
+
 
 def fit_geometry(matches: Matches, start: Geometry) -> Geometry | None:
     """A robust fit to the vertical disparities; None if too few blocks were matched."""
@@ -78,10 +85,36 @@ def fit_geometry(matches: Matches, start: Geometry) -> Geometry | None:
     parameters = np.array([start.roll, start.growth, start.drop, start.yaw])
     for _ in range(ROUNDS):
         miss = right_y - geometry.right_row(right_x, left_y, matches.size)
-        surprise = miss * miss * precision
-        spread = max(2.2 * float(np.median(surprise)), 1.0)
-        weighted = terms * (precision / spread / (1 + surprise / (spread * OUTLIER_SPREADS**2)) ** 2)
-        normal = weighted @ terms.T + np.diag(PRIOR**-2)
-        parameters += np.linalg.solve(normal, weighted @ miss - parameters / PRIOR**2)
+        parameters = _robust_step(terms, miss, precision, parameters)
         geometry = Geometry(start.spherical, *parameters.tolist())
     return geometry
+
+
+def _robust_step(terms: np.ndarray, miss: np.ndarray, precision: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Reweighted least squares on a linear model of the misses."""
+    normal, pull, moved = np.empty((4, 4)), np.empty(4), np.zeros(4)
+    for _ in range(STEPS):
+        _weigh(terms, miss, precision, moved, normal, pull)
+        moved = np.linalg.solve(normal + _PRIOR_NORMAL, pull - start / PRIOR**2)
+    return start + moved
+
+
+@kernel
+def _weigh(
+    terms: np.ndarray,
+    miss: np.ndarray,
+    precision: np.ndarray,
+    moved: np.ndarray,
+    normal: np.ndarray,
+    pull: np.ndarray,
+) -> None:
+    """Fill in the normal equations, with little weight for the blocks that `moved` does not explain."""
+    left = miss - moved[0] * terms[0] - moved[1] * terms[1] - moved[2] * terms[2] - moved[3] * terms[3]
+    surprise = left * left * precision
+    spread = max(2.2 * np.median(surprise), 1.0)
+    weight = precision / spread / (1 + surprise / (spread * OUTLIER_SPREADS**2)) ** 2
+    for a in range(4):
+        weighted = weight * terms[a]
+        pull[a] = (weighted * miss).sum()
+        for b in range(a + 1):
+            normal[a, b] = normal[b, a] = (weighted * terms[b]).sum()

@@ -3,12 +3,15 @@
 It assumes nothing about how the views are aligned, so it gives the first estimate of the geometry.
 """
 
+from typing import Any
+
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from metrics.confidence import block_variance, match_confidence
 from metrics.kernel import inlined, kernel
-from metrics.lanes import FLOAT_LANES, filled, load, magnitude, total
+from metrics.lanes import FLOAT_LANES, filled, load, magnitude, store, total
 from metrics.subpixel import Matches, refine_blocks
 from metrics.views import Floats, StereoPair, blurred, resized, size_of
 
@@ -51,7 +54,8 @@ def _whole_pixel_vectors(source: Floats, target: Floats) -> Vectors:
     vectors = np.zeros((height // BLOCK, width // BLOCK, 2), np.int32)
     padded = np.pad(target, OVERHANG, "edge")
     if source.size <= COARSEST_PIXELS or min(height, width) < 4 * BLOCK:
-        _search_everywhere(source, padded, vectors, round(REACH_X * width), round(REACH_Y * width))
+        means = np.asarray(cv2.blur(padded, (BLOCK, BLOCK), anchor=(0, 0)), np.float32)
+        _search_everywhere(source, padded, means, vectors, round(REACH_X * width), round(REACH_Y * width))
     else:
         half = (width // 2, height // 2)
         coarse = _whole_pixel_vectors(resized(source, half), resized(target, half))
@@ -60,35 +64,54 @@ def _whole_pixel_vectors(source: Floats, target: Floats) -> Vectors:
 
 
 @inlined
+def _length_penalty(dx: Any, dy: int) -> Any:
+    """Among equal matches, as along a straight edge, the shortest vector wins. `dx` is its size."""
+    return dx * 0.004 + (1 + 0.02 * abs(dy))
+
+
+@inlined
 def _msnd(source: Floats, padded: Floats, x: int, y: int, dx: int, dy: int) -> float:
     """The colour-independent cost of Voronov et al., with the block's mean difference subtracted."""
-    height, width = source.shape
-    if not (
-        -OVERHANG <= x + dx <= width - BLOCK + OVERHANG and -OVERHANG <= y + dy <= height - BLOCK + OVERHANG
-    ):
+    pitch, left, top = padded.shape[1], x + dx + OVERHANG, y + dy + OVERHANG
+    if not (0 <= left <= pitch - BLOCK and 0 <= top <= len(padded) - BLOCK):
         return np.inf
-    pitch = padded.shape[1]
-    here, there = y * width + x, (y + dy + OVERHANG) * pitch + x + dx + OVERHANG
+    width = source.shape[1]
+    here, there = y * width + x, top * pitch + left
     sums = spread = filled(np.float32(0))
     for j in range(BLOCK):
         sums = sums + (load(source, here + j * width) - load(padded, there + j * pitch))
     mean = total(sums) / np.float32(BLOCK * BLOCK)
     for j in range(BLOCK):
         spread = spread + magnitude(load(source, here + j * width) - load(padded, there + j * pitch) - mean)
-    # Among equal matches, as along a straight edge, the shortest vector wins.
-    return (total(spread) + MEAN_PENALTY * BLOCK * mean * mean) * (1 + 0.004 * abs(dx) + 0.02 * abs(dy))
+    return (total(spread) + MEAN_PENALTY * BLOCK * mean * mean) * _length_penalty(abs(dx), dy)
 
 
 @kernel
-def _search_everywhere(source: Floats, padded: Floats, vectors: Vectors, reach_x: int, reach_y: int) -> None:
+def _search_everywhere(
+    source: Floats, padded: Floats, means: Floats, vectors: Vectors, reach_x: int, reach_y: int
+) -> None:
+    """The cost of `_msnd` for every vector within reach, FLOAT_LANES neighbouring vectors at a time."""
+    pitch, ramp = padded.shape[1], np.arange(FLOAT_LANES).astype(np.float32)
+    block, costs = np.empty((BLOCK, BLOCK), np.float32), np.empty(FLOAT_LANES, np.float32)
     for row in range(vectors.shape[0]):
         for column in range(vectors.shape[1]):
-            best = np.inf
-            for dy in range(-reach_y, reach_y + 1):
-                for dx in range(-reach_x, reach_x + 1):
-                    cost = _msnd(source, padded, column * BLOCK, row * BLOCK, dx, dy)
-                    if cost < best:
-                        best, vectors[row, column, 0], vectors[row, column, 1] = cost, dx, dy
+            block[:] = source[row * BLOCK : (row + 1) * BLOCK, column * BLOCK : (column + 1) * BLOCK]
+            x, y, own_mean, best = column * BLOCK + OVERHANG, row * BLOCK + OVERHANG, block.mean(), np.inf
+            last = min(x + reach_x, pitch - BLOCK - FLOAT_LANES + 1)
+            for top in range(max(y - reach_y, 0), min(y + reach_y, len(padded) - BLOCK) + 1):
+                for start in range(max(x - reach_x, 0), last + FLOAT_LANES, FLOAT_LANES):
+                    left = min(start, last)
+                    mean = load(means, top * pitch + left) - own_mean
+                    cost = mean * mean * (MEAN_PENALTY * BLOCK)
+                    for j in range(BLOCK):
+                        for i in range(BLOCK):
+                            there = load(padded, (top + j) * pitch + left + i)
+                            cost = cost + magnitude(there - mean - block[j, i])
+                    store(costs, 0, cost * _length_penalty(magnitude(load(ramp, 0) + (left - x)), top - y))
+                    for lane in range(FLOAT_LANES):
+                        if costs[lane] < best:
+                            best = costs[lane]
+                            vectors[row, column, 0], vectors[row, column, 1] = left + lane - x, top - y
 
 
 @kernel

@@ -1,21 +1,17 @@
 """All the metrics of one pair of views."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from metrics.alignment import match_finely
+from metrics.alignment import align
 from metrics.catalog import METRICS, Values
 from metrics.channel import depth_cues, swap_log_odds
 from metrics.color import color_difference, color_mismatch
-from metrics.disparity import match_densely
-from metrics.geometry import Geometry, fit_geometry
-from metrics.matching import match_blocks
 from metrics.parallax import parallax_map, parallax_range, parallax_values
 from metrics.sharpness import blur_map, sharpness_mismatch
 from metrics.views import Floats, StereoPair
 
-MIN_MATCHED_SHARE = 0.1
 # Two copies of one picture differ by no more than this after lossy coding.
 IDENTICAL = {
     "vertical_shift": 0.2,
@@ -34,22 +30,16 @@ class Measurement:
 
 def measure_pair(pair: StereoPair) -> Measurement:
     """Measure one pair. Every value is None if the views are too plain or too unlike to be matched."""
-    unmeasured = Measurement(dict.fromkeys(METRICS))
-    rough = fit_geometry(match_blocks(pair), Geometry(pair.spherical))
-    if rough is None:
-        return unmeasured
-    disparity = match_densely(pair, rough)
-    geometry = fit_geometry(match_finely(pair, disparity), rough)
-    if geometry is None or disparity.matched_share() < MIN_MATCHED_SHARE:
-        return unmeasured
-    disparity = replace(disparity, geometry=geometry)
+    disparity = align(pair)
+    if disparity is None:
+        return Measurement(dict.fromkeys(METRICS))
 
     parallax = parallax_map(disparity)
     blur = blur_map(pair, disparity)
     log_odds = swap_log_odds(depth_cues(disparity, parallax))
     values: Values = {
         **parallax_values(*parallax_range(parallax)),
-        **geometry.values(),
+        **disparity.geometry.values(),
         "color_mismatch": color_mismatch(color_difference(pair, disparity, blur)),
         "sharpness_mismatch": sharpness_mismatch(blur, pair.left.luma.shape[1]),
         "channel_mismatch": float(1 / (1 + np.exp(-log_odds))),

@@ -30,7 +30,7 @@ LAYERS = 4  # bytes that describe a pixel: three of census bits and its slope
 CENSUS_MARGIN = 0.5  # levels: a neighbour that is darker by less only shows noise
 SLOPE_CAP = 12
 STEP_PENALTY = 12  # for a change of one pixel
-JUMP_PENALTY = 90  # for more. Two of them must fit in a byte.
+JUMP_PENALTY = 70  # for more. Two of them must fit in a byte.
 EDGE_LEVELS = 8.0  # an edge of this contrast halves the jump penalty
 
 

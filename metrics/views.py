@@ -18,10 +18,11 @@ class Detail:
     luma: int
     depth: int
     color: int
+    survey: int
 
 
-FULL = Detail(luma=640**2, depth=320**2, color=160**2)
-QUICK = Detail(luma=320**2, depth=160**2, color=80**2)
+FULL = Detail(luma=640**2, depth=320**2, color=160**2, survey=96**2)
+QUICK = Detail(luma=320**2, depth=160**2, color=80**2, survey=64**2)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,76 @@
+"""A search of all disparities on small pictures.
+
+It spares the large pictures most of the range. And with the noise averaged away, it matches surfaces
+whose texture is too faint for them.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from metrics.consistency import agreed, moved_along_rows, polished
+from metrics.kernel import kernel
+from metrics.semiglobal import match_rows
+from metrics.views import Floats, Mask, blurred, shrunk, size_of
+
+REACH = 0.49  # of the width, either way
+GAIN = 4  # on the levels, as the matcher's thresholds are made for noisier pictures
+# Detail counts as agreeing above this correlation, in a window of this many pixels.
+MIN_CORRELATION, WINDOW = 0.42, 11
+BORDER, RIM = 3, 5  # px: at the border, filters make up detail that is the same in both views
+FAINT_SLOPE = 0.1  # levels per pixel. Steeper detail counts no more, so an edge cannot vouch for a wall.
+NOISE_ENERGY = 0.1  # in squares of FAINT_SLOPE
+
+
+@dataclass(frozen=True)
+class Survey:
+    """In pixels of the large pictures."""
+
+    lowest: int
+    highest: int
+    disparity: Floats  # on the small grid; NaN where there is no evidence
+
+    def complete(self, of_left: Floats, of_right: Floats) -> Floats:
+        """Fill in what is unmatched in both views: it is plain, not hidden from one eye."""
+        enlarged = cv2.resize(self.disparity, size_of(of_left), interpolation=cv2.INTER_NEAREST_EXACT)
+        return _completed(of_left, of_right, np.asarray(enlarged, np.float32))
+
+
+def survey_views(left: Floats, right: Floats, pixels: int) -> Survey:
+    width = left.shape[1]
+    left, right = GAIN * shrunk(left, pixels), GAIN * shrunk(right, pixels)
+    reach, zoom = round(REACH * left.shape[1]), width / left.shape[1]
+    disparity = polished(left, right, agreed(*match_rows(left, right, -reach, reach))[0])
+    found = disparity[np.isfinite(disparity)]
+    lowest, highest = np.percentile(found, [0.3, 99.7]) * zoom if found.size else (0, 0)
+    margin = 0.02 * width + 2
+    evident = np.where(_detail_agrees(left, right, disparity), disparity * zoom, np.float32(np.nan))
+    return Survey(round(lowest - margin), round(highest + margin), evident)
+
+
+def _detail_agrees(left: Floats, right: Floats, disparity: Floats) -> Mask:
+    """Smooth shading is no evidence: in a clear sky it comes from the lenses, whose centres differ."""
+    warped = moved_along_rows(right - blurred(right, 1.5), np.nan_to_num(disparity))
+    here, there = (
+        np.tanh(cv2.Sobel(detail, cv2.CV_32F, 1, 0, scale=1 / (8 * GAIN * FAINT_SLOPE)))
+        * np.isfinite(disparity)
+        for detail in (left - blurred(left, 1.5), warped)
+    )
+    here[:, :BORDER] = here[:, -BORDER:] = 0
+    shared, whole = (cv2.blur(part, (WINDOW, WINDOW)) for part in (here * there, (here**2 + there**2) / 2))
+    agrees = (shared > MIN_CORRELATION * (whole + NOISE_ENERGY)).astype(np.uint8)
+    # The window reaches past a textured area, so the rim of one is no evidence either.
+    return cv2.erode(agrees, np.ones((RIM, RIM), np.uint8)) > 0
+
+
+@kernel
+def _completed(of_left: Floats, of_right: Floats, surveyed: Floats) -> Floats:
+    height, width = of_left.shape
+    completed = of_left.copy()
+    for y in range(height):
+        for x in range(width):
+            landing = x + surveyed[y, x] + 0.5
+            if np.isnan(of_left[y, x]) and 0 <= landing < width and np.isnan(of_right[y, int(landing)]):
+                completed[y, x] = surveyed[y, x]
+    return completed
