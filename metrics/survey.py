@@ -17,7 +17,7 @@ from metrics.views import Floats, Mask, blurred, shrunk, size_of
 REACH = 0.49  # of the width, either way
 GAIN = 4  # on the levels, as the matcher's thresholds are made for noisier pictures
 # Detail counts as agreeing above this correlation, in a window of this many pixels.
-MIN_CORRELATION, WINDOW = 0.42, 11
+MIN_CORRELATION, WINDOW = 0.5, 11
 BORDER, RIM = 3, 5  # px: at the border, filters make up detail that is the same in both views
 FAINT_SLOPE = 0.1  # levels per pixel. Steeper detail counts no more, so an edge cannot vouch for a wall.
 NOISE_ENERGY = 0.1  # in squares of FAINT_SLOPE
