@@ -61,6 +61,7 @@ corpus = Table(
     # Since YouTube last served stereo: its rate limits, and the videos for which it served none.
     Column("rate_limits", Integer, nullable=False, server_default="0"),
     Column("streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
+    Column("last_full_streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
 )
 
 videos = Table(

@@ -21,6 +21,7 @@ def end_streak(connection: Connection) -> None:
 
 
 def may_be_flat(connection: Connection, lease: Lease) -> bool:
+    """Whether this video says nothing about the client if it has no stereo."""
     return bool(connection.scalar(select(jobs.c.may_be_flat).where(jobs.c.id == lease.job_id)))
 
 
@@ -31,11 +32,14 @@ def extend_streak(connection: Connection, video_id: int, symptom: str) -> None:
     if len(streak) < STREAK:
         connection.execute(update(corpus).values(streak=streak))
         return
-    connection.execute(update(corpus).values(streak=[]))
+    suspected_before = connection.execute(select(corpus.c.last_full_streak)).scalar_one()
+    connection.execute(update(corpus).values(streak=[], last_full_streak=streak))
     pause_youtube(connection, Cause.BROKEN_CLIENT, f"{STREAK} videos in a row {symptom}.")
     queue_videos(connection, streak)
     waiting = update(jobs).where(among(jobs.c.video_id, streak), jobs.c.state == JobState.PENDING)
-    connection.execute(waiting.values(attempts=0, last_error=None, not_before=func.now()))
+    # Whoever resumes twice over the same videos is taken at their word.
+    twice = among(jobs.c.video_id, suspected_before)
+    connection.execute(waiting.values(attempts=0, last_error=None, not_before=func.now(), may_be_flat=twice))
     # Only a search promises VR180. A playlist may really be flat, and must not stop the crawl for ever.
     searched = exists().where(
         findings.c.video_id == jobs.c.video_id,

@@ -59,7 +59,9 @@ class Attempt:
                         raise LeaseLostError
                     write(connection)
                 return
-            except (OperationalError, InterfaceError) as error:
+            except DBAPIError as error:
+                if not (error.connection_invalidated or isinstance(error, OperationalError | InterfaceError)):
+                    raise
                 log.warning("%s: cannot store the result yet: %s", self.label, first_line(error))
                 time.sleep(min(1, self.settings.lease_seconds / 4))
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from celery import Task, shared_task
-from sqlalchemy import Engine
+from sqlalchemy import Engine, event
 from sqlalchemy.exc import DBAPIError
 
 from db import leases
@@ -24,12 +24,14 @@ from worker.settings import Settings, load_settings
 
 log = logging.getLogger(__name__)
 
+SHORTEST_IDLE_SECONDS = 5  # a busy machine can take this long between two statements
+
 
 @shared_task(name=TASK, bind=True)
 def do_job(task: Task, job_id: int) -> None:
     settings = load_settings()
     try:
-        engine = _engine(task.app.conf.stereoqc_database_url)
+        engine = _engine(task.app.conf.stereoqc_database_url, settings.lease_seconds)
         if (lease := _claim(engine, job_id, task.request.hostname, settings)) is None:
             return
         with engine.connect() as connection:
@@ -51,8 +53,13 @@ def do_job(task: Task, job_id: int) -> None:
 
 
 @cache
-def _engine(url: str) -> Engine:
-    return connect(url)
+def _engine(url: str, lease_seconds: float) -> Engine:
+    """A worker that freezes inside a transaction must lose its locks as it does its lease."""
+    engine = connect(url)
+    milliseconds = round(1000 * max(lease_seconds, SHORTEST_IDLE_SECONDS))
+    limit = f"SET LOCAL idle_in_transaction_session_timeout = {milliseconds}"
+    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(limit))
+    return engine
 
 
 def _claim(engine: Engine, job_id: int, worker: str, settings: Settings) -> leases.Lease | None:

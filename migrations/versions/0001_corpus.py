@@ -64,7 +64,8 @@ CREATE TABLE corpus (
     paused boolean NOT NULL DEFAULT false,
     youtube_pause text, youtube_pause_detail text, youtube_pause_until timestamptz,
     next_request_at timestamptz NOT NULL DEFAULT now(),
-    rate_limits integer NOT NULL DEFAULT 0, streak bigint[] NOT NULL DEFAULT '{{}}'
+    rate_limits integer NOT NULL DEFAULT 0, streak bigint[] NOT NULL DEFAULT '{{}}',
+    last_full_streak bigint[] NOT NULL DEFAULT '{{}}'
 );
 INSERT INTO corpus (id) VALUES (true);
 

@@ -7,8 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import text
+from sqlalchemy.exc import DBAPIError
 
 from db import leases, pauses, queue
+from db.connection import Lock, take_lock
 from db.corpus import Candidate, add_videos, queue_videos, set_limit
 from db.listings import Finding, Listing, add_findings, add_listings
 from db.status import read_status
@@ -17,7 +19,7 @@ from scheduler.sources import SourceError
 from scheduler.youtube_sources import find_on_youtube
 from stereoqc.cli.status_text import status_lines
 from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
-from tests.pipeline.processes import select
+from tests.pipeline.processes import select, wait_for
 from tests.youtube.standin import Stream
 from worker import downloads, tasks
 from worker.storage import store_result
@@ -34,7 +36,7 @@ def crawl(engine, youtube, tmp_path, monkeypatch):
     """Call it to add sources and work until nothing is due."""
     for name, value in {"HOME": tmp_path, "RETRY_SECONDS": 0, "MAX_ATTEMPTS": 2}.items():
         monkeypatch.setenv(f"STEREOQC_{name}", str(value))
-    monkeypatch.setattr(tasks, "_engine", lambda _: engine)
+    monkeypatch.setattr(tasks, "_engine", lambda *_: engine)
     conf = SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1)
     task = SimpleNamespace(app=SimpleNamespace(conf=conf), request=SimpleNamespace(hostname="tester"))
 
@@ -200,13 +202,20 @@ def test_flat_videos_among_stereo_ones_are_no_broken_client(crawl, youtube, engi
     assert (status.pause, status.counts["excluded"]) == (None, STREAK)
 
 
-def test_a_flat_playlist_pauses_only_once(crawl, youtube, engine, clip):
-    youtube.playlists[PLAYLIST] = ids = [f"{number:011}" for number in range(STREAK)]
+@pytest.mark.parametrize(
+    ("source", "pauses_due"), [(f"https://www.youtube.com/playlist?list={PLAYLIST}", 1), ("youtube:x", 2)]
+)
+def test_videos_that_really_are_flat_do_not_pause_for_ever(source, pauses_due, crawl, youtube, engine, clip):
+    youtube.playlists[PLAYLIST] = youtube.searches["x"] = ids = [f"{number:011}" for number in range(STREAK)]
     for name in ids:
         youtube.add_video(name, clip, formats=FLAT)
-    crawl(f"https://www.youtube.com/playlist?list={PLAYLIST}")
-    assert change(engine, pauses.read_pause)
-    change(engine, pauses.resume)
+    crawl(source)
+    for _ in range(pauses_due):
+        assert change(engine, pauses.read_pause)
+        change(engine, pauses.resume)
+        crawl()
+    assert select(engine, STATES) == [("excluded", "not_stereo", 1)] * STREAK
+    change(engine, queue_videos, range(1, STREAK + 1))
     crawl()
     assert select(engine, STATES) == [("excluded", "not_stereo", 1)] * STREAK
 
@@ -225,6 +234,16 @@ def test_old_results_outlast_a_failure_to_measure_again(connection, dies):
     query = "SELECT status, grade, message ~ 'results are kept' FROM video_summary ORDER BY id"
     assert rows(connection, query) == [("done", "bad", True), ("pending", None, None)]
     assert not queue.has_work(connection)
+
+
+def test_a_worker_that_freezes_in_a_transaction_loses_its_locks(engine, database_url, monkeypatch):
+    monkeypatch.setattr(tasks, "SHORTEST_IDLE_SECONDS", 0)
+    workers_engine = tasks._engine(database_url, 1)
+    with pytest.raises(DBAPIError) as ending, workers_engine.begin() as frozen:
+        take_lock(frozen, Lock.QUEUE)
+        wait_for(lambda: select(engine, f"SELECT pg_try_advisory_xact_lock({Lock.QUEUE:d})") == [(True,)])
+        frozen.execute(text("SELECT 1"))
+    assert ending.value.connection_invalidated
 
 
 def test_a_download_is_kept_on_request(crawl, youtube, clip, tmp_path, monkeypatch):
