@@ -103,7 +103,7 @@ def queue_videos(connection: Connection, ids: Sequence[int]) -> None:
         "replaces_result": exists().where(analyses.c.video_id == videos.c.id),
         "remote": videos.c.youtube_id.is_not(None),
         "turn": func.coalesce(best_rank, 0),
-        "may_be_flat": videos.c.reason.is_not_distinct_from("not_stereo"),
+        "may_be_flat": func.coalesce(videos.c.reason.in_(["not_stereo", "unavailable"]), False),
     }
     # Not ON CONFLICT: that would wait for a job that is just ending, and then miss its result.
     idle = ~exists().where(jobs.c.video_id == videos.c.id)

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import ColumnElement, Connection, Table, exists, select
+from sqlalchemy import ColumnElement, Connection, Table, case, exists, func, select
 
+from db.leases import RESULTS_KEPT
 from db.models import jobs, listings, videos
 
 OUTCOMES = ("failed", "excluded")
@@ -32,7 +33,7 @@ def read_failures(connection: Connection, reasons: Sequence[str] = ()) -> list[F
     groups: dict[tuple[str, str], FailureGroup] = {}
     for table, title in ((videos, videos.c.title), (listings, listings.c.query)):
         row = table.c
-        query = select(row.outcome, row.reason, row.id, row.source, title, row.message, row.attempts)
+        query = select(*_ending(table), row.id, row.source, title, row.message, row.attempts)
         query = query.where(ended_as(table, OUTCOMES, reasons)).order_by(row.finished_at.desc(), row.id)
         for outcome, reason, *failure in connection.execute(query):
             group = groups.setdefault((outcome, reason), FailureGroup(outcome, reason))
@@ -42,8 +43,15 @@ def read_failures(connection: Connection, reasons: Sequence[str] = ()) -> list[F
 
 def ended_as(table: Table, outcomes: Sequence[str], reasons: Sequence[str]) -> ColumnElement[bool]:
     """Rows of `videos` or `listings` that are not queued again. With no `reasons`, for any reason."""
-    ended = table.c.outcome.in_(outcomes) & ~has_job(table)
-    return ended & table.c.reason.in_(reasons) if reasons else ended
+    outcome, reason = _ending(table)
+    ended = outcome.in_(outcomes) & ~has_job(table)
+    return ended & reason.in_(reasons) if reasons else ended
+
+
+def _ending(table: Table) -> tuple[ColumnElement[str], ColumnElement[str]]:
+    """Outcome and reason. A video that is done has failed all the same if measuring it again did."""
+    again = func.substring(table.c.message, f"^{RESULTS_KEPT} ([a-z_]+):")
+    return case((again.is_not(None), "failed"), else_=table.c.outcome), func.coalesce(table.c.reason, again)
 
 
 def has_job(table: Table) -> ColumnElement[bool]:

@@ -33,3 +33,12 @@ def jobs_left_waiting(connection: Connection, seconds: float) -> int:
     long_ago = func.now() - timedelta(seconds=seconds)
     query = select(func.count()).where(jobs.c.state == JobState.QUEUED, jobs.c.queued_at < long_ago)
     return connection.execute(query).scalar_one()
+
+
+def slots_running_out(connection: Connection, worker: str, seconds: float) -> list[int]:
+    """The processes of that worker whose leases have less than this left."""
+    soon = func.now() + timedelta(seconds=seconds)
+    query = select(jobs.c.pid).where(
+        jobs.c.state == JobState.RUNNING, jobs.c.worker == worker, jobs.c.lease_expires_at < soon
+    )
+    return list(connection.scalars(query))

@@ -10,6 +10,8 @@ from db.connection import Lock, take_lock
 from db.models import JobState, analyses, corpus, jobs, listings, videos
 from db.text import storable
 
+RESULTS_KEPT = "The earlier results are kept, as measuring again ended as"
+
 Progress = tuple[float | None, float | None]  # seconds measured, and in all; neither while downloading
 
 
@@ -113,6 +115,19 @@ def hand_back(connection: Connection, lease: Lease, delay_s: float = 0) -> None:
     )
 
 
+def defer(connection: Connection, lease: Lease, policy: RetryPolicy, cause: str) -> None:
+    """Hand back a video that the disk has no room for, for longer each time."""
+    counted = (
+        update(jobs).where(_held(lease)).values(deferrals=jobs.c.deferrals + 1, last_error=storable(cause))
+    )
+    deferrals = connection.execute(counted.returning(jobs.c.deferrals)).scalar_one()
+    hand_back(connection, lease, policy.delay_after(deferrals + 1).total_seconds())
+
+
+def end_deferrals(connection: Connection, lease: Lease) -> None:
+    connection.execute(update(jobs).where(_held(lease)).values(deferrals=0))
+
+
 def retry_or_fail(
     connection: Connection,
     lease: Lease,
@@ -132,6 +147,7 @@ def retry_or_fail(
         .values(
             state=JobState.PENDING,
             not_before=func.now() + policy.delay_after(lease.attempt),
+            deferrals=0,
             last_error=storable(f"Attempt {lease.attempt} failed: {cause}."),
         )
     )
@@ -145,7 +161,7 @@ def finish(
     if job is None:
         return False
     if outcome != "done" and connection.scalar(select(exists().where(analyses.c.video_id == lease.video_id))):
-        message = f"The earlier results are kept, as measuring again ended as {reason}: {message}"
+        message = f"{RESULTS_KEPT} {reason}: {message}"
         outcome, reason = "done", None
     table, row_id = _subject_key(lease)
     connection.execute(

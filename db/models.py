@@ -58,9 +58,12 @@ corpus = Table(
     Column("youtube_pause_detail", Text),
     Column("youtube_pause_until", Moment),
     Column("next_request_at", Moment, nullable=False, server_default=func.now()),
-    # Since YouTube last served stereo: its rate limits, and the videos for which it served none.
+    # Since YouTube last served stereo: its rate limits and outages, and the videos for which it served none.
     Column("rate_limits", Integer, nullable=False, server_default="0"),
     Column("streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
+    Column("served_at", Moment, nullable=False, server_default=func.now()),  # see db/refusals.py
+    Column("failing_videos", ARRAY(BigInteger), nullable=False, server_default="{}"),
+    Column("failing_listings", ARRAY(BigInteger), nullable=False, server_default="{}"),
     Column("last_full_streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
 )
 
@@ -134,6 +137,8 @@ jobs = Table(
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("token", Integer, nullable=False, server_default="0"),  # rises with every claim
     Column("not_before", Moment, nullable=False, server_default=func.now()),
+    Column("refused_at", Moment),  # see db/refusals.py
+    Column("deferrals", Integer, nullable=False, server_default="0"),  # in a row, for lack of disk
     Column("last_error", Text),
     Column("queued_at", Moment),
     Column("worker", Text),

@@ -18,6 +18,7 @@ RATE_LIMIT_PAUSES = (5, 10, 20, 40, 60)
 class Cause(StrEnum):
     OPERATOR = "operator"
     RATE_LIMIT = "rate_limit"
+    OUTAGE = "outage"
     DISK_SHORT = "disk_short"
     BOT_CHECK = "bot_check"
     BROKEN_CLIENT = "broken_client"
@@ -26,6 +27,8 @@ class Cause(StrEnum):
 _SENTENCES = {
     Cause.OPERATOR: "All work is paused by `stereoqc pause`; `stereoqc resume` goes on.",
     Cause.RATE_LIMIT: "YouTube work is paused by a rate limit, and goes on by itself.",
+    Cause.OUTAGE: "YouTube work is paused because one job after another failed, and goes on by itself. "
+    "If it lasts, run `stereoqc doctor`. The last error: {}",
     Cause.DISK_SHORT: "YouTube work is paused until there is room on the disk. {}",
     Cause.BOT_CHECK: "YouTube work is paused by a bot check: this address is blocked. "
     "Wait some hours or set STEREOQC_PROXY, then run `stereoqc resume`.",
@@ -88,11 +91,11 @@ def pause_youtube(
     void_messages(connection)
 
 
-def pause_for_rate_limit(connection: Connection, first_delay_s: float) -> None:
-    """Each limit in a row earns a longer pause. Workers that run into the same one count once."""
+def pause_for_longer(connection: Connection, cause: Cause, first_delay_s: float, detail: str = "") -> None:
+    """Each limit or outage in a row earns a longer pause. Workers that run into the same one count once."""
     take_lock(connection, Lock.QUEUE)
-    if (old := youtube_pause(connection)) and old.cause == Cause.RATE_LIMIT:
+    if (old := youtube_pause(connection)) and old.cause == cause:
         return
     counted = update(corpus).values(rate_limits=corpus.c.rate_limits + 1).returning(corpus.c.rate_limits)
     multiple = RATE_LIMIT_PAUSES[: connection.execute(counted).scalar_one()][-1]
-    pause_youtube(connection, Cause.RATE_LIMIT, seconds=multiple * first_delay_s)
+    pause_youtube(connection, cause, detail, multiple * first_delay_s)

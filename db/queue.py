@@ -1,6 +1,7 @@
 """The scheduler's side of the job queue. Every time is the database's own."""
 
 from datetime import timedelta
+from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 
@@ -9,6 +10,7 @@ from db.corpus import room_under_limit, youtube_key
 from db.leases import Lease, RetryPolicy, retry_or_fail
 from db.models import JobState, corpus, jobs, listings, videos
 from db.pauses import Cause, read_pause
+from db.refusals import awaits_probe
 
 
 def dispatch(connection: Connection, window: int, *, paced: bool = False) -> list[int]:
@@ -60,8 +62,7 @@ def has_work(connection: Connection) -> bool:
     take_lock(connection, Lock.QUEUE)  # nothing is dispatched between the two questions
     under_way = jobs.c.state.in_([JobState.QUEUED, JobState.RUNNING])
     pending = jobs.c.state == JobState.PENDING
-    needs_no_room = jobs.c.replaces_result | jobs.c.listing_id.is_not(None)
-    if connection.scalar(select(select(jobs).where(under_way | (pending & needs_no_room)).exists())):
+    if connection.scalar(select(select(jobs).where(under_way | (pending & jobs.c.replaces_result)).exists())):
         return True
     return room_under_limit(connection) != 0 and bool(connection.scalar(select(select(jobs).exists())))
 
@@ -86,15 +87,21 @@ def _may_ask_youtube(connection: Connection) -> bool:
 
 
 def _dispatch_remote(connection: Connection, count: int) -> list[int]:
-    """Every search's first video, then every second, and so on."""
-    ids = _mark_queued(connection, count, jobs.c.remote, jobs.c.replaces_result)
-    ids += _mark_new_videos(connection, count - len(ids), jobs.c.remote, jobs.c.turn <= 1)
-    ids += _mark_queued(connection, count - len(ids), jobs.c.listing_id.is_not(None))
+    """Every search's first video, then every second, and so on. What was just refused goes last."""
+    clear = jobs.c.remote & ~awaits_probe()
+    ids = _mark_queued(connection, count, clear, jobs.c.replaces_result)
+    ids += _mark_new_videos(connection, count - len(ids), clear, jobs.c.turn <= 1)
+    if has_room := room_under_limit(connection) != 0:
+        ids += _mark_queued(connection, count - len(ids), clear, jobs.c.listing_id.is_not(None))
     # A search that is still to come has a first video too, which later ranks must not crowd out.
-    searching = exists().where(jobs.c.listing_id == listings.c.id, listings.c.query.is_not(None))
+    searching = exists().where(jobs.c.listing_id == listings.c.id, listings.c.query.is_not(None), clear)
     if not connection.scalar(select(searching)):
-        ids += _mark_new_videos(connection, count - len(ids), jobs.c.remote)
-    return ids
+        ids += _mark_new_videos(connection, count - len(ids), clear)
+    under_way = exists().where(jobs.c.remote, jobs.c.state.in_([JobState.QUEUED, JobState.RUNNING]))
+    if ids or connection.scalar(select(under_way)):
+        return ids
+    fits = jobs.c.remote if has_room else jobs.c.replaces_result
+    return _mark_queued(connection, min(count, 1), awaits_probe(), fits, order=jobs.c.not_before)
 
 
 def _mark_new_videos(connection: Connection, count: int, *conditions: ColumnElement[bool]) -> list[int]:
@@ -103,13 +110,18 @@ def _mark_new_videos(connection: Connection, count: int, *conditions: ColumnElem
     return _mark_queued(connection, count, ~jobs.c.replaces_result, jobs.c.listing_id.is_(None), *conditions)
 
 
-def _mark_queued(connection: Connection, count: int, *conditions: ColumnElement[bool]) -> list[int]:
+def _mark_queued(
+    connection: Connection,
+    count: int,
+    *conditions: ColumnElement[bool],
+    order: ColumnElement[Any] = jobs.c.turn,
+) -> list[int]:
     if count <= 0:
         return []
     due = (
         select(jobs.c.id)
         .where(jobs.c.state == JobState.PENDING, jobs.c.not_before <= func.now(), *conditions)
-        .order_by(jobs.c.turn, jobs.c.id)
+        .order_by(order, jobs.c.id)
         .limit(count)
         .with_for_update(skip_locked=True)
     )

@@ -29,6 +29,8 @@ _STATUS = text("""
         (SELECT count(*) FROM analyses) AS measured,
         (SELECT count(*) FROM jobs WHERE replaces_result) AS again,
         (SELECT count(video_id) FROM jobs WHERE state = 'pending' AND not_before > now()) AS backing_off,
+        (SELECT json_agg(v.source || ': ' || j.last_error ORDER BY j.id)
+         FROM jobs j JOIN videos v ON v.id = j.video_id WHERE j.deferrals > 0) AS waiting_for_disk,
         (SELECT count(*) / nullif(extract(epoch FROM max(finished_at) - min(started_at)), 0)::float * 3600
          FROM recent) AS videos_per_hour,
         extract(epoch FROM clock_timestamp() - greatest(
@@ -58,6 +60,7 @@ class CorpusStatus:
     limit: int | None
     remaining: int  # videos still to measure under the limit, were none to fail
     backing_off: int
+    waiting_for_disk: tuple[str, ...]  # each video, and the room that it needs
     videos_per_hour: float | None
     since_progress_s: float | None
     measuring: tuple[Measuring, ...]
@@ -65,8 +68,12 @@ class CorpusStatus:
     @property
     def time_left_s(self) -> float | None:
         if not self.remaining:
-            return None if self.listings["pending"] else 0.0
+            return None if self.listings["pending"] and not self.limit_reached else 0.0
         return self.remaining / self.videos_per_hour * 3600 if self.videos_per_hour else None
+
+    @property
+    def limit_reached(self) -> bool:
+        return self.limit is not None and not self.remaining and self.counts["done"] >= self.limit
 
     @property
     def held_by_limit(self) -> int:
@@ -101,6 +108,7 @@ def read_status(connection: Connection) -> CorpusStatus:
         limit=row.video_limit,
         remaining=remaining,
         backing_off=row.backing_off,
+        waiting_for_disk=tuple(row.waiting_for_disk or ()),
         videos_per_hour=row.videos_per_hour,
         since_progress_s=row.since_progress_s,
         measuring=tuple(Measuring(**video) for video in row.measuring or ()),
@@ -124,6 +132,14 @@ def listed_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]
         SELECT id, source, query, outcome, message,
             (SELECT count(*) FROM findings WHERE listing_id = l.id) AS found
         FROM listings l WHERE finished_at > :moment ORDER BY finished_at
+    """
+    return connection.execute(text(query), {"moment": moment}).all()
+
+
+def deferred_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]:
+    query = """
+        SELECT v.id, v.source, j.last_error FROM jobs j JOIN videos v ON v.id = j.video_id
+        WHERE j.deferrals > 0 AND j.not_before > :moment ORDER BY j.id
     """
     return connection.execute(text(query), {"moment": moment}).all()
 

@@ -1,5 +1,7 @@
 """Telling a broken client from videos that have no stereo: the client fails on one video after another."""
 
+from datetime import timedelta
+
 from sqlalchemy import Connection, exists, func, select, update
 
 from db.connection import Lock, take_lock
@@ -10,6 +12,7 @@ from db.pauses import Cause, pause_youtube
 
 # Were a fifth of all results flat, a sound client would be suspected once in 500,000 videos.
 STREAK = 8
+JUST_LISTED = timedelta(days=7)
 
 
 def end_streak(connection: Connection) -> None:
@@ -21,8 +24,19 @@ def end_streak(connection: Connection) -> None:
 
 
 def may_be_flat(connection: Connection, lease: Lease) -> bool:
-    """Whether this video says nothing about the client if it has no stereo."""
+    """Whether this video says nothing about the client if it has no stereo or is unavailable."""
     return bool(connection.scalar(select(jobs.c.may_be_flat).where(jobs.c.id == lease.job_id)))
+
+
+def was_just_listed(connection: Connection, video_id: int) -> bool:
+    """A search shows only what can be watched, unlike a playlist."""
+    listed = exists().where(
+        findings.c.video_id == video_id,
+        findings.c.found_at > func.now() - JUST_LISTED,
+        findings.c.listing_id == listings.c.id,
+        listings.c.query.is_not(None),
+    )
+    return bool(connection.scalar(select(listed)))
 
 
 def extend_streak(connection: Connection, video_id: int, symptom: str) -> None:

@@ -13,11 +13,11 @@ import psutil
 from db.embedded.daemon import last_line, trim_log
 from db.errors import ServiceError
 from worker.settings import Settings
+from worker.watchdog import DEAF_SECONDS
 
 STOP_SECONDS = 3
 EARLY_SECONDS = 20
 EARLY_EXITS = 3
-DEAF_SECONDS = 60  # well above the time that a worker takes to start
 
 
 class LocalWorker:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from db import leases, pauses, streak
+from db import leases, pauses, refusals, streak
 from db.corpus import Candidate
 from db.listings import Finding, add_findings
 from db.pauses import Cause
@@ -14,14 +14,18 @@ from worker.attempt import Attempt
 from worker.result import Status
 from worker.storage import known_details, store_details
 from worker.youtube.download import Download, fetch
-from worker.youtube.errors import Trouble, YouTubeError
+from worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
 from worker.youtube.listing import Found, list_videos
 from worker.youtube.urls import watch_url
 
 FINAL = {Trouble.UNAVAILABLE, Trouble.LOW_RESOLUTION, Trouble.NO_STEREO, Trouble.TOO_LARGE}
-PAUSING = {Trouble.BLOCKED, Trouble.RATE_LIMITED, Trouble.DISK_SHORT}
+PAUSING = {Trouble.BLOCKED, Trouble.RATE_LIMITED}
 # What every video shows when the client is broken.
-SYMPTOMS = {Trouble.NO_STEREO: "had no stereo format", Trouble.FORBIDDEN: "were refused with HTTP 403"}
+SYMPTOMS = {
+    Trouble.NO_STEREO: "had no stereo format",
+    Trouble.FORBIDDEN: "were refused with HTTP 403",
+    Trouble.UNAVAILABLE: "were unavailable though a search had just listed them",
+}
 
 
 def read_listing(attempt: Attempt) -> None:
@@ -59,7 +63,7 @@ def download_and_measure(attempt: Attempt) -> None:
         except YouTubeError as error:
             _refused(attempt, error)
             is_last = attempt.lease.attempt >= settings.max_attempts and error.trouble not in PAUSING
-            if error.trouble in FINAL or is_last:
+            if error.trouble in (*FINAL, Trouble.DISK_SHORT) or is_last:
                 downloads.discard(folder)
             return
         attempt.commit(lambda connection: _note_download(connection, attempt, download))
@@ -81,8 +85,21 @@ def _finding(entry: Found) -> Finding:
 
 
 def _note_download(connection: Connection, attempt: Attempt, download: Download) -> None:
-    streak.end_streak(connection)
+    _note_stereo(connection, attempt)
+    leases.end_deferrals(connection, attempt.lease)
     store_details(connection, attempt.lease, download.details)
+
+
+def _note_stereo(connection: Connection, attempt: Attempt) -> None:
+    streak.end_streak(connection)
+    refusals.note_served(connection, attempt.lease)
+
+
+def _is_excused(connection: Connection, attempt: Attempt, trouble: Trouble) -> bool:
+    """Whether the symptom says nothing about the client."""
+    if trouble == Trouble.UNAVAILABLE and not streak.was_just_listed(connection, attempt.subject.id):
+        return True
+    return trouble in FINAL and streak.may_be_flat(connection, attempt.lease)
 
 
 def _refused(attempt: Attempt, error: YouTubeError) -> None:
@@ -90,8 +107,8 @@ def _refused(attempt: Attempt, error: YouTubeError) -> None:
         if error.details:
             store_details(connection, attempt.lease, error.details)
         if error.trouble in (Trouble.LOW_RESOLUTION, Trouble.TOO_LARGE):  # stereo was on offer
-            streak.end_streak(connection)
-        excused = error.trouble == Trouble.NO_STEREO and streak.may_be_flat(connection, attempt.lease)
+            _note_stereo(connection, attempt)
+        excused = _is_excused(connection, attempt, error.trouble)
         pause = pauses.youtube_pause(connection)
         if error.trouble in SYMPTOMS and pause and pause.cause == Cause.BROKEN_CLIENT:
             leases.hand_back(connection, attempt.lease)  # it was under way when the streak filled
@@ -106,16 +123,21 @@ def _refused(attempt: Attempt, error: YouTubeError) -> None:
 
 def _settle(connection: Connection, attempt: Attempt, error: YouTubeError) -> None:
     lease, policy = attempt.lease, attempt.settings.retry_policy
+    singled_out = refusals.is_singled_out(connection, lease)
     if error.trouble in FINAL:
         leases.finish(connection, lease, error.status, error.reason, str(error))
-    elif error.trouble == Trouble.BLOCKED:
-        pauses.pause_youtube(connection, Cause.BOT_CHECK)
-        leases.hand_back(connection, lease)
-    elif error.trouble == Trouble.RATE_LIMITED:
-        pauses.pause_for_rate_limit(connection, policy.first_delay_s)
-        leases.hand_back(connection, lease)
     elif error.trouble == Trouble.DISK_SHORT:
-        pauses.pause_youtube(connection, Cause.DISK_SHORT, str(error), policy.first_delay_s)
-        leases.hand_back(connection, lease, delay_s=2 * policy.first_delay_s)  # a smaller video may fit
+        if not isinstance(error, DoesNotFitError):
+            pauses.pause_youtube(connection, Cause.DISK_SHORT, str(error), policy.first_delay_s)
+        leases.defer(connection, lease, policy, str(error))
+    elif error.trouble in PAUSING and not singled_out:
+        if error.trouble == Trouble.BLOCKED:
+            pauses.pause_youtube(connection, Cause.BOT_CHECK)
+        else:
+            pauses.pause_for_longer(connection, Cause.RATE_LIMIT, policy.first_delay_s)
+        refusals.note_general_refusal(connection, lease)
+        leases.hand_back(connection, lease)
     else:
         leases.retry_or_fail(connection, lease, policy, str(error), error.status, error.reason)
+        if error.trouble == Trouble.PASSING and not singled_out:
+            refusals.note_failure(connection, lease, str(error), policy.first_delay_s)

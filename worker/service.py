@@ -18,6 +18,7 @@ from worker.cores import threads_per_slot, usable_cores
 from worker.downloads import keep_sweeping
 from worker.services import open_services
 from worker.settings import Settings, load_settings
+from worker.watchdog import keep_watch
 
 log = logging.getLogger("worker.service")
 log.setLevel(logging.INFO)
@@ -47,6 +48,9 @@ def serve(settings: Settings, slots: int, name: str | None = None) -> int:
             without_heartbeat=True,
         )
         log.info("Worker %s starts: %d slots of %d threads.", worker.hostname, slots, threads)
+        if name is None:  # `run` names its worker, and watches it from outside
+            watched = (services.engine, worker.hostname, settings.lease_seconds)
+            threading.Thread(target=keep_watch, args=watched, daemon=True).start()
         worker.start()
         return worker.exitcode or 0
 

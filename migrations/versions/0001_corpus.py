@@ -65,6 +65,8 @@ CREATE TABLE corpus (
     youtube_pause text, youtube_pause_detail text, youtube_pause_until timestamptz,
     next_request_at timestamptz NOT NULL DEFAULT now(),
     rate_limits integer NOT NULL DEFAULT 0, streak bigint[] NOT NULL DEFAULT '{{}}',
+    served_at timestamptz NOT NULL DEFAULT now(),
+    failing_videos bigint[] NOT NULL DEFAULT '{{}}', failing_listings bigint[] NOT NULL DEFAULT '{{}}',
     last_full_streak bigint[] NOT NULL DEFAULT '{{}}'
 );
 INSERT INTO corpus (id) VALUES (true);
@@ -105,6 +107,7 @@ CREATE TABLE jobs (
     state text NOT NULL DEFAULT 'pending' CHECK (state IN ('pending', 'queued', 'running')),
     attempts integer NOT NULL DEFAULT 0, token integer NOT NULL DEFAULT 0,
     not_before timestamptz NOT NULL DEFAULT now(), last_error text, queued_at timestamptz,
+    refused_at timestamptz, deferrals integer NOT NULL DEFAULT 0,
     worker text, pid integer, started_at timestamptz, lease_expires_at timestamptz,
     done_s double precision, total_s double precision, progressed_at timestamptz
 );

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column
 from sqlalchemy import Connection, Engine
 
-from db.status import CorpusStatus, database_time, finished_since, listed_since, read_status
+from db.status import CorpusStatus, database_time, deferred_since, finished_since, listed_since, read_status
 from stereoqc.cli.status_text import counts_in_words, duration
 from stereoqc.cli.terminal import printable, say, stderr
 
@@ -22,6 +22,7 @@ class RunProgress:
     def __init__(self, engine: Engine) -> None:
         self.finished: dict[int, str] = {}  # video id to status
         self.listed: set[int] = set()
+        self._deferred: set[int] = set()
         with engine.connect() as connection:
             self._began = self._since = database_time(connection)
         self._clock = time.monotonic()
@@ -55,7 +56,11 @@ class RunProgress:
             if listing.outcome == "done":
                 say(f"listed  {name}: {listing.found:,} video{'' if listing.found == 1 else 's'}")
             else:
-                say(f"failed  {name}: {listing.message}", style="red")
+                say(f"{listing.outcome:<7} {name}: {listing.message}", style="red")
+        for video in deferred_since(connection, self._began):
+            if video.id not in self._deferred:
+                self._deferred.add(video.id)
+                say(f"waiting {video.source}: {video.last_error}", style="yellow")
         for video in finished_since(connection, self._since):
             self._since = max(self._began, video.finished_at - COMMIT_LAG)
             if video.id in self.finished:
@@ -82,7 +87,7 @@ class RunProgress:
         else:
             lines = ["Nothing to measure."]
         lines.append(f"Corpus: {counts_in_words(status.counts)}.")
-        if status.held_by_limit:
+        if status.held_by_limit or (status.limit_reached and status.listings["pending"]):
             lines.append(f"The limit of {status.limit:,} measured videos is reached; `--limit 0` lifts it.")
         elif status.ran_dry:
             advice = " More --pages or other searches may find more." if status.listings["done"] else ""
@@ -102,6 +107,8 @@ class RunProgress:
                 note += f" for {duration(status.pause.seconds_left)}"
         elif status.listings["pending"]:
             note += f", {status.listings['pending']:,} searches or lists to read"
+        elif status.waiting_for_disk:
+            note += f", {len(status.waiting_for_disk):,} waiting for room on the disk"
         elif status.backing_off:
             note += f", {status.backing_off:,} to be tried again"
         elif status.time_left_s:

@@ -25,11 +25,13 @@ def status_lines(status: CorpusStatus) -> list[str]:
         facts["paused"] = status.pause.message
         if status.pause.seconds_left is not None:
             facts["next try"] = f"in {duration(status.pause.seconds_left)}"
+    if waiting := status.waiting_for_disk:
+        facts["waits for disk"] = waiting[0] + (f" And {len(waiting) - 1:,} more." if waiting[1:] else "")
     if status.limit is not None:
         facts["limit"] = f"{status.limit:,}"
         if status.ran_dry:
             facts["limit"] += " (not reached: the sources ran out)"
-        elif not status.remaining and status.counts["done"] >= status.limit:
+        elif status.limit_reached:
             facts["limit"] += " (reached)"
     if status.videos_per_hour:
         facts["rate"] = f"{status.videos_per_hour:,.1f} videos an hour"

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import subprocess
+import sys
 from datetime import date
 from types import SimpleNamespace
 
@@ -12,18 +14,22 @@ from sqlalchemy.exc import DBAPIError
 from db import leases, pauses, queue
 from db.connection import Lock, take_lock
 from db.corpus import Candidate, add_videos, queue_videos, set_limit
+from db.failures import read_failures
 from db.listings import Finding, Listing, add_findings, add_listings
 from db.status import read_status
 from db.streak import STREAK
 from scheduler.sources import SourceError
 from scheduler.youtube_sources import find_on_youtube
+from stereoqc.cli.run_progress import RunProgress
 from stereoqc.cli.status_text import status_lines
 from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
 from tests.pipeline.processes import select, wait_for
 from tests.youtube.standin import Stream
-from worker import downloads, tasks
+from worker import downloads, tasks, watchdog
+from worker.settings import load_settings
 from worker.storage import store_result
-from worker.youtube.urls import watch_url
+from worker.youtube.listing import list_videos
+from worker.youtube.urls import search_url, watch_url
 
 STATES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
 A, B, C, D = (letter * 11 for letter in "abcd")
@@ -165,22 +171,26 @@ def test_a_pause_stops_only_youtube_and_costs_no_attempt(cause, crawl, youtube, 
 def test_rate_limits_in_a_row_pause_for_longer_and_never_shorten_a_bot_check(connection):
     minutes = []
     for _ in range(6):
-        pauses.pause_for_rate_limit(connection, 60)
-        pauses.pause_for_rate_limit(connection, 60)  # another worker runs into the same limit
+        pauses.pause_for_longer(connection, pauses.Cause.RATE_LIMIT, 60)
+        pauses.pause_for_longer(
+            connection, pauses.Cause.RATE_LIMIT, 60
+        )  # another worker runs into the same limit
         minutes.append(round(pauses.read_pause(connection).seconds_left / 60))
         pauses.resume(connection)
     assert minutes == [5, 10, 20, 40, 60, 60]
     pauses.pause_youtube(connection, pauses.Cause.BOT_CHECK)
-    pauses.pause_for_rate_limit(connection, 60)
+    pauses.pause_for_longer(connection, pauses.Cause.RATE_LIMIT, 60)
     assert pauses.read_pause(connection).cause == "bot_check"
 
 
-@pytest.mark.parametrize("symptom", ["flat", "forbidden"])
+@pytest.mark.parametrize("symptom", ["flat", "forbidden", "unavailable"])
 def test_a_broken_client_pauses_and_leaves_no_video_behind(symptom, crawl, youtube, engine, clip):
     youtube.searches["x"] = ids = [f"{number:011}" for number in range(STREAK + 1)]
     youtube.flat_only = symptom == "flat"
     for name in ids:
         youtube.add_video(name, clip, media_faults=[403] * 9)
+        if symptom == "unavailable":
+            youtube.videos[name].refusal = "This video is not available"
     crawl("youtube:x")
     assert change(engine, pauses.read_pause).cause == "broken_client"
     assert select(engine, STATES) == [("pending", None, 0)] * len(ids)
@@ -234,6 +244,8 @@ def test_old_results_outlast_a_failure_to_measure_again(connection, dies):
     query = "SELECT status, grade, message ~ 'results are kept' FROM video_summary ORDER BY id"
     assert rows(connection, query) == [("done", "bad", True), ("pending", None, None)]
     assert not queue.has_work(connection)
+    (group,) = read_failures(connection)
+    assert (group.reason, len(group.videos)) == ("crashed" if dies else "unreadable", 1)
 
 
 def test_a_worker_that_freezes_in_a_transaction_loses_its_locks(engine, database_url, monkeypatch):
@@ -288,3 +300,105 @@ def test_a_source_that_is_not_youtubes_is_refused(source):
     with pytest.raises(SourceError) as refusal:
         find_on_youtube(source, 1)
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("refusal", ["Please try again later.", "Solve this captcha"])
+def test_a_video_that_is_always_refused_fails_alone(refusal, crawl, youtube, engine, clip):
+    youtube.add_video(A, clip, refusal=refusal)
+    youtube.add_video(B, clip)
+    crawl(watch_url(A), watch_url(B))
+    change(engine, pauses.resume)
+    crawl()
+    assert select(engine, STATES) == [("failed", "download", 2), ("done", None, 1)]
+
+
+def test_a_lasting_limit_costs_no_attempt(crawl, youtube, engine):
+    youtube.bot_check = True
+    for _ in range(4):
+        crawl(watch_url(A), watch_url(B))
+        change(engine, pauses.resume)
+    assert [request.subject for request in youtube.seen("watch")] == [A, B, A, B]
+    assert select(engine, STATES) == [("pending", None, 0)] * 2
+
+
+def test_a_video_too_big_for_the_disk_waits_alone(crawl, youtube, engine, clip, monkeypatch, capsys):
+    monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "100")
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=len(clip) + 1))
+    youtube.add_video(A, clip * 2)
+    youtube.add_video(B, clip)
+    progress = RunProgress(engine)
+    crawl(watch_url(A), watch_url(B))
+    change(engine, lambda connection: connection.execute(text("UPDATE jobs SET not_before = now()")))
+    crawl()
+    assert select(engine, STATES) == [("pending", None, 0), ("done", None, 1)]
+    assert select(engine, "SELECT not_before - started_at >= interval '400 s' FROM jobs") == [(True,)]
+    assert any(A in line and "Make room" in line for line in status_lines(change(engine, read_status)))
+    change(engine, progress.observe)
+    assert f"waiting {watch_url(A)}" in capsys.readouterr().err
+
+
+def test_an_outage_pauses_and_refunds_the_attempts(crawl, youtube, engine, clip, monkeypatch):
+    monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "60")
+    monkeypatch.setenv("STEREOQC_MAX_ATTEMPTS", "1")
+    for name in (A, B, C, D):
+        youtube.add_video(name, clip, player_faults=[400] * 99)
+    youtube.page_faults["x", 1] = [503] * 99
+    crawl("youtube:x", *map(watch_url, (A, B, C, D)))
+    pause = change(engine, pauses.read_pause)
+    assert (pause.cause, pause.seconds_left is None) == ("outage", False)
+    assert select(engine, "SELECT attempts FROM jobs") == [(0,)] * 5
+    change(engine, pauses.resume)
+    change(engine, lambda connection: connection.execute(text("UPDATE corpus SET rate_limits = 8")))
+    crawl()
+    assert not change(engine, queue.has_work)
+
+
+def test_searches_wait_for_a_higher_limit(crawl, youtube, engine, clip):
+    youtube.add_video(A, clip)
+    youtube.searches["x"] = [A]
+    change(engine, set_limit, 1)
+    crawl("youtube:x", "youtube:y")
+    assert not youtube.seen("search", "y")
+    assert not change(engine, queue.has_work)
+    change(engine, set_limit, 2)
+    crawl()
+    assert youtube.seen("search", "y")
+
+
+@pytest.mark.parametrize(("interval", "gap"), [(12, 0.75), (0.1, 0.1)])
+def test_pages_are_paced(interval, gap, crawl, youtube, monkeypatch):
+    slept = []
+    monkeypatch.setattr("worker.youtube.session.time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.setenv("STEREOQC_REQUEST_INTERVAL", str(interval))
+    youtube.page_size, youtube.searches["x"] = 1, [A, B, C]
+    assert len(list(list_videos(search_url("x"), None, load_settings()))) == 3
+    assert slept == [gap, gap]
+
+
+def test_a_missing_list_is_shown_as_excluded(crawl, engine, capsys):
+    progress = RunProgress(engine)
+    crawl("https://www.youtube.com/@nobody")
+    change(engine, progress.observe)
+    assert capsys.readouterr().err.startswith("excluded ")
+
+
+def test_a_frozen_slot_is_killed(connection):
+    add(connection, "file")
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as slot:
+        leases.claim(connection, *queue.dispatch(connection, 1), "w", slot.pid, 1)
+        watch = watchdog.Watch("w", 90)
+        watchdog.kill_frozen_slots(connection, watch, 0)
+        assert slot.poll() is None
+        watchdog.kill_frozen_slots(connection, watch, 91)
+    assert slot.returncode == -9
+
+
+def test_a_deaf_worker_exits(engine, database_url):
+    change(engine, add, "file")
+    change(engine, queue.dispatch, 1)
+    code = """import sys; from db.connection import connect; from worker import watchdog
+watchdog.DEAF_SECONDS = 0; watchdog.keep_watch(connect(sys.argv[1]), "w", 0.1)"""
+    ended = subprocess.run(
+        [sys.executable, "-c", code, database_url], capture_output=True, timeout=60, check=False
+    )
+    assert (ended.returncode, b"left work waiting" in ended.stderr) == (1, True)

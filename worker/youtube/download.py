@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from worker.settings import Settings
 from worker.youtube import formats
 from worker.youtube.details import VideoDetails
-from worker.youtube.errors import Trouble, YouTubeError
+from worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
 from worker.youtube.urls import watch_url
 
 if TYPE_CHECKING:
@@ -103,7 +103,8 @@ def _check_room(folder: Path, still_to_come: int, settings: Settings) -> None:
     free_gb = shutil.disk_usage(folder).free / formats.GB
     needed_gb = max(still_to_come, 0) / formats.GB + settings.min_free_gb
     if free_gb < needed_gb:
-        raise YouTubeError(
+        kind = YouTubeError if free_gb < settings.min_free_gb else DoesNotFitError
+        raise kind(
             Trouble.DISK_SHORT,
             f"The disk of {folder} has {free_gb:.1f} GB free, and the download needs {needed_gb:.1f} GB "
             f"with the {settings.min_free_gb:g} GB of STEREOQC_MIN_FREE_GB. Make room.",

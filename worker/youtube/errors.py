@@ -55,6 +55,10 @@ class YouTubeError(Exception):
         self.status, self.reason = _FINAL.get(trouble, (Status.FAILED, Reason.DOWNLOAD))
 
 
+class DoesNotFitError(YouTubeError):
+    """The disk is short for this video, but a smaller one may fit."""
+
+
 def recognise(text: str) -> Trouble:
     """Wording that nobody has seen yet counts as passing, so that it never excludes a video."""
     matches = (trouble for wording, trouble in _WORDING.items() if re.search(wording, text, re.IGNORECASE))

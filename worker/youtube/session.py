@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,7 @@ OnProgress = Callable[[int, int | None], None]
 
 log = logging.getLogger(__name__)
 
+PAGE_SECONDS = 0.75  # between the pages of a listing
 _DEFAULTS = {"retries": 3, "extractor_retries": 2, "socket_timeout": 30}
 _EXPLANATIONS = {
     Trouble.BLOCKED: "YouTube takes this address for a bot; wait some hours, or set STEREOQC_PROXY",
@@ -72,6 +74,7 @@ class Session(YoutubeDL):
             self._continuations.add(token)
             if self.last_page is not None and self.page > self.last_page:
                 raise LastPageRead
+            time.sleep(min(PAGE_SECONDS, self.settings.request_interval))
         return super().urlopen(request)
 
     def save(self, stream: dict[str, Any], path: Path) -> None:
