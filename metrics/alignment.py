@@ -30,7 +30,7 @@ def align(pair: StereoPair) -> Disparity | None:
         geometry = fit_geometry(match_finely(pair, disparity), geometry)
         if geometry and geometry.distance(disparity.geometry, size_of(disparity.left)) < SETTLED:
             break
-    if geometry is None or disparity.matched_share() < MIN_MATCHED_SHARE:
+    if geometry is None or disparity.matched_share < MIN_MATCHED_SHARE:
         return None
     return replace(disparity, geometry=geometry)
 

@@ -10,6 +10,7 @@ from metrics.geometry import Geometry
 from metrics.kernel import kernel
 from metrics.semiglobal import match_rows
 from metrics.subpixel import cubic_weights
+from metrics.surround import valid_at
 from metrics.survey import survey_views
 from metrics.views import Floats, Size, StereoPair, resized, shrunk, size_of
 
@@ -26,9 +27,7 @@ class Disparity:
     of_left: Floats
     of_right: Floats
     geometry: Geometry
-
-    def matched_share(self) -> float:
-        return float(np.isfinite(self.of_left).mean())
+    matched_share: float  # of the left view's picture
 
     def landing(self, size: Size) -> tuple[Floats, Floats]:
         """Where each pixel of a left view of `size` lies in the original right view; NaN if unknown."""
@@ -47,11 +46,16 @@ def match_densely(pair: StereoPair, geometry: Geometry) -> Disparity:
 
     survey = survey_views(left, right, pair.detail.survey)
     of_left, of_right = match_rows(left, right, survey.lowest, survey.highest)
-    of_right[(right_rows < -0.5) | (right_rows > size[1] - 0.5)] = np.nan
+    left_valid, right_valid = valid_at(pair.left, size), (right_rows >= -0.5) & (right_rows <= size[1] - 0.5)
+    if pair.right.valid is not None:
+        right_valid &= _moved_vertically(valid_at(pair.right, size).astype(np.float32), right_rows) > 0.9
+    of_left[~left_valid] = of_right[~right_valid] = np.nan
     of_left, of_right = agreed(of_left, of_right)
-    return Disparity(
-        left, right, survey.complete(polished(left, right, of_left), of_right), of_right, geometry
+    of_left = survey.complete(
+        polished(left, right, of_left), left_valid & np.isnan(of_left), right_valid & np.isnan(of_right)
     )
+    share = np.count_nonzero(np.isfinite(of_left)) / max(int(np.count_nonzero(left_valid)), 1)
+    return Disparity(left, right, of_left, of_right, geometry, float(share))
 
 
 @kernel

@@ -13,6 +13,7 @@ from metrics.confidence import block_variance, match_confidence
 from metrics.kernel import inlined, kernel
 from metrics.lanes import FLOAT_LANES, filled, load, magnitude, store, total
 from metrics.subpixel import Matches, refine_blocks
+from metrics.surround import valid_at
 from metrics.views import Floats, StereoPair, blurred, resized, size_of
 
 BLOCK = FLOAT_LANES
@@ -39,7 +40,8 @@ def match_blocks(pair: StereoPair) -> Matches:
     confidence = match_confidence(
         forward.dx + backward.dx[landing], forward.dy + backward.dy[landing], variance[:rows, :columns], size
     )
-    return forward.trusted(confidence)
+    grid = (size[0] // BLOCK, size[1] // BLOCK)
+    return forward.trusted(confidence * valid_at(pair.left, grid) * valid_at(pair.right, grid)[landing])
 
 
 def _match_one_way(source: Floats, target: Floats) -> Matches:

@@ -10,6 +10,7 @@ from metrics.channel import depth_cues, swap_log_odds
 from metrics.color import color_difference, color_mismatch
 from metrics.parallax import parallax_map, parallax_range, parallax_values
 from metrics.sharpness import blur_map, sharpness_mismatch
+from metrics.surround import painted_over
 from metrics.views import Floats, StereoPair
 
 # Two copies of one picture differ by no more than this after lossy coding.
@@ -30,6 +31,7 @@ class Measurement:
 
 def measure_pair(pair: StereoPair) -> Measurement:
     """Measure one pair. Every value is None if the views are too plain or too unlike to be matched."""
+    pair = painted_over(pair)
     disparity = align(pair)
     if disparity is None:
         return Measurement(dict.fromkeys(METRICS))

@@ -31,10 +31,10 @@ class Survey:
     highest: int
     disparity: Floats  # on the small grid; NaN where there is no evidence
 
-    def complete(self, of_left: Floats, of_right: Floats) -> Floats:
+    def complete(self, of_left: Floats, open_left: Mask, open_right: Mask) -> Floats:
         """Fill in what is unmatched in both views: it is plain, not hidden from one eye."""
         enlarged = cv2.resize(self.disparity, size_of(of_left), interpolation=cv2.INTER_NEAREST_EXACT)
-        return _completed(of_left, of_right, np.asarray(enlarged, np.float32))
+        return _completed(of_left, open_left, open_right, np.asarray(enlarged, np.float32))
 
 
 def survey_views(left: Floats, right: Floats, pixels: int) -> Survey:
@@ -65,12 +65,12 @@ def _detail_agrees(left: Floats, right: Floats, disparity: Floats) -> Mask:
 
 
 @kernel
-def _completed(of_left: Floats, of_right: Floats, surveyed: Floats) -> Floats:
+def _completed(of_left: Floats, open_left: Mask, open_right: Mask, surveyed: Floats) -> Floats:
     height, width = of_left.shape
     completed = of_left.copy()
     for y in range(height):
         for x in range(width):
             landing = x + surveyed[y, x] + 0.5
-            if np.isnan(of_left[y, x]) and 0 <= landing < width and np.isnan(of_right[y, int(landing)]):
+            if open_left[y, x] and 0 <= landing < width and open_right[y, int(landing)]:
                 completed[y, x] = surveyed[y, x]
     return completed

@@ -31,6 +31,7 @@ class View:
 
     luma: Floats  # (height, width)
     rgb: Floats  # (fewer rows, fewer columns, 3), over the same area
+    valid: Mask | None = None  # like `luma`: False where there is no picture. None if there is everywhere.
 
 
 @dataclass(frozen=True)

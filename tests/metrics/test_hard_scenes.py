@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
-from tests.metrics.pairs import measure
+from metrics.measure import measure_pair
+from tests.media import Faults
+from tests.metrics.pairs import measure, pair_of, rendered
 from tests.metrics.test_matching import grey, moved, texture
 
 SHAPE = (360, 640)
@@ -34,3 +38,19 @@ def test_something_very_near_is_found():
     assert measure(*with_upper_part(near, moved(near, -256, 0)))["near_parallax"] == pytest.approx(
         -40, abs=0.3
     )
+
+
+def test_a_black_surround_is_not_matched():
+    left, right = rendered("flat", 1, Faults(rotation=1, horizontal_shift=-3))
+    y, x = np.indices(SHAPE)
+    valid = (np.hypot(x - 320, y - 180) < 170) & ((x + y) % 200 > 12)
+    pair = pair_of(left * valid[..., None], right * valid[..., None])
+    valid = cv2.resize(valid.astype(np.uint8), pair.left.luma.shape[::-1]) > 0
+    pair = replace(pair, left=replace(pair.left, valid=valid), right=replace(pair.right, valid=valid))
+
+    values = measure_pair(pair).values
+
+    assert values["rotation"] == pytest.approx(1, abs=0.02)
+    assert values["far_parallax"] < -2
+    assert values["color_mismatch"] < 3
+    assert values["sharpness_mismatch"] < 0.2
