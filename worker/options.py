@@ -7,11 +7,25 @@ from enum import StrEnum
 class Layout(StrEnum):
     AUTO = "auto"
     SBS = "sbs"
+    SBS_RL = "sbs-rl"
+    TB = "tb"
+    TB_RL = "tb-rl"
+    MULTIVIEW = "multiview"
+    SEPARATE = "separate"
+    MONO = "mono"
+
+
+# Two files and a single view are found, not asked for.
+LAYOUT_FLAGS = tuple(layout for layout in Layout if layout not in (Layout.SEPARATE, Layout.MONO))
+FOV_RANGE = (60, 360)  # degrees
 
 
 class Projection(StrEnum):
     AUTO = "auto"
     EQUIRECT180 = "equirect180"
+    EQUIRECT360 = "equirect360"
+    FISHEYE = "fisheye"
+    MESH = "mesh"
     FLAT = "flat"
 
 
@@ -33,8 +47,27 @@ class Method(StrEnum):
 
 @dataclass(frozen=True)
 class Options:
+    """Values that contradict each other raise ValueError."""
+
     layout: Layout = Layout.AUTO
     projection: Projection = Projection.AUTO
     squeeze: Squeeze = Squeeze.AUTO
     sample: Sampling = Sampling.SHOTS
     method: Method = Method.STANDARD
+    fov: float | None = None  # degrees across a fisheye's circle
+
+    def __post_init__(self) -> None:
+        if self.layout not in LAYOUT_FLAGS:
+            raise ValueError(f"--layout is one of {', '.join(LAYOUT_FLAGS)}, not {self.layout}.")
+        if self.fov is not None and not FOV_RANGE[0] <= self.fov <= FOV_RANGE[1]:
+            raise ValueError(f"--fov is from {FOV_RANGE[0]} to {FOV_RANGE[1]} degrees, not {self.fov:g}.")
+        if self.fov is not None and self.projection not in (Projection.AUTO, Projection.FISHEYE):
+            raise ValueError(f"--fov describes a fisheye. Leave it out with --projection {self.projection}.")
+        spherical = self.fov is not None or self.projection not in (Projection.AUTO, Projection.FLAT)
+        if self.squeeze == Squeeze.HALF and spherical:
+            raise ValueError("--squeeze half is for flat views. Spherical ones are read at any aspect.")
+
+    def check_two_files(self) -> None:
+        """Raise ValueError unless these options can go with a second file for the right view."""
+        if self.layout != Layout.AUTO:
+            raise ValueError(f"With --right each file holds one view. Leave out --layout {self.layout}.")

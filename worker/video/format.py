@@ -1,16 +1,83 @@
 """How a frame holds its two views."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from worker.options import Layout, Options, Projection, Squeeze
+
+if TYPE_CHECKING:
+    from worker.video.metadata.mesh import Mesh
+
+Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of a picture
+WHOLE: Box = (0, 0, 1, 1)
+
+
+class Bounds(NamedTuple):
+    """The edges of an equirectangular picture in degrees. Longitude grows to the right, latitude upwards."""
+
+    left: float
+    right: float
+    top: float
+    bottom: float
+
+
+class Circle(NamedTuple):
+    """A fisheye's image circle, in shares of the width and height of the eye's picture."""
+
+    x: float
+    y: float
+    radius_x: float
+    radius_y: float
+
+
+@dataclass(frozen=True, eq=False)
+class Surround:
+    """For each eye, a small bool array over its whole picture: True where there is picture."""
+
+    left: np.ndarray
+    right: np.ndarray
 
 
 @dataclass(frozen=True)
 class StereoFormat:
+    """Pairs are (left eye, right eye), wherever the layout puts them."""
+
     layout: Layout
     projection: Projection
-    squeeze: Squeeze
+    squeeze: Squeeze  # with FULL, flat views are stretched by the stream's pixel aspect
     detected_by: str | None
+    bounds: Bounds | None = None  # None: all that the projection names
+    fov: float | None = None  # degrees across a fisheye's circle; None: 180
+    circles: tuple[Circle, Circle] | None = None  # None: they touch the edges of the eye's picture
+    meshes: "tuple[Mesh, Mesh] | None" = None
+    mesh_spans_frame: bool = False  # the meshes point into the whole frame, not into one eye's picture
+    content: Box = WHOLE  # a flat eye's picture without its bars
+    surround: Surround | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A small upright sample of a whole frame: grey, uint8, full range, in the shape that is stored."""
+
+    first: np.ndarray
+    second: np.ndarray | None = None  # the right view of a multiview stream or of two files
+    stored_size: tuple[int, int] = (0, 0)  # of the upright frame
+    pixel_aspect: float = 1.0  # width over height, without what Matroska's stereo mode adds
+    separate: bool = False  # `second` comes from a file of its own
+
+
+def eye_boxes(layout: Layout) -> tuple[Box, Box]:
+    """Where the left and the right eye's pictures lie in their frames."""
+    if layout in (Layout.SBS, Layout.SBS_RL):
+        first, second = (0.0, 0.0, 0.5, 1.0), (0.5, 0.0, 1.0, 1.0)
+    elif layout in (Layout.TB, Layout.TB_RL):
+        first, second = (0.0, 0.0, 1.0, 0.5), (0.0, 0.5, 1.0, 1.0)
+    else:
+        first = second = WHOLE
+    return (second, first) if layout in (Layout.SBS_RL, Layout.TB_RL) else (first, second)
 
 
 def choose_format(options: Options) -> StereoFormat:
