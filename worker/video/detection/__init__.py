@@ -1,0 +1,1 @@
+"""Which layout and projection an input has."""
