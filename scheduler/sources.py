@@ -15,8 +15,21 @@ log = logging.getLogger(__name__)
 
 DEMO = "demo"
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"}
-VIDEO_SUFFIXES |= {".wmv", ".flv", ".ogv", ".mxf", ".3gp", ".mk3d"}
-PHOTO_SUFFIXES = {".jpg", ".jpeg", ".jps", ".png", ".pns", ".webp", ".tif", ".tiff", ".bmp"}
+VIDEO_SUFFIXES |= {
+    ".wmv",
+    ".flv",
+    ".ogv",
+    ".mxf",
+    ".3gp",
+    ".mk3d",
+    ".m2t",
+    ".qt",
+    ".hevc",
+    ".h265",
+    ".h264",
+    ".ivf",
+}
+PHOTO_SUFFIXES = {".jpg", ".jpeg", ".jpe", ".mpo", ".jps", ".png", ".pns", ".webp", ".tif", ".tiff", ".bmp"}
 
 Warn = Callable[[str], None]
 
@@ -44,7 +57,8 @@ def find_videos(source: str, home: Path, warn: Warn) -> list[Candidate]:
             return [_candidate(Path(source), warn)]
     except OSError as error:
         raise SourceError(
-            f"{source}: {error.strerror}. Give a media file, a folder, a YouTube URL, `youtube` or `demo`."
+            f"{source}: {error.strerror}. "
+            "Give a media file, a folder, a list, a YouTube URL, `youtube` or `demo`."
         ) from None
     if not stat.S_ISDIR(mode):
         raise SourceError(f"{source}: not a file or a folder. Save the video to a file first.")
@@ -78,7 +92,7 @@ def _media_files(root: Path, home: Path, warn: Warn) -> Iterator[Path]:
         video_stems = {file.stem for file in files if file.suffix.lower() in VIDEO_SUFFIXES}
         for file in files:
             suffix = file.suffix.lower()
-            is_thumbnail = file.stem in video_stems and info_file(file).name in names
+            is_thumbnail = file.stem in video_stems and os.path.isfile(info_file(file))  # noqa: PTH113
             if suffix in VIDEO_SUFFIXES or (suffix in PHOTO_SUFFIXES and not is_thumbnail):
                 yield file
 
@@ -90,7 +104,7 @@ def _candidate(file: Path, warn: Warn) -> Candidate:
     details = {}
     if os.path.isfile(info := info_file(file)):  # noqa: PTH113  (Path raises if the name is too long)
         try:
-            details = read_details(info)
+            details = read_details(info, warn)
         except (OSError, ValueError, RecursionError) as error:
             warn(f"{info}: cannot be read ({error}); the video is added without its details.")
     details["title"] = details.get("title") or storable(file.stem)

@@ -8,6 +8,7 @@ import typer
 
 from db.corpus import Added, Candidate, add_videos, set_limit
 from db.listings import AddedListings, Listing, add_listings
+from scheduler.lists import expand_lists
 from scheduler.sources import SourceError, find_videos
 from scheduler.youtube_sources import find_on_youtube, is_remote
 from stereoqc.cli.session import IN_USE, changing_corpus, choose_settings, ending_cleanly
@@ -23,7 +24,7 @@ class Intake:
     video_ids: list[int]
     listing_ids: list[int]
     summary: str
-    complete: bool  # False if a source named no video
+    complete: bool  # False if a source, or a line of a list, named no video
 
 
 @contextmanager
@@ -32,20 +33,23 @@ def taking_in(
 ) -> Iterator[Intake]:
     """Queue the sources and keep the corpus open. A bad source is reported, and the others go on."""
     with ending_cleanly():
-        settings = choose_settings(sources)
+        errors = []
+
+        def complain(line: str) -> None:
+            errors.append(line)
+            say(f"Error: {line}", style="red")
+
+        entries = expand_lists(sources, _warn, complain)
+        settings = choose_settings([entry.source for entry in entries] or sources)
         found: list[Candidate | Listing] = []
-        complete = True
-        for source in sources:
+        for entry in entries:
             try:
-                if is_remote(source):
-                    found += find_on_youtube(source, pages)
+                if is_remote(entry.source):
+                    found += find_on_youtube(entry.source, pages)
                 else:
-                    found += find_videos(
-                        source, settings.home, lambda line: say(f"Warning: {line}", "yellow")
-                    )
+                    found += find_videos(entry.source, settings.home, _warn)
             except SourceError as error:
-                say(f"Error: {error}", style="red")
-                complete = False
+                complain(f"{entry.place}{error}")
         if sources and not found:
             raise typer.Exit(1)
         stored = options_to_json(options) if options else None
@@ -57,7 +61,11 @@ def taking_in(
                 listed = add_listings(connection, [it for it in found if isinstance(it, Listing)], stored)
             if (added.new or listed.queued) and not settings.database_url:
                 (settings.home / IN_USE).touch()
-            yield Intake(services, added.ids, listed.ids, _summary(added, listed), complete)
+            yield Intake(services, added.ids, listed.ids, _summary(added, listed), not errors)
+
+
+def _warn(line: str) -> None:
+    say(f"Warning: {line}", "yellow")
 
 
 def _summary(added: Added, listed: AddedListings) -> str:

@@ -21,7 +21,7 @@ def test_a_folder_is_searched_in_depth_for_media_only(tmp_path):
     (tmp_path / "loop").symlink_to(tmp_path)
     (tmp_path / "b.info.json").write_text("{}")
     skipped = ["notes.txt", "._b.mp4", ".trash/c.mp4", "b.webp", "home/demo-videos/d.mp4"]
-    found = find(tmp_path, "deep/er/a [1].MKV", "b.mp4", "photo.jpg", *skipped)
+    found = find(tmp_path, "deep/er/a [1].MKV", "b.mp4", "photo.MPO", *skipped)
     assert [video.title for video in found] == ["b", "photo", "a [1]"]
 
 
@@ -55,13 +55,30 @@ def test_details_come_from_the_info_file(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "warned"),
-    [("{", 1), ("[]", 1), ('{"title": 5, "view_count": 1e99, "upload_date": "soon", "timestamp": 1e99}', 0)],
+    [("{", 1), ("[]", 1), ('{"title": [], "view_count": 1e99, "upload_date": "soon", "timestamp": 1e99}', 2)],
 )
 def test_a_bad_info_file_costs_only_the_details(tmp_path, content, warned):
     (tmp_path / "a.info.json").write_text(content)
     warnings = []
     (video,) = find(tmp_path, "a.mp4", warn=warnings.append)
     assert (video.title, video.view_count, video.upload_date, len(warnings)) == ("a", None, None, warned)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "views", "day"),
+    [
+        ("utf-16", "1,234", 20190203),
+        ("utf-16-be", 1234.0, "2019-02-03T10:00:00Z"),
+        ("cp1252", "1 234", "2019/2/3"),
+    ],
+)
+def test_an_info_file_may_be_saved_and_typed_in_other_ways(tmp_path, encoding, views, day):
+    info = {"title": "Café", "channel": 1917, "view_count": views, "upload_date": day}
+    (tmp_path / "a.mp4.info.json").write_text(json.dumps(info, ensure_ascii=False), encoding=encoding)
+    warnings = []
+    (video,) = find(tmp_path, "a.mp4", warn=warnings.append)
+    assert (video.title, video.channel, video.view_count) == ("Café", "1917", 1234)
+    assert (video.upload_date, len(warnings)) == (date(2019, 2, 3), encoding == "cp1252")
 
 
 @pytest.mark.skipif(sys.platform == "darwin", reason="its file names are always UTF-8")

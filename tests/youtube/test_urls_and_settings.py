@@ -20,6 +20,15 @@ ID = "aB3-_efghij"
         f"www.youtube.com/shorts/{ID}/",
         f"https://youtube.com/live/{ID}",
         f"https://www.youtube-nocookie.com/embed/{ID}",
+        f"//www.youtube.com/v/{ID}&hl=en",
+        f"https://youtu.be/{ID}&t=3",
+        f"youtube.de/watch?v={ID}?si=abc",
+        f"https://www.youtube.com/watch?feature=x&amp;v={ID}",
+        f"https://www.youtube.com/watch#!v={ID}",
+        f"https://studio.youtube.com/video/{ID}/edit",
+        f"https://www.youtube.com/attribution_link?u=%2Fwatch%3Fv%3D{ID}",
+        f"https://www.google.com/url?q=https://youtu.be/{ID}&sa=D",
+        f"https://consent.youtube.com/m?continue=https%3A%2F%2Fyoutu.be%2F{ID}",
     ],
 )
 def test_every_spelling_of_a_video_gives_its_id(url):

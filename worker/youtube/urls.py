@@ -8,9 +8,12 @@ SEARCHES = tuple(string.ascii_lowercase + string.digits)
 
 _SITE = "https://www.youtube.com"
 _VR180_VIDEOS = "EgUQAdABAQ=="  # a protobuf in base64: the filters "type: video" and "feature: VR180"
-_HOST = r"(?:(?:www|m|music)\.)?(?:youtube\.com|youtube-nocookie\.com|youtu\.be)"
+_HOST = (
+    r"(?:(?:www|m|music|gaming|studio|consent)\.)?"
+    r"(?:youtube\.(?:com|co\.uk|co\.jp|com\.br|de|fr|es|it|nl|pl|ru)|youtube-nocookie\.com|youtu\.be)"
+)
 _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
-_VIDEO_PATH = re.compile(r"/(?:watch|shorts|embed|live|v|e)/([^/]+)/?")
+_VIDEO_PATH = re.compile(r"/(?:watch|shorts|embed|live|video|v|e)/([^/&]+)(?:/|/edit|&.*)?", re.IGNORECASE)
 _CHANNEL_PATH = re.compile(
     r"/(@[^/]+|channel/UC[\w-]{22}|(?:c|user)/[^/]+)"
     r"(?:/(videos|shorts|streams)|/(?:featured|about|playlists|community|posts))?/?"
@@ -19,7 +22,7 @@ _CHANNEL_PATH = re.compile(
 
 def is_url(text: str) -> bool:
     """Whether this is a URL of any site. YouTube's may leave out the scheme."""
-    return bool(_SCHEME.match(text.strip()) or re.match(_HOST + "/", text.strip(), re.IGNORECASE))
+    return bool(_SCHEME.match(text.strip()) or re.match(f"(?://)?{_HOST}[/?]", text.strip(), re.IGNORECASE))
 
 
 def video_id(text: str) -> str | None:
@@ -27,11 +30,12 @@ def video_id(text: str) -> str | None:
     if not (url := _youtube_url(text)):
         return None
     if (url.hostname or "").endswith("youtu.be"):
-        name = url.path.strip("/")
+        name = url.path.partition("&")[0].strip("/")
     elif match := _VIDEO_PATH.fullmatch(url.path):
         name = match[1]
     else:
-        name = _parameter(url, "v") if url.path.rstrip("/") in ("", "/watch") else ""
+        is_player = url.path.rstrip("/").lower() in ("", "/watch", "/watch_popup")
+        name = _parameter(url, "v").partition("?")[0].rstrip("/") if is_player else ""
     # /embed/videoseries embeds a playlist, and the word happens to be as long as an id.
     return name if is_video_id(name) and name not in ("videoseries", "live_stream") else None
 
@@ -60,14 +64,26 @@ def search_url(query: str) -> str:
     return f"{_SITE}/results?{urlencode({'search_query': query, 'sp': _VR180_VIDEOS})}"
 
 
-def _youtube_url(text: str) -> SplitResult | None:
+def _youtube_url(text: str, *, follow: bool = True) -> SplitResult | None:
+    """With `follow`, a link that only forwards to another stands for that one."""
     if not is_url(text := text.strip()):
         return None
+    text = text.replace("&amp;", "&").replace("#!v=", "?v=")
     try:
-        url = urlsplit(text if _SCHEME.match(text) else f"https://{text}")
+        url = urlsplit(text if _SCHEME.match(text) else f"https://{text.removeprefix('//')}")
     except ValueError:
         return None
-    return url if url.scheme in ("http", "https") and re.fullmatch(_HOST, url.hostname or "") else None
+    if url.scheme not in ("http", "https"):
+        return None
+    if follow and re.fullmatch(r"(?:www\.)?google\.com", url.hostname or "") and url.path == "/url":
+        return _youtube_url(_parameter(url, "q") or _parameter(url, "url"), follow=False)
+    if not re.fullmatch(_HOST, url.hostname or ""):
+        return None
+    if follow and url.path == "/attribution_link":
+        return _youtube_url(_SITE + _parameter(url, "u"), follow=False)
+    if follow and (url.hostname or "").startswith("consent."):
+        return _youtube_url(_parameter(url, "continue"), follow=False)
+    return url
 
 
 def _parameter(url: SplitResult, name: str) -> str:
