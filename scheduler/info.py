@@ -12,6 +12,8 @@ from db.text import storable
 from scheduler.tables import read_text
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ].*)?|(\d{4})(\d\d)(\d\d)(?:\.0|[T ].*)?")
+# Editing by hand leaves comments, code fences and last commas. Strings are matched so as to be kept.
+_STRING_OR_EXTRA = re.compile(r"""("(?:[^"\\]++|\\.)*+"?)|(?://|#|```)[^\n]*|,(?=\s*[}\]])""", re.DOTALL)
 _GROUPED = re.compile(r"\d{1,3}(?:[,.'\s]\d{3})+")
 
 
@@ -23,8 +25,10 @@ def info_file(media: Path) -> Path:
 
 def read_details(file: Path, warn: Callable[[str], None]) -> dict[str, Any]:
     """Title, channel, view count and upload date; None for a field that is missing or makes no sense."""
-    text = read_text(file)
-    info = json.loads(text.content, strict=False)
+    # yt-dlp names a file after its title, so the right code page gives the letters of the name.
+    letters = {letter for letter in file.name if not letter.isascii()}
+    text = read_text(file, lambda content: sum(letter in content for letter in letters))
+    info = json.loads(_STRING_OR_EXTRA.sub(lambda match: match[1] or "", text.content), strict=False)
     if isinstance(info, list) and len(info) == 1:  # as `jq --slurp` and PowerShell wrap it
         (info,) = info
     if not isinstance(info, dict):

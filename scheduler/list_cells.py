@@ -64,6 +64,7 @@ def existing_path(cell: str, folder: Path) -> str | None:
         text = unquote(match[1], errors="surrogateescape")
     spellings = [cell, text, text.replace("\\", "/"), re.sub(r"\\(.)", r"\1", text)]
     spellings += [unicodedata.normalize(form, it) for it in spellings[1:3] for form in ("NFC", "NFD")]
+    spellings.append(os.fsdecode(text.encode(errors="surrogateescape")))  # under a locale without UTF-8
     for spelling in dict.fromkeys(spellings):
         # Not Path's methods, which raise on a long name or an unknown user.
         path = os.path.join(folder, os.path.expanduser(spelling))  # noqa: PTH111, PTH118

@@ -95,7 +95,7 @@ def _fault(row: Row, column: int, folder: Path) -> str:
 
 
 def _is_comment(row: Row, folder: Path) -> bool:
-    if not re.match(r"#|//\s", row.text) or row.text.startswith("#NAME?"):  # Excel's ruin of the id -abc
+    if not re.match(r"#|//\s|```", row.text) or row.text.startswith("#NAME?"):  # Excel's ruin of the id -abc
         return False
     return not (existing_path(row.text, folder) or existing_path(row.cells[0], folder))
 

@@ -79,19 +79,23 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def _readings(data: bytes) -> Iterator[Text]:
+    # UTF-8 with a few foreign bytes, or file names that are not UTF-8 on the disk either.
+    mixed = Text(_tidy(data.decode(errors="surrogateescape")), "utf-8")
+    sample = re.findall(r"[^\0-\x7f]", mixed.content[:100_000])
+    if 2 * sum("\udc80" <= letter <= "\udcff" for letter in sample) < len(sample):
+        yield mixed
     for code_page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
             yield Text(_tidy(data.decode(code_page)), code_page)
-    # UTF-8 with a few foreign lines, or file names that are not UTF-8 on the disk either.
-    yield Text(_tidy(data.decode(errors="surrogateescape")), "utf-8")
+    yield mixed
 
 
 def _tidy(content: str) -> str:
     content = content.rstrip("\0\x1a")  # padding, and the end mark that `copy` appends
-    if "\0" in content or content.startswith(("PK\x03\x04", "{\\rtf")):
+    if content.count("\0") * 50 > len(content) or content.startswith(("PK\x03\x04", "{\\rtf")):
         raise TableError("it is not plain text. Save it as CSV or text, in UTF-8")
     # Files that were joined have a byte-order mark in the middle too.
-    return content.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return content.replace("\0", "").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _evenness(lines: Sequence[str], separator: str) -> int:

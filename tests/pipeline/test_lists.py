@@ -51,6 +51,12 @@ def test_any_shape_of_list(tmp_path, content):
     assert read(tmp_path, content) == (["a.mp4", "b, c.mp4", ID], [], [])
 
 
+def test_a_stray_byte_spoils_no_other_letter(tmp_path):
+    (tmp_path / "t.csv").write_bytes("Fälä\0 Ruç".encode() + b"\xeb" + b" " * 50)
+    text = tables.read_text(tmp_path / "t.csv")
+    assert (text.content[:8], text.guessed_encoding) == ("Fälä Ruç", "utf-8")
+
+
 def test_every_kind_of_source(tmp_path):
     content = (
         f"youtube\nyoutube:cats, dogs\n{CHANNEL}\nvideos\nvideos\\d.mp4\n{tmp_path.as_uri()}/a.mp4\ndemo"

@@ -81,6 +81,13 @@ def test_an_info_file_may_be_saved_and_typed_in_other_ways(tmp_path, encoding, v
     assert (video.upload_date, len(warnings)) == (date(2019, 2, 3), encoding == "cp1252")
 
 
+def test_an_edited_info_file_is_read_in_the_code_page_of_its_name(tmp_path):
+    content = '// mine\n{"title": "Пляж #1, ] // \\"x\\"", "view_count": 3,\n}'
+    (tmp_path / "Пляж.info.json").write_text(content, encoding="cp1251")
+    (video,) = find(tmp_path, "Пляж.mp4", warn=lambda _: None)
+    assert (video.title, video.view_count) == ('Пляж #1, ] // "x"', 3)
+
+
 @pytest.mark.skipif(sys.platform == "darwin", reason="its file names are always UTF-8")
 def test_names_and_titles_that_postgresql_cannot_hold_are_stored(tmp_path, connection):
     (tmp_path / "b.info.json").write_text(r'{"title": "n\u0000ul \ud83d"}')
