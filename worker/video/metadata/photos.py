@@ -71,12 +71,11 @@ def _xmp(file: BinaryIO) -> bytes:
 def _google_claim(file: BinaryIO) -> Declared:
     """Only a panorama counts: portrait modes keep the unblurred photo in a GImage too."""
     xml = _xmp(file)
-    claim = (
-        guarded(panorama, {"ProjectionType": "equirectangular", **pano})
-        if (pano := properties(xml, "GPano"))
-        else Declared()
-    )
-    if pano and properties(xml, "GImage"):
+    pano = properties(xml, "GPano")
+    if not pano:
+        return Declared()
+    claim = guarded(panorama, {"ProjectionType": "equirectangular", **pano})
+    if properties(xml, "GImage"):
         return replace(claim, layout=Layout.MULTIVIEW, weak_projection=False)
     return claim
 
@@ -85,8 +84,8 @@ def _google_view(file: BinaryIO) -> bytes:
     xml = _xmp(file)
     data = properties(xml, "GImage").get("Data")
     if not data:
-        wanted = properties(xml, "xmpNote").get("HasExtendedXMP", "").encode()
-        data = properties(_extended_xmp(file, wanted), "GImage").get("Data")
+        digest = properties(xml, "xmpNote").get("HasExtendedXMP", "").encode()
+        data = properties(_extended_xmp(file, digest), "GImage").get("Data")
     if not data:
         raise DamageError("it is missing")
     try:
@@ -96,12 +95,12 @@ def _google_view(file: BinaryIO) -> bytes:
         raise DamageError("it is not valid base64") from error
 
 
-def _extended_xmp(file: BinaryIO, wanted: bytes) -> bytes:
+def _extended_xmp(file: BinaryIO, digest: bytes) -> bytes:
     parts = {}
     size = total = 0
-    for _, segment in _segments(file, APP1, EXTENDED_XMP + wanted):
-        total, offset = unpack(">II", segment, 32 - min(len(wanted), 32))
-        parts[offset] = segment[40 - min(len(wanted), 32) :]
+    for _, segment in _segments(file, APP1, EXTENDED_XMP + digest):
+        total, offset = unpack(">II", segment)
+        parts[offset] = segment[8:]
         size += len(parts[offset])
         if max(size, total) > MAX_XML_BYTES:
             raise past_limit(f"more than {MAX_XML_BYTES >> 20} MiB of XMP")

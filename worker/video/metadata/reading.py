@@ -54,7 +54,7 @@ def read_declared(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame
 
 
 def _in_stream(frame: av.VideoFrame) -> Declared:
-    side_data = {data.type.name: data for data in frame.side_data}
+    side_data = {kind.name: data for kind, data in frame.side_data.items()}
     if "VIEW_ID" in side_data:
         return Declared(layout=Layout.MULTIVIEW)
     if "STEREO3D" not in side_data:

@@ -23,9 +23,9 @@ def cropped_sphere(left: float, right: float, top: float, bottom: float) -> Decl
     middle = (west + east) / 2
     if abs(middle) > HEADING_DEG:
         west, east = west - middle, east - middle
-    edges = (west, east, 180 * top - 90, 90 - 180 * bottom)
+    edges = (west, east, 90 - 180 * top, 180 * bottom - 90)
     half = east - west <= WIDEST_180_DEG
-    usual = (-90, 90, -90, 90) if half else (-180, 180, -90, 90)
+    usual = (-90, 90, 90, -90) if half else (-180, 180, 90, -90)
     is_usual = all(abs(edge - other) < 0.001 for edge, other in zip(edges, usual, strict=True))
     return Declared(
         projection=Projection.EQUIRECT180 if half else Projection.EQUIRECT360,
