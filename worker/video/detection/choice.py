@@ -1,10 +1,25 @@
 """Decide the format from flags, then metadata, then the file's name, then the pixels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from worker.options import Layout, Options, Projection, Squeeze
-from worker.video.format import Snapshot, StereoFormat
+from worker.video.container import UnreadableError
+from worker.video.detection.borders import find_content, find_picture
+from worker.video.detection.circles import find_circle, reconcile
+from worker.video.detection.cues import is_cubemap
+from worker.video.detection.decision import Decision, Source
+from worker.video.detection.likeness import Grey
+from worker.video.detection.names import Named, read_name
+from worker.video.detection.packing import choose_layout, is_packed, packed_area, split
+from worker.video.detection.shapes import choose_projection, choose_squeeze
+from worker.video.format import WHOLE, Bounds, Box, Circle, Snapshot, StereoFormat, Surround
 from worker.video.metadata.declared import Declared
+
+_SMALLEST_SIDE = 16
+_BLANK = np.zeros((64, 128), np.uint8)
 
 
 class NotStereoError(Exception):
@@ -14,9 +29,168 @@ class NotStereoError(Exception):
 def choose_format(
     options: Options, declared: Declared, name: str, snapshots: Sequence[Snapshot]
 ) -> StereoFormat:
-    layout = (declared.layout or Layout.SBS) if options.layout == Layout.AUTO else options.layout
-    projection = options.projection
-    if projection == Projection.AUTO:
-        projection = declared.projection or Projection.EQUIRECT180
-    squeeze = Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze
-    return StereoFormat(layout, projection, squeeze, "flag", meshes=declared.meshes)
+    """Raises NotStereoError for a 2D input, and UnreadableError for a format that cannot be measured."""
+    named = read_name(name)
+    snapshots = _comparable(snapshots)
+    open_projection = options.projection == Projection.AUTO and options.fov is None
+    if open_projection and declared.cubemap:
+        raise _cubemap("its metadata says")
+    if options.projection == Projection.MESH and declared.meshes is None:
+        raise UnreadableError("It holds no mesh. Leave out --projection mesh, or name another projection.")
+
+    layout = _layout(options, declared, named, snapshots)
+    area = packed_area(layout.value, snapshots)
+    lefts, rights = split(layout.value, snapshots, area)
+    if open_projection and (declared.projection is None or declared.weak_projection):
+        _refuse_cubemap(named, lefts)
+    if layout.value == Layout.MONO:
+        finding = "It is 2D: it holds one view. If it does hold two, give --layout."
+        raise NotStereoError(" ".join([finding, *layout.warnings]))
+
+    brightest = np.max(lefts, axis=0), np.max(rights, axis=0)
+    aspect = lefts[0].shape[1] / lefts[0].shape[0] * snapshots[0].pixel_aspect
+    projection = _stated_projection(options, declared)
+    circles = _circles(brightest) if projection is None or projection.value == Projection.FISHEYE else None
+    if projection is None:
+        projection = choose_projection(
+            _hint(declared, named), layout.value, lefts, aspect, circles is not None
+        )
+    found = StereoFormat(
+        layout.value,
+        projection.value,
+        Squeeze.FULL,
+        detected_by=max(layout.source, projection.source).name.lower(),
+        warnings=declared.warnings + layout.warnings + projection.warnings,
+    )
+    if found.projection == Projection.FLAT:
+        return _as_flat(found, options, named, lefts, brightest, aspect, area)
+    if area != WHOLE:
+        brightest = tuple(np.max(eye, axis=0) for eye in split(layout.value, snapshots, WHOLE))
+        circles = circles and _circles(brightest)
+    found = replace(found, surround=_surround(brightest))
+    if found.projection == Projection.FISHEYE:
+        return _as_fisheye(found, circles, options.fov or declared.fov or named.fov)
+    if found.projection == Projection.MESH:
+        return replace(found, meshes=declared.meshes, mesh_spans_frame=declared.mesh_spans_frame)
+    bounds = declared.bounds if declared.projection == found.projection else None
+    return replace(found, bounds=bounds or _padded_bounds(found.projection, brightest[0], aspect))
+
+
+def _comparable(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    """Those of the first one's size, which may change in mid-stream; a blank for what is too small to judge."""
+
+    def shapes(snapshot: Snapshot) -> tuple[object, object]:
+        return snapshot.first.shape, None if snapshot.second is None else snapshot.second.shape
+
+    if not snapshots:
+        return [Snapshot(_BLANK)]
+    first = snapshots[0]
+    if min(first.first.shape) < _SMALLEST_SIDE:
+        return [replace(first, first=_BLANK, second=None if first.second is None else _BLANK)]
+    return [snapshot for snapshot in snapshots if shapes(snapshot) == shapes(first)]
+
+
+def _layout(
+    options: Options, declared: Declared, named: Named, snapshots: Sequence[Snapshot]
+) -> Decision[Layout]:
+    if snapshots[0].separate:
+        return Decision(Layout.SEPARATE, Source.FLAG)
+    has_second = snapshots[0].second is not None
+    if options.layout == Layout.MULTIVIEW and not has_second:
+        raise UnreadableError("It holds no second view. Leave out --layout multiview.")
+    if options.layout != Layout.AUTO:
+        return Decision(options.layout, Source.FLAG)
+    if has_second:
+        return Decision(Layout.MULTIVIEW, Source.METADATA)
+    return choose_layout(declared.layout, named.layout, snapshots)
+
+
+def _stated_projection(options: Options, declared: Declared) -> Decision[Projection] | None:
+    if options.projection != Projection.AUTO:
+        return Decision(options.projection, Source.FLAG)
+    if options.fov is not None:
+        return Decision(Projection.FISHEYE, Source.FLAG)
+    if options.squeeze == Squeeze.HALF:
+        return Decision(Projection.FLAT, Source.FLAG)
+    if declared.projection is not None and not declared.weak_projection:
+        return Decision(declared.projection, Source.METADATA)
+    return None
+
+
+def _hint(declared: Declared, named: Named) -> Decision[Projection] | None:
+    if declared.projection is not None:
+        return Decision(declared.projection, Source.METADATA)
+    return None if named.projection is None else Decision(named.projection, Source.NAME)
+
+
+def _refuse_cubemap(named: Named, pictures: Sequence[Grey]) -> None:
+    if 2 * sum(is_cubemap(picture) for picture in pictures) >= len(pictures):
+        raise _cubemap("its picture shows")
+    if named.cubemap:
+        raise _cubemap("its name says")
+
+
+def _cubemap(evidence: str) -> UnreadableError:
+    return UnreadableError(
+        f"It is a cubemap, as {evidence}, and cubemaps are not measured. Convert it to equirectangular "
+        "with FFmpeg's v360 filter, or give --projection if it is something else."
+    )
+
+
+def _circles(brightest: Sequence[Grey]) -> tuple[Circle, Circle] | None:
+    left = find_circle(brightest[0])
+    right = left and find_circle(brightest[1])
+    return reconcile(left, right, brightest[0].shape) if left and right else None
+
+
+def _surround(brightest: Sequence[Grey]) -> Surround | None:
+    left = find_picture(brightest[0])
+    right = None if left is None else find_picture(brightest[1])
+    return None if left is None or right is None else Surround(left, right)
+
+
+def _as_flat(
+    found: StereoFormat,
+    options: Options,
+    named: Named,
+    lefts: Sequence[Grey],
+    brightest: Sequence[Grey],
+    aspect: float,
+    area: Box,
+) -> StereoFormat:
+    squeeze = Decision(Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze, Source.FLAG)
+    if options.squeeze == Squeeze.AUTO and is_packed(found.layout):
+        squeeze = choose_squeeze(named.squeeze, found.layout, lefts, aspect)
+    # Only what is a bar in both eyes is cut, so that the views stay aligned.
+    (left, top, right, bottom), other = (find_content(eye) for eye in brightest)
+    content = min(left, other[0]), min(top, other[1]), max(right, other[2]), max(bottom, other[3])
+    return replace(found, squeeze=squeeze.value, content=content, warnings=found.warnings + squeeze.warnings)
+
+
+def _as_fisheye(
+    found: StereoFormat, circles: tuple[Circle, Circle] | None, fov: float | None
+) -> StereoFormat:
+    warnings = ["The fisheye lenses are not calibrated, so parallax and geometry are uncertain."]
+    if circles is None:
+        warnings.append(
+            "No image circles were found. Assumed that they touch the edges of each eye's picture."
+        )
+    if fov is None:
+        warnings.append("Assumed a field of view of 180 degrees; --fov settles it.")
+    return replace(found, circles=circles, fov=fov, warnings=(*found.warnings, " ".join(warnings)))
+
+
+def _padded_bounds(projection: Projection, brightest: Grey, aspect: float) -> Bounds | None:
+    """Bounds past the poles or sides, where a whole sphere or half was padded with bars to fit the frame."""
+    left, top, right, bottom = find_content(brightest)
+    span = 360 if projection == Projection.EQUIRECT360 else 180
+    height, width = brightest.shape
+    # The content box leaves out the row next to each bar.
+    wide, high = min(right - left + 2 / width, 1), min(bottom - top + 2 / height, 1)
+    if (
+        wide * high > 0.95
+        or abs(aspect * wide / high * 180 / span - 1) > 0.015
+        or abs(aspect * 180 / span - 1) < 0.015
+    ):
+        return None
+    return Bounds(-span / 2 / wide, span / 2 / wide, 90 / high, -90 / high)

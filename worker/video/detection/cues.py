@@ -33,18 +33,19 @@ def pole_detail(pictures: Sequence[Grey]) -> tuple[float, float]:
     return top, bottom
 
 
-def seam_step(pictures: Sequence[Grey]) -> float:
-    """The step from the right edge to the left, against that between columns far apart: near 0 in 360."""
-    seam = far = 0.0
+def wraps(pictures: Sequence[Grey]) -> bool | None:
+    """Whether the right edge continues at the left, as in a 360 picture. None if the edges are blank."""
+    seam = near = far = spread = 0.0
     for picture in pictures:
         columns = _resized(picture, picture.shape[1], _SIDE)
-        # Brightness that only follows height, as sky and ground do, is common to all columns.
         others = columns[:, np.linspace(0, columns.shape[1] - 1, 11).astype(int)[1:-1]]
         seam += float(np.abs(columns[:, 0] - columns[:, -1]).mean())
+        near += float(np.abs(columns[:, [0, -1]] - columns[:, [1, -2]]).mean())
         far += min(float(np.abs(others - columns[:, [edge]]).mean()) for edge in (0, -1))
-        if columns[:, 0].std() < 3:
-            seam += 10
-    return (seam + 0.5) / (far + 0.5)
+        spread += float(columns[:, [0, -1]].std(axis=0).max())
+    if spread < 4 * len(pictures) or far < 2 * len(pictures):
+        return None
+    return seam < 2 * near + 0.5 * len(pictures) and seam < 0.6 * far
 
 
 def narrowness(pictures: Sequence[Grey], aspect: float) -> float:

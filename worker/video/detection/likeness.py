@@ -10,7 +10,7 @@ Grey = NDArray[np.uint8]
 
 _SIDE = 144
 _PATCH = 14
-_REACH_X, _REACH_Y = 36, 14
+_REACHES = ((30, 10), (64, 24))  # across and down; the wider search runs only if the first fails
 _LEAST_CONTRAST = 0.7  # grey levels
 _GOOD_MATCH = 0.62
 _LEAST_PATCHES = 8
@@ -36,13 +36,23 @@ class Likeness:
         return self.patches >= _LEAST_PATCHES and self.share < 0.15
 
 
-def compare(first: Grey, second: Grey) -> Likeness:
+def compare(first: Grey, second: Grey, *, thorough: bool) -> Likeness:
     ours, theirs = _detail(first), _detail(second)
+    near, far = _REACHES
+    found = _search(ours, theirs, *near)
+    return (
+        found
+        if found.alike or not thorough
+        else max(found, _search(ours, theirs, *far), key=lambda f: f.share)
+    )
+
+
+def _search(ours: NDArray[np.float32], theirs: NDArray[np.float32], reach_x: int, reach_y: int) -> Likeness:
     patches, matches = 0, []
     for x, y in _corners(ours):
         patch = ours[y : y + _PATCH, x : x + _PATCH]
-        left, top = max(x - _REACH_X, 0), max(y - _REACH_Y, 0)
-        window = np.s_[top : y + _PATCH + _REACH_Y, left : x + _PATCH + _REACH_X]
+        left, top = max(x - reach_x, 0), max(y - reach_y, 0)
+        window = np.s_[top : y + _PATCH + reach_y, left : x + _PATCH + reach_x]
         # A patch of a repeating pattern or a straight edge would be found in any part of a 2D picture.
         own = cv2.matchTemplate(ours[window], patch, cv2.TM_CCOEFF_NORMED)
         cv2.circle(own, (x - left, y - top), 3, (0,), -1)
