@@ -22,7 +22,10 @@ from worker.video.metadata.mp4 import read_mp4
 from worker.video.metadata.photos import read_jpeg
 from worker.video.metadata.tree import unpack
 from worker.video.metadata.xmp import spherical_v1
+from worker.video.orientation import side_data
 
+# FFmpeg's numbers for these kinds of side data.
+STEREO3D, VIEW_ID = 2, 29
 # By FFmpeg's AVStereo3DType.
 PACKINGS = {1: (Layout.SBS, Layout.SBS_RL), 2: (Layout.TB, Layout.TB_RL), 5: (Layout.SBS, Layout.SBS_RL)}
 OTHER_PACKINGS = {
@@ -54,12 +57,12 @@ def read_declared(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame
 
 
 def _in_stream(frame: av.VideoFrame) -> Declared:
-    side_data = {kind.name: data for kind, data in frame.side_data.items()}
-    if "VIEW_ID" in side_data:
+    attached = side_data(frame)
+    if VIEW_ID in attached:
         return Declared(layout=Layout.MULTIVIEW)
-    if "STEREO3D" not in side_data:
+    if STEREO3D not in attached:
         return Declared()
-    packing, flags = unpack("=ii", bytes(side_data["STEREO3D"]))
+    packing, flags = unpack("=ii", attached[STEREO3D])
     if packing in PACKINGS:
         return Declared(layout=PACKINGS[packing][flags & SWAPPED])
     return unsupported(OTHER_PACKINGS[packing]) if packing in OTHER_PACKINGS else Declared()
