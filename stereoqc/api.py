@@ -1,6 +1,7 @@
 """The Python interface."""
 
 from os import PathLike, fspath
+from pathlib import Path
 
 from stereoqc.inputs import analyze_input
 from worker.analysis import OnProgress
@@ -11,8 +12,10 @@ from worker.result import Result
 def analyze(
     path: str | PathLike[str],
     *,
+    right: str | PathLike[str] | None = None,
     layout: str = Options.layout,
     projection: str = Options.projection,
+    fov: float | None = Options.fov,
     squeeze: str = Options.squeeze,
     sample: str = Options.sample,
     method: str = Options.method,
@@ -23,12 +26,16 @@ def analyze(
 
     `path` is a file, or the URL of a YouTube video, which is downloaded and deleted afterwards. An input
     that cannot be read gives a result whose `status` is "failed", and a video that is unavailable, too low
-    in resolution or not stereo one that is "excluded". An unknown option value raises ValueError.
+    in resolution or not stereo one that is "excluded". Unknown or contradictory options raise
+    ValueError. `right` is the right eye's file, where `path` holds only the left.
     `threads` defaults to the usable cores. `on_progress` gets the seconds measured and the total.
     """
     if threads is not None and threads < 1:
         raise ValueError(f"threads must be at least 1, not {threads}")
     options = Options(
-        Layout(layout), Projection(projection), Squeeze(squeeze), Sampling(sample), Method(method)
+        Layout(layout), Projection(projection), Squeeze(squeeze), Sampling(sample), Method(method), fov
     )
-    return analyze_input(fspath(path), options, threads=threads, on_progress=on_progress)
+    if right is not None:
+        options.check_two_files()
+    second = None if right is None else Path(right)
+    return analyze_input(fspath(path), options, right=second, threads=threads, on_progress=on_progress)

@@ -14,6 +14,7 @@ def analyze_input(
     source: str,
     options: Options,
     *,
+    right: Path | None = None,
     threads: int | None = None,
     on_progress: OnProgress | None = None,
     on_download: Callable[[int, int | None], None] | None = None,
@@ -21,7 +22,9 @@ def analyze_input(
     """`on_download` gets the bytes done and the total. A wrong setting raises ServiceError."""
 
     def measure(path: Path) -> Result:
-        return analyze_file(path, options, source=source, threads=threads, on_progress=on_progress)
+        return analyze_file(
+            path, options, right=right, source=source, threads=threads, on_progress=on_progress
+        )
 
     if not urls.is_url(source) or os.path.lexists(source):
         return measure(Path(source))

@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from worker.cores import usable_cores
-from worker.options import Options, Sampling
+from worker.options import Layout, Options, Sampling
 from worker.result import Reason, Result, Status
-from worker.video.container import UnreadableError, is_photo, open_stream
-from worker.video.decoding import Decoder, Frame
-from worker.video.format import choose_format
+from worker.video.container import TooLargeError, UnreadableError
+from worker.video.decoding import Frame
+from worker.video.detection.choice import NotStereoError
+from worker.video.format import StereoFormat
 from worker.video.measuring import measure_frames
 from worker.video.sampling import every_frame, few_per_shot
 from worker.video.shots import divide
+from worker.video.source import open_source
 from worker.video.thumbnails import Thumbnailer
 from worker.video.timeline import Cue, Timeline
 
@@ -22,42 +24,77 @@ def analyze_file(
     path: Path,
     options: Options,
     *,
+    right: Path | None = None,
     source: str | None = None,
     threads: int | None = None,
     on_progress: OnProgress | None = None,
 ) -> Result:
     """Measure a video or photo shot by shot. A file that cannot be read gives a failed result.
 
+    `right` is the right eye's file, where `path` holds only the left.
     `source` names the input in the result and defaults to the path. `threads` bounds both the decoding
     and the measuring threads, defaults to the usable cores, and changes no value. `on_progress` gets the
     seconds done and the total, where known, for each decoded frame; what it raises ends the analysis.
     """
     source = str(path) if source is None else source
     try:
-        return _analyze(path, options, source, threads, on_progress)
+        return _analyze(path, right, options, source, threads, on_progress)
+    except NotStereoError as error:
+        return Result(
+            source, Status.EXCLUDED, Reason.NOT_STEREO, str(error), layout=Layout.MONO, method=options.method
+        )
     except UnreadableError as error:
-        return Result(source, Status.FAILED, Reason.UNREADABLE, str(error), method=options.method)
+        reason = Reason.TOO_LARGE if isinstance(error, TooLargeError) else Reason.UNREADABLE
+        return Result(source, Status.FAILED, reason, str(error), method=options.method)
 
 
 def _analyze(
-    path: Path, options: Options, source: str, threads: int | None, on_progress: OnProgress | None
+    path: Path,
+    right: Path | None,
+    options: Options,
+    source: str,
+    threads: int | None,
+    on_progress: OnProgress | None,
 ) -> Result:
-    stereo_format = choose_format(options)
     timeline = Timeline()
-    with open_stream(path) as stream:
-        sampling = Sampling.SHOTS if is_photo(stream) else options.sample
-        # One decoding thread mostly waits for the others, so by default there is one more than cores.
-        decoder = Decoder(stream, threads or usable_cores() + 1)
-        frames = decoder.keyframes() if sampling == Sampling.KEYFRAMES else decoder.frames()
+    oddities: dict[str, str] = {}
+    # One decoding thread mostly waits for the others, so by default there is one more than cores.
+    with open_source(path, options, right, threads or usable_cores() + 1) as (stereo_format, reader):
+        sampling = Sampling.SHOTS if reader.is_photo else options.sample
+        frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
-        chosen = choose(_follow(frames, timeline, decoder.declared_s, on_progress))
-        measured = measure_frames(chosen, stereo_format, sampling == Sampling.ALL, threads or usable_cores())
+        chosen = choose(_follow(frames, timeline, reader.declared_s, on_progress))
+        whole = _with_both_views(chosen, stereo_format, oddities)
+        measured = measure_frames(whole, stereo_format, sampling == Sampling.ALL, threads or usable_cores())
 
     # Imported late because it loads numba, which the measuring threads have done alongside decoding.
     from worker.video.summary import summarize
 
-    division = divide(timeline, decoder.frame_count, decoder.end_s)
-    return summarize(source, stereo_format, options.method, division, measured, decoder.warnings)
+    division = divide(timeline, reader.frame_count, reader.end_s)
+    warnings = [*reader.warnings, *stereo_format.warnings, *oddities.values()]
+    return summarize(source, stereo_format, options.method, division, measured, warnings)
+
+
+def _with_both_views(
+    frames: Iterable[Frame], stereo_format: StereoFormat, oddities: dict[str, str]
+) -> Iterator[Frame]:
+    """Leaves out frames that lack a view. The first of each kind of oddity is described in `oddities`."""
+    first_size = None
+    for frame in frames:
+        size = f"{frame.picture.width}x{frame.picture.height}"
+        first_size = first_size or size
+        if size != first_size:
+            oddities.setdefault(
+                "size",
+                f"The frame size changes from {first_size} to {size} by {frame.time_s:.1f} s. "
+                "Layout, projection and shape were taken to stay the same.",
+            )
+        if stereo_format.layout == Layout.MULTIVIEW and frame.second is None:
+            oddities.setdefault(
+                "view", f"Frames without a second view were left out, the first at {frame.time_s:.1f} s."
+            )
+        else:
+            yield frame
 
 
 def _follow(

@@ -63,11 +63,12 @@ class Options:
             raise ValueError(f"--fov is from {FOV_RANGE[0]} to {FOV_RANGE[1]} degrees, not {self.fov:g}.")
         if self.fov is not None and self.projection not in (Projection.AUTO, Projection.FISHEYE):
             raise ValueError(f"--fov describes a fisheye. Leave it out with --projection {self.projection}.")
-        spherical = self.fov is not None or self.projection not in (Projection.AUTO, Projection.FLAT)
-        if self.squeeze == Squeeze.HALF and spherical:
-            raise ValueError("--squeeze half is for flat views. Spherical ones are read at any aspect.")
+        if self.squeeze == Squeeze.HALF and self.layout == Layout.MULTIVIEW:
+            raise ValueError("--squeeze half is for views that share a frame, not for --layout multiview.")
 
     def check_two_files(self) -> None:
         """Raise ValueError unless these options can go with a second file for the right view."""
         if self.layout != Layout.AUTO:
             raise ValueError(f"With --right each file holds one view. Leave out --layout {self.layout}.")
+        if self.squeeze == Squeeze.HALF:
+            raise ValueError("--squeeze half is for views that share a frame, not for --right.")

@@ -12,7 +12,15 @@ from typing import Annotated
 import typer
 
 from db.errors import ServiceError
-from stereoqc.cli.flags import LayoutFlag, MethodFlag, ProjectionFlag, SampleFlag, SqueezeFlag
+from stereoqc.cli.flags import (
+    FovFlag,
+    LayoutFlag,
+    MethodFlag,
+    ProjectionFlag,
+    SampleFlag,
+    SqueezeFlag,
+    options_from_flags,
+)
 from stereoqc.cli.terminal import printable, say, stderr, stdout
 from worker.options import Options
 from worker.result import Reason, Result, Status
@@ -30,25 +38,41 @@ def analyze(
         list[str], typer.Argument(metavar="INPUT", help="Stereo videos or photos, or URLs of YouTube videos.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON for each input.")] = False,
+    right: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The right eye's file, where INPUT holds only the left."),
+    ] = None,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
+    fov: FovFlag = Options.fov,
     squeeze: SqueezeFlag = Options.squeeze,
     sample: SampleFlag = Options.sample,
     method: MethodFlag = Options.method,
 ) -> None:
     """Measure videos or photos shot by shot, with no database."""
-    options = Options(layout, projection, squeeze, sample, method)
+    options = options_from_flags(layout, projection, squeeze, sample, method, fov)
+    if right is not None:
+        _check_two_files(inputs, options)
     any_failed = False
     try:
         with _unwind_on_signals():
             for source in inputs:
-                result = _measure(source, options)
+                result = _measure(source, None if right is None else Path(right), options)
                 _print(result, as_json)
                 any_failed |= result.status == Status.FAILED
     except (KeyboardInterrupt, Stopped) as stop:
         # A normal exit would wait for the measuring threads, which may be compiling. All output is flushed.
         os._exit(128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT))
     raise typer.Exit(1 if any_failed else 0)
+
+
+def _check_two_files(inputs: list[str], options: Options) -> None:
+    if len(inputs) > 1:
+        raise typer.BadParameter(f"--right goes with one INPUT, the left eye's file, not with {len(inputs)}.")
+    try:
+        options.check_two_files()
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from error
 
 
 @contextmanager
@@ -70,7 +94,7 @@ def _unwind_on_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _measure(source: str, options: Options) -> Result:
+def _measure(source: str, right: Path | None, options: Options) -> Result:
     from stereoqc.inputs import analyze_input
 
     name = video_id(source) or Path(source).name
@@ -79,6 +103,7 @@ def _measure(source: str, options: Options) -> Result:
             return analyze_input(
                 source,
                 options,
+                right=right,
                 on_progress=partial(show, name),
                 on_download=partial(show, f"Downloading {name}"),
             )

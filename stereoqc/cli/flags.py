@@ -4,19 +4,55 @@ from typing import Annotated
 
 import typer
 
-from worker.options import Layout, Method, Projection, Sampling, Squeeze
+from worker.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, Sampling, Squeeze
 
 PANEL = "Reading and measuring"
+
+
+def options_from_flags(
+    layout: Layout,
+    projection: Projection,
+    squeeze: Squeeze,
+    sample: Sampling,
+    method: Method,
+    fov: float | None,
+) -> Options:
+    """Flags that contradict each other are wrong usage."""
+    try:
+        return Options(layout, projection, squeeze, sample, method, fov)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from error
+
+
+def _parse_layout(text: str) -> Layout:
+    if text not in LAYOUT_FLAGS:
+        raise typer.BadParameter(f"{text!r} is not one of {', '.join(LAYOUT_FLAGS)}.")
+    return Layout(text)
+
 
 LayoutFlag = Annotated[
     Layout,
     typer.Option(
-        "--layout", help="How a frame holds its two views; sbs is side by side.", rich_help_panel=PANEL
+        "--layout",
+        parser=_parse_layout,
+        metavar="LAYOUT",
+        help="auto, sbs (side by side), tb (top-bottom), sbs-rl or tb-rl (right eye first), "
+        "or multiview (MV-HEVC, MPO, .vr.jpg).",
+        rich_help_panel=PANEL,
     ),
 ]
 ProjectionFlag = Annotated[
     Projection,
-    typer.Option("--projection", help="equirect180 for VR180, flat for a 3D screen.", rich_help_panel=PANEL),
+    typer.Option(
+        "--projection",
+        metavar="PROJECTION",
+        help="auto, equirect180 (VR180), equirect360, fisheye, mesh (the file's own), or flat (a 3D screen).",
+        rich_help_panel=PANEL,
+    ),
+]
+FovFlag = Annotated[
+    float | None,
+    typer.Option("--fov", metavar="DEG", help="Degrees across a fisheye's circle.", rich_help_panel=PANEL),
 ]
 SqueezeFlag = Annotated[
     Squeeze,

@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from stereoqc.cli.flags import LayoutFlag, MethodFlag, ProjectionFlag, SampleFlag, SqueezeFlag
+from stereoqc.cli.flags import (
+    FovFlag,
+    LayoutFlag,
+    MethodFlag,
+    ProjectionFlag,
+    SampleFlag,
+    SqueezeFlag,
+    options_from_flags,
+)
 from stereoqc.cli.terminal import printable, say
 from worker.options import Options
 
@@ -43,6 +51,7 @@ def run(
     pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
+    fov: FovFlag = Options.fov,
     squeeze: SqueezeFlag = Options.squeeze,
     sample: SampleFlag = Options.sample,
     method: MethodFlag = Options.method,
@@ -54,7 +63,9 @@ def run(
     from stereoqc.cli.run_progress import RunProgress
     from stereoqc.cli.session import command_for
 
-    options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
+    options = _if_given(
+        context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
+    )
     with taking_in(sources or [], options, limit, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)
@@ -80,6 +91,7 @@ def add(
     pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
+    fov: FovFlag = Options.fov,
     squeeze: SqueezeFlag = Options.squeeze,
     sample: SampleFlag = Options.sample,
     method: MethodFlag = Options.method,
@@ -89,7 +101,9 @@ def add(
         raise typer.BadParameter("give a source to add, or --limit.")
     from stereoqc.cli.intake import taking_in
 
-    options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
+    options = _if_given(
+        context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
+    )
     with taking_in(sources or [], options, limit, pages, with_broker=False) as intake:
         print(intake.summary)
         if not intake.complete:
@@ -103,6 +117,7 @@ def scheduler(
     pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
+    fov: FovFlag = Options.fov,
     squeeze: SqueezeFlag = Options.squeeze,
     sample: SampleFlag = Options.sample,
     method: MethodFlag = Options.method,
@@ -111,7 +126,9 @@ def scheduler(
     from scheduler.dispatcher import schedule_forever
     from stereoqc.cli.intake import taking_in
 
-    options = _if_given(context, sources, Options(layout, projection, squeeze, sample, method))
+    options = _if_given(
+        context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
+    )
     with taking_in(sources or [], options, limit, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)

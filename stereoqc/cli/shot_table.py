@@ -13,6 +13,19 @@ MARKS = {"warn": "?", "bad": "!"}
 STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
 SHORT_UNITS = {"% of width": "% w", "per mille of width": "‰ w", "degrees": "deg", "8-bit levels": "levels"}
 LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
+LAYOUTS = {
+    "sbs": "side by side",
+    "sbs-rl": "side by side, right eye first",
+    "tb": "top-bottom",
+    "tb-rl": "top-bottom, right eye first",
+    "separate": "two files",
+}
+DECIDED_BY = {
+    "flag": "from the flags",
+    "metadata": "from the metadata",
+    "name": "from the file name",
+    "pixels": "from the pixels",
+}
 
 # These follow from near and far parallax. They get no column, and lend their grade to the one they repeat.
 SHOWN_AS = {"negative_parallax": "near_parallax", "positive_parallax": "far_parallax"}
@@ -32,7 +45,8 @@ def describe(result: Result, width: int) -> Text:
 
 def _summary(result: Result) -> str:
     frames, shots = result.shots[-1].end_frame, len(result.shots)
-    form = f"{result.layout}, {result.projection}" + ("" if result.detected_by else " (assumed)")
+    form = f"{LAYOUTS.get(result.layout or '', result.layout)}, {result.projection}"
+    form += f" ({DECIDED_BY.get(result.detected_by or '', 'assumed')})"
     if frames == 1:
         return f"{form}; photo"
     samples = sum(len(shot.samples) for shot in result.shots)

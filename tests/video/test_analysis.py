@@ -118,7 +118,7 @@ def write_half_a_photo(path):
         ("folder", lambda path: path.mkdir(), "folder"),
         ("pipe.mp4", os.mkfifo, "pipe"),
         ("page.mp4", lambda path: path.write_text("<html>Not found</html>"), "not a video"),
-        ("page.jpg", lambda path: path.write_text("<html>Not found</html>"), "damaged"),
+        ("page.jpg", lambda path: path.write_text("<html>Not found</html>"), "web page"),
         ("notes.txt", lambda path: path.write_text("to do\n" * 300), "video"),
         ("sound.wav", write_sound, "no video stream"),
         ("half.png", write_half_a_photo, "incomplete"),

@@ -1,12 +1,22 @@
 """A stream becomes numbered, timed frames: all of them, or the keyframes alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from typing import Protocol
 
 import av
 
-from worker.video.container import UnreadableError, declared_duration, is_photo
+from worker.video.container import (
+    MAX_HOURS,
+    NO_PICTURE,
+    TooLargeError,
+    UnreadableError,
+    check_size,
+    declared_duration,
+    input_of,
+)
+from worker.video.multiview import Pictures, has_layers, pair_views
 
 # Each decoding thread holds frames of its own, and more than this many gain little.
 MAX_THREADS = 8
@@ -15,13 +25,38 @@ FALLBACK_FPS = 25
 RESTART_S = 1.0
 # A stream may end this much before its header says without being called incomplete.
 SHORTFALL_S = 0.5
+# For a stream that does not state its duration: the longest video at 120 frames a second.
+MAX_FRAMES = MAX_HOURS * 3600 * 120
+# How many packets to read after a seek in search of a keyframe.
+SEEK_REACH = 600
+# Frame threads each hold a picture or more, and at 8K and above they would fill the memory.
+THREAD_PIXELS = 160 * 10**6
 
 
 @dataclass(frozen=True)
 class Frame:
     number: int  # among all frames of the video, from 0
     time_s: float  # since the first frame
-    picture: av.VideoFrame
+    picture: av.VideoFrame  # as stored: both views, or the left one
+    second: av.VideoFrame | None = None  # the right view, where it has a picture of its own
+
+
+class Reader(Protocol):
+    """Serves one pass of one of its methods. Then `frame_count`, `end_s` and `warnings` tell what was there."""
+
+    frame_count: int
+    end_s: float
+    warnings: list[str]
+    declared_s: float | None
+    is_photo: bool
+    step_s: float  # the usual time between frames
+
+    def frames(self) -> Iterator[Frame]: ...
+
+    def keyframes(self) -> Iterator[Frame]: ...
+
+    def keyframe_near(self, time_s: float) -> Frame | None:
+        """A keyframe not given before, without its number. Ask for time 0 first."""
 
 
 @dataclass
@@ -33,16 +68,18 @@ class _KeyframeGroup:
 
 
 class Decoder:
-    """Reads a stream once. Afterwards `frame_count`, `end_s` and `warnings` describe what was there."""
+    """The `Reader` of a video stream. With `both_views`, it decodes the second layer of MV-HEVC too."""
 
-    def __init__(self, stream: av.VideoStream, threads: int) -> None:
+    is_photo = False
+
+    def __init__(self, stream: av.VideoStream, threads: int, both_views: bool = False) -> None:
         self.frame_count = 0
         self.end_s = 0.0
         self.warnings: list[str] = []
         self.declared_s = declared_duration(stream)
         self._stream = stream
         self._tick_s = float(stream.time_base or 0)
-        self._usual_step_s = 1 / float(stream.guessed_rate or stream.average_rate or FALLBACK_FPS)
+        self.step_s = frame_step_s(stream)
         self._origin_s: float | None = None
         self._latest_s = 0.0
         self._broke = False
@@ -50,26 +87,31 @@ class Decoder:
         # AVI has no presentation times: what FFmpeg makes up for it is out of order.
         self._in_decoding_order = stream.container.format.name == "avi"
         stream.thread_type = "SLICE"
-        stream.codec_context.thread_count = min(threads, MAX_THREADS)
+        affordable = max(THREAD_PIXELS // max(stream.width * stream.height, 1), 2)
+        stream.codec_context.thread_count = min(threads, MAX_THREADS, affordable)
+        self._layered = both_views and has_layers(stream)
+        if self._layered:
+            stream.codec_context.options = {"view_ids": "-1"}
+        self._sought: list[int] = []  # timestamps of what `keyframe_near` has found, the first frame's first
 
     def frames(self) -> Iterator[Frame]:
         """Every frame that can be decoded."""
-        for picture in self._photo() if is_photo(self._stream) else self._pictures():
+        for picture, second in self._views(self._pictures()):
             stamp = picture.dts if self._in_decoding_order else picture.pts
             expected_s = self.end_s
             time_s = self._count_frame(stamp, picture.duration)
             if self._damaged > self._lost:  # lost frames keep their numbers, as they do in a player
-                gap = max(round((time_s - expected_s) / self._usual_step_s), 0)
+                gap = max(round((time_s - expected_s) / self.step_s), 0)
                 self.frame_count, self._lost = self.frame_count + gap, self._lost + gap
-            yield Frame(self.frame_count - 1, time_s, picture)
+            yield Frame(self.frame_count - 1, time_s, picture, second)
         self._finish(any_picture=self.frame_count > 0)
 
     def keyframes(self) -> Iterator[Frame]:
         """Only the keyframes. The frames between them are counted from their packets."""
         decoded = skipped = 0
         for group in self._keyframe_groups():
-            picture = _decode_alone(self._stream.codec_context, group.packet)
-            skipped += picture is None and not group.packet.is_discard
+            pictures = self._decode_keyframe(group.packet)
+            skipped += pictures is None and not group.packet.is_discard
             own = self._stamp(group.packet)
             stamps = group.stamps if None in group.stamps else sorted(group.stamps)  # type: ignore[type-var]
             for stamp in stamps:
@@ -77,41 +119,56 @@ class Decoder:
                     continue  # refers to a picture from before the file began, so no player shows it
                 number = self.frame_count
                 time_s = self._count_frame(stamp, group.packet.duration)
-                if picture is not None and stamp == own:
-                    yield Frame(number, time_s, picture)
-                    picture, decoded = None, decoded + 1
+                if pictures is not None and stamp == own:
+                    yield Frame(number, time_s, *pictures)
+                    pictures, decoded = None, decoded + 1
         if skipped:
             self.warnings.append(f"Damaged keyframes were left out: {skipped}.")
         self._finish(any_picture=decoded > 0)
 
-    def _input(self) -> av.container.InputContainer:
-        container = self._stream.container
-        assert isinstance(container, av.container.InputContainer)
-        return container
+    def keyframe_near(self, time_s: float) -> Frame | None:
+        if time_s and not self._seek(time_s):
+            return None
+        packet = next((packet for packet in islice(self._packets(), SEEK_REACH) if packet.is_keyframe), None)
+        if packet is None or (stamp := self._stamp(packet) or 0) in self._sought:
+            return None
+        self._sought.append(stamp)
+        pictures = self._decode_keyframe(packet)
+        return pictures and Frame(0, (stamp - self._sought[0]) * self._tick_s, *pictures)
+
+    def keyframe_times(self) -> list[float]:
+        """Since the first keyframe, without decoding. Empty if the stream has no timestamps."""
+        stamps = [self._stamp(packet) for packet in self._packets() if packet.is_keyframe]
+        known = [stamp for stamp in stamps if stamp is not None]
+        return [(stamp - known[0]) * self._tick_s for stamp in known]
+
+    def _seek(self, time_s: float) -> bool:
+        if not self._sought or not self._tick_s:
+            return False
+        try:
+            input_of(self._stream).seek(self._sought[0] + round(time_s / self._tick_s), stream=self._stream)
+        except av.FFmpegError:
+            return False
+        return True
+
+    def _decode_keyframe(self, packet: av.Packet) -> Pictures | None:
+        return next(self._views(decode_alone(self._stream.codec_context, packet)), None)
+
+    def _views(self, pictures: Iterable[av.VideoFrame]) -> Iterator[Pictures]:
+        for views in pair_views(pictures) if self._layered else ((picture, None) for picture in pictures):
+            check_size(views[0].width, views[0].height)
+            yield views
 
     def _packets(self) -> Iterator[av.Packet]:
         try:
-            yield from (packet for packet in self._input().demux(self._stream) if packet.size)
+            yield from (packet for packet in input_of(self._stream).demux(self._stream) if packet.size)
         except av.FFmpegError:
             self._broke = True
-
-    def _photo(self) -> Iterator[av.VideoFrame]:
-        # Further packets are previews.
-        for packet in islice(self._packets(), 1):
-            is_jpeg = self._stream.name == "mjpeg"
-            # Unless told to be strict, the decoder fills in the rest of a truncated JPEG without a word.
-            self._stream.codec_context.options = {"err_detect": "explode"} if is_jpeg else {}
-            picture = _decode_alone(self._stream.codec_context, packet)
-            if picture is None and is_jpeg:
-                picture = _decode_alone(av.CodecContext.create("mjpeg", "r"), packet)
-                self.warnings.append("The photo is damaged or incomplete, so its values may be wrong.")
-            if picture is not None:
-                yield picture
 
     def _pictures(self) -> Iterator[av.VideoFrame]:
         self._stream.thread_type = "AUTO"
         codec = self._stream.codec_context
-        file_size = self._input().size or 0
+        file_size = input_of(self._stream).size or 0
         for packet in chain(self._packets(), [None]):
             # The error for a last packet that is cut short would take other threads' frames along.
             if packet and packet.is_corrupt and (packet.pos or 0) + packet.size >= file_size:
@@ -147,15 +204,15 @@ class Decoder:
                 self._origin_s = stamp_s - self.end_s
             time_s = max(stamp_s - self._origin_s, self._latest_s)
         self.frame_count += 1
+        if self.frame_count > MAX_FRAMES:
+            raise TooLargeError(f"The video is past the limit of {MAX_FRAMES} frames. Cut it into parts.")
         self._latest_s = time_s
-        self.end_s = time_s + (max(duration or 0, 0) * self._tick_s or self._usual_step_s)
+        self.end_s = time_s + (max(duration or 0, 0) * self._tick_s or self.step_s)
         return time_s
 
     def _finish(self, any_picture: bool) -> None:
         if not any_picture:
-            raise UnreadableError(
-                "No picture could be decoded: the file is damaged or incomplete. Check that it plays."
-            )
+            raise UnreadableError(NO_PICTURE)
         if self._broke or self.end_s < (self.declared_s or 0) - SHORTFALL_S:
             self.warnings.append(
                 f"The video breaks off after {self.end_s:.1f} s ({self.frame_count} frames) "
@@ -165,10 +222,15 @@ class Decoder:
             self.warnings.append(f"Damaged frames were left out: {max(self._damaged, self._lost)}.")
 
 
-def _decode_alone(codec: av.VideoCodecContext, packet: av.Packet) -> av.VideoFrame | None:
+def frame_step_s(stream: av.VideoStream) -> float:
+    return 1 / float(stream.guessed_rate or stream.average_rate or FALLBACK_FPS)
+
+
+def decode_alone(codec: av.VideoCodecContext, packet: av.Packet) -> list[av.VideoFrame]:
+    """The pictures in a packet that needs no other; none if it is damaged."""
     try:
-        return next(iter(codec.decode(packet) + codec.decode(None)), None)
+        return codec.decode(packet) + codec.decode(None)
     except av.FFmpegError:
-        return None
+        return []
     finally:
         codec.flush_buffers()

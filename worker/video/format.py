@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from worker.options import Layout, Options, Projection, Squeeze
+from worker.options import Layout, Projection, Squeeze
+from worker.video.orientation import Turn
 
 if TYPE_CHECKING:
     from worker.video.metadata.mesh import Mesh
@@ -46,7 +47,7 @@ class StereoFormat:
 
     layout: Layout
     projection: Projection
-    squeeze: Squeeze  # with FULL, flat views are stretched by the stream's pixel aspect
+    squeeze: Squeeze
     detected_by: str | None
     bounds: Bounds | None = None  # None: all that the projection names
     fov: float | None = None  # degrees across a fisheye's circle; None: 180
@@ -56,6 +57,8 @@ class StereoFormat:
     content: Box = WHOLE  # a flat eye's picture without its bars
     surround: Surround | None = None
     warnings: tuple[str, ...] = ()
+    turns: tuple[Turn, Turn] = (Turn(), Turn())  # all of the above describes frames made upright by these
+    frame_aspect: float | None = None  # of the upright frame as shown; None: its pixels are square
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,12 @@ class Snapshot:
     separate: bool = False  # `second` comes from a file of its own
 
 
+def stretch_of(stereo_format: StereoFormat) -> float:
+    """By how much a flat view's width over its height must grow to undo the squeeze."""
+    left, top, right, bottom = eye_boxes(stereo_format.layout)[0]
+    return (bottom - top) / (right - left) if stereo_format.squeeze == Squeeze.HALF else 1.0
+
+
 def eye_boxes(layout: Layout) -> tuple[Box, Box]:
     """Where the left and the right eye's pictures lie in their frames."""
     if layout in (Layout.SBS, Layout.SBS_RL):
@@ -78,14 +87,3 @@ def eye_boxes(layout: Layout) -> tuple[Box, Box]:
     else:
         first = second = WHOLE
     return (second, first) if layout in (Layout.SBS_RL, Layout.TB_RL) else (first, second)
-
-
-def choose_format(options: Options) -> StereoFormat:
-    """The format that the flags name; `auto` means side by side, half-equirectangular, full width."""
-    flagged = options.layout != Layout.AUTO or options.projection != Projection.AUTO
-    return StereoFormat(
-        layout=Layout.SBS,
-        projection=Projection.EQUIRECT180 if options.projection == Projection.AUTO else options.projection,
-        squeeze=Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze,
-        detected_by="flag" if flagged else None,
-    )

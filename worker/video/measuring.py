@@ -6,7 +6,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from worker.video.container import UnreadableError
 from worker.video.decoding import Frame
 from worker.video.format import StereoFormat
 
@@ -36,7 +35,9 @@ def measure_frames(
     try:
         for frame in frames:
             pending.append(pool.submit(_measure, frame, stereo_format, quick))
-            frame_bytes = sum(plane.buffer_size for plane in frame.picture.planes)
+            frame_bytes = sum(plane.buffer_size for plane in frame.picture.planes) * (
+                2 if frame.second else 1
+            )
             while len(pending) > max(min(threads + 2, QUEUE_BYTES // frame_bytes), 1):
                 measured.append(pending.popleft().result())
         measured.extend(future.result() for future in pending)
@@ -55,8 +56,5 @@ def _measure(frame: Frame, stereo_format: StereoFormat, quick: bool) -> Measured
     from worker.video.views import extract_views
 
     cv2.setNumThreads(1)
-    try:
-        pair = extract_views(frame.picture, stereo_format, QUICK if quick else FULL)
-    except ValueError as error:
-        raise UnreadableError(str(error)) from error
+    pair = extract_views(frame.picture, stereo_format, QUICK if quick else FULL, frame.second)
     return MeasuredFrame(frame.number, frame.time_s, measure_pair(pair), pair.spherical, pair.aspect)

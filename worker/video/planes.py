@@ -8,12 +8,14 @@ import cv2
 import numpy as np
 
 from metrics.views import Floats
+from worker.video.orientation import Turn
 
 _PLANAR_YUV = re.compile(r"yuv[ja]?4\d\dp(\d+le)?")
 _FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
 # The shares of red and blue in luma, by FFmpeg's AVColorSpace.
 _BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
-_MATRICES = {1: _BT709, 5: _BT601, 6: _BT601, 9: _BT2020, 10: _BT2020}
+_FCC, _SMPTE240 = (0.30, 0.11), (0.212, 0.087)
+_MATRICES = {1: _BT709, 4: _FCC, 5: _BT601, 6: _BT601, 7: _SMPTE240, 9: _BT2020, 10: _BT2020}
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,11 @@ class Planes:
         return np.asarray(cv2.transform(cv2.merge([luma, u, v]), matrix), np.float32).clip(0, 255)
 
 
-def planes_of(frame: av.VideoFrame) -> Planes:
+def planes_of(frame: av.VideoFrame, turn: Turn) -> Planes:
+    """The planes, made upright by `turn`."""
     if not _PLANAR_YUV.fullmatch(frame.format.name):
         luma, red, blue = cv2.split(cv2.cvtColor(frame.to_ndarray(format="rgb24"), cv2.COLOR_RGB2YCrCb))
-        return Planes(luma, blue, red, 8, True, _BT601)
+        return Planes(turn(luma), turn(blue), turn(red), 8, True, _BT601)
     bits = frame.format.components[0].bits
     sample = np.dtype(np.uint8 if bits == 8 else "<u2")
     y, u, v = (
@@ -55,4 +58,4 @@ def planes_of(frame: av.VideoFrame) -> Planes:
     full_range = frame.color_range == _FULL_RANGE or frame.format.name.startswith("yuvj")
     # Players take untagged video for BT.709 from HD up.
     untagged = _BT709 if frame.height >= 720 else _BT601
-    return Planes(y, u, v, bits, full_range, _MATRICES.get(frame.colorspace, untagged))
+    return Planes(turn(y), turn(u), turn(v), bits, full_range, _MATRICES.get(frame.colorspace, untagged))

@@ -7,8 +7,7 @@ import cv2
 import numpy as np
 
 from metrics.views import Floats, Size, size_of
-
-Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the frame
+from worker.video.format import Box
 
 _MARGIN = 4  # px around the needed area, for the filters
 
@@ -35,21 +34,31 @@ class Resampler:
 
 
 def plan_resampling(u: np.ndarray, v: np.ndarray, eye: Box, plane: Size) -> Resampler:
-    """`u` and `v` say where each pixel of the view lies in the eye's picture, from 0 to 1."""
+    """`u` and `v` say where each pixel of the view lies in the eye's picture, from 0 to 1, or NaN."""
     left, top, right, bottom = eye
     columns, width, sigma_x, x = _plan_axis(u, left * plane[0], right * plane[0])
-    rows, height, sigma_y, y = _plan_axis(v.T, top * plane[1], bottom * plane[1])
-    return Resampler((rows, columns), (width, height), (sigma_x, sigma_y), x, np.ascontiguousarray(y.T))
+    rows, height, sigma_y, y = _plan_axis(v, top * plane[1], bottom * plane[1])
+    return Resampler((rows, columns), (width, height), (sigma_x, sigma_y), x, y)
 
 
 def _plan_axis(shares: np.ndarray, start: float, stop: float) -> tuple[slice, int, float, Floats]:
     edges = start + shares * (stop - start)
-    middle_row, middle = edges[len(edges) // 2], edges.shape[1] // 2
-    reduction = abs(middle_row[middle] - middle_row[middle - 1])
+    reduction = _reduction(edges)
+    edges = np.nan_to_num(edges, nan=float(np.nanmean(edges))).clip(start, stop)
     factor = 2 ** max(0, int(math.log2(reduction + 1e-6)))
-    first = max(math.ceil(start), int(edges.min()) - _MARGIN * factor)
+    first = max(math.ceil(start), min(int(edges.min()), int(stop)) - _MARGIN * factor)
     last = min(int(stop), int(edges.max()) + _MARGIN * factor)
     count = max(1, (last - first) // factor)
     sigma = 0.45 * math.sqrt(max((reduction / factor) ** 2 - 1, 0))
     positions = ((edges - first) / factor - 0.5).astype(np.float32)
     return slice(first, first + count * factor), count, sigma if sigma > 0.2 else 0.0, positions
+
+
+def _reduction(edges: np.ndarray) -> float:
+    """Pixels of the plane to one of the view, in whatever direction. It is largest at a cube face's centre."""
+    row, column = (count // 2 for count in edges.shape)
+    for area in (edges[max(row - 2, 0) : row + 2, max(column - 2, 0) : column + 2], edges):
+        steps = np.hypot(np.diff(area, axis=0)[:, 1:], np.diff(area, axis=1)[1:])
+        if np.isfinite(steps).any():
+            return float(np.nanmedian(steps))
+    return 1.0

@@ -4,36 +4,60 @@ from functools import lru_cache
 
 import av
 
-from metrics.views import FULL, Detail, Size, StereoPair, View, resized, size_of, size_within
+from metrics.views import FULL, Detail, Mask, Size, StereoPair, View, resized, size_of, size_within
 from worker.options import Projection
-from worker.video.format import StereoFormat
+from worker.video.container import UnreadableError
+from worker.video.format import StereoFormat, eye_boxes
 from worker.video.planes import Planes, planes_of
-from worker.video.projections import native_size, view_coordinates
-from worker.video.resampling import Box, Resampler, plan_resampling
+from worker.video.projections import coverage, native_size, view_coordinates
+from worker.video.resampling import Resampler, plan_resampling
 
 MIN_SIDE = 32  # px of a view
-
-_LEFT: Box = (0, 0, 0.5, 1)
-_RIGHT: Box = (0.5, 0, 1, 1)
+MIN_COVERAGE = 0.01
 
 
-def extract_views(frame: av.VideoFrame, stereo_format: StereoFormat, detail: Detail = FULL) -> StereoPair:
-    """Both views: the front cube face of spherical input, the whole picture of flat input."""
-    native = native_size(stereo_format, (frame.width // 2, frame.height))
+def extract_views(
+    frame: av.VideoFrame,
+    stereo_format: StereoFormat,
+    detail: Detail = FULL,
+    second: av.VideoFrame | None = None,
+) -> StereoPair:
+    """Both views, upright: the front cube face of spherical input, the whole picture of flat input.
+
+    `second` is the right eye's picture, where it has one of its own.
+    """
+    first = planes_of(frame, stereo_format.turns[0])
+    eyes = first, first if second is None else planes_of(second, stereo_format.turns[1])
+    native = native_size(stereo_format, size_of(first.y))
+    if not min(native) >= MIN_SIDE - 0.5:
+        raise UnreadableError(
+            f"A frame of {frame.width}x{frame.height} is too small to measure: "
+            f"each view needs {MIN_SIDE} pixels a side. Give a larger copy."
+        )
     luma_size, color_size = size_within(*native, detail.luma), size_within(*native, detail.color)
     if min(luma_size) < MIN_SIDE:
-        raise ValueError(f"a frame of {frame.width}x{frame.height} is too small to measure")
-    planes = planes_of(frame)
-    left, right = (_view(planes, stereo_format, eye, luma_size, color_size) for eye in (_LEFT, _RIGHT))
+        raise UnreadableError(f"A frame of {frame.width}x{frame.height} is too narrow to measure.")
+    left, right = (
+        _view(planes, stereo_format, eye, luma_size, color_size) for eye, planes in enumerate(eyes)
+    )
     return StereoPair(left, right, stereo_format.projection != Projection.FLAT, detail)
 
 
-def _view(planes: Planes, stereo_format: StereoFormat, eye: Box, luma_size: Size, color_size: Size) -> View:
-    luma = planes.to_levels(_resampler(stereo_format, eye, size_of(planes.y), luma_size)(planes.y))
-    chroma = _resampler(stereo_format, eye, size_of(planes.u), color_size)
-    return View(luma, planes.to_rgb(resized(luma, color_size), chroma(planes.u), chroma(planes.v)))
+def _view(planes: Planes, stereo_format: StereoFormat, eye: int, luma_size: Size, color_size: Size) -> View:
+    resample, valid = _plan(stereo_format, eye, size_of(planes.y), luma_size)
+    chroma, _ = _plan(stereo_format, eye, size_of(planes.u), color_size)
+    luma = planes.to_levels(resample(planes.y))
+    return View(luma, planes.to_rgb(resized(luma, color_size), chroma(planes.u), chroma(planes.v)), valid)
 
 
 @lru_cache(maxsize=8)
-def _resampler(stereo_format: StereoFormat, eye: Box, plane: Size, view: Size) -> Resampler:
-    return plan_resampling(*view_coordinates(stereo_format, view), eye, plane)
+def _plan(stereo_format: StereoFormat, eye: int, plane: Size, view: Size) -> tuple[Resampler, Mask | None]:
+    u, v = view_coordinates(stereo_format, eye, view)
+    valid = coverage(stereo_format, eye, u, v)
+    if valid.mean() < MIN_COVERAGE:
+        raise UnreadableError(
+            f"Read as {stereo_format.projection}, the picture shows nothing straight ahead, "
+            "where it is measured. If that projection is wrong, give --projection."
+        )
+    resampler = plan_resampling(u, v, eye_boxes(stereo_format.layout)[eye], plane)
+    return resampler, None if valid.all() else valid
