@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from worker.video.detection.likeness import Grey
 from worker.video.format import Box
 
-
 _BLACK = 6
 _LIFTED_BLACK = 20  # limited-range black that was shown as full range
 _MASK_SIDE = 192

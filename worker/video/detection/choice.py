@@ -15,10 +15,14 @@ from worker.video.detection.likeness import Grey
 from worker.video.detection.names import Named, read_name
 from worker.video.detection.packing import choose_layout, is_packed, packed_area, split
 from worker.video.detection.shapes import choose_projection, choose_squeeze
-from worker.video.format import WHOLE, Bounds, Box, Circle, Snapshot, StereoFormat, Surround
+from worker.video.format import WHOLE, Bounds, Circle, Snapshot, StereoFormat, Surround
 from worker.video.metadata.declared import Declared
 
 _SMALLEST_SIDE = 16
+_OUTER_BARS = (
+    "Black bars lie around the two views together, which shifts one against the other. "
+    "Crop them off, or parallax and vertical shift will be wrong."
+)
 _BLANK = np.zeros((64, 128), np.uint8)
 
 
@@ -42,7 +46,7 @@ def choose_format(
     area = packed_area(layout.value, snapshots)
     lefts, rights = split(layout.value, snapshots, area)
     if open_projection and (declared.projection is None or declared.weak_projection):
-        _refuse_cubemap(named, lefts)
+        _refuse_cubemap(named, lefts[:3])
     if layout.value == Layout.MONO:
         finding = "It is 2D: it holds one view. If it does hold two, give --layout."
         raise NotStereoError(" ".join([finding, *layout.warnings]))
@@ -62,8 +66,10 @@ def choose_format(
         detected_by=max(layout.source, projection.source).name.lower(),
         warnings=declared.warnings + layout.warnings + projection.warnings,
     )
+    if area != WHOLE:
+        found = replace(found, warnings=(*found.warnings, _OUTER_BARS))
     if found.projection == Projection.FLAT:
-        return _as_flat(found, options, named, lefts, brightest, aspect, area)
+        return _as_flat(found, options, named, lefts, brightest, aspect)
     if area != WHOLE:
         brightest = tuple(np.max(eye, axis=0) for eye in split(layout.value, snapshots, WHOLE))
         circles = circles and _circles(brightest)
@@ -77,7 +83,7 @@ def choose_format(
 
 
 def _comparable(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
-    """Those of the first one's size, which may change in mid-stream; a blank for what is too small to judge."""
+    """Those of the first one's size, or a blank for what is too small to judge."""
 
     def shapes(snapshot: Snapshot) -> tuple[object, object]:
         return snapshot.first.shape, None if snapshot.second is None else snapshot.second.shape
@@ -156,7 +162,6 @@ def _as_flat(
     lefts: Sequence[Grey],
     brightest: Sequence[Grey],
     aspect: float,
-    area: Box,
 ) -> StereoFormat:
     squeeze = Decision(Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze, Source.FLAG)
     if options.squeeze == Squeeze.AUTO and is_packed(found.layout):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from worker.video.detection.likeness import Grey
 
 _SIDE = 192
-_FACE = 64
+_FACE = 40
 
 
 def _resized(picture: Grey, width: int, height: int) -> NDArray[np.float32]:
@@ -35,7 +35,7 @@ def pole_detail(pictures: Sequence[Grey]) -> tuple[float, float]:
 
 def wraps(pictures: Sequence[Grey]) -> bool | None:
     """Whether the right edge continues at the left, as in a 360 picture. None if the edges are blank."""
-    seam = near = far = spread = 0.0
+    seam = near = far = spread = alike = 0.0
     for picture in pictures:
         columns = _resized(picture, picture.shape[1], _SIDE)
         others = columns[:, np.linspace(0, columns.shape[1] - 1, 11).astype(int)[1:-1]]
@@ -43,9 +43,12 @@ def wraps(pictures: Sequence[Grey]) -> bool | None:
         near += float(np.abs(columns[:, [0, -1]] - columns[:, [1, -2]]).mean())
         far += min(float(np.abs(others - columns[:, [edge]]).mean()) for edge in (0, -1))
         spread += float(columns[:, [0, -1]].std(axis=0).max())
+        ends = columns[:, [0, -1]].T.copy()
+        ends -= cv2.blur(ends, (15, 1))
+        alike += float(ends[0] @ ends[1] / (np.linalg.norm(ends, axis=1).prod() + 1)) / len(pictures)
     if spread < 4 * len(pictures) or far < 2 * len(pictures):
         return None
-    return seam < 2 * near + 0.5 * len(pictures) and seam < 0.6 * far
+    return seam < 2 * near + 0.5 * len(pictures) and seam < 0.6 * far and alike > 0.5
 
 
 def narrowness(pictures: Sequence[Grey], aspect: float) -> float:
@@ -66,29 +69,34 @@ def narrowness(pictures: Sequence[Grey], aspect: float) -> float:
 
 
 def is_cubemap(picture: Grey) -> bool:
-    """Six faces in any order and turn: the picture has a seam, and its outer edges continue elsewhere."""
-    return _joined_edges(picture) >= 5 or _joined_edges(np.ascontiguousarray(picture.T)) >= 5
+    """Six faces in any order and turn, whose edges continue in other parts of the picture."""
+    if min(picture.shape) < 48:
+        return False
+    # Equi-angular cubemaps pad each row of three faces by two pixels, unless scaling has shrunk that away.
+    return any(_joined_edges(rows, pad) >= 8 for rows in (picture, picture.T) for pad in (0, 2))
 
 
-def _joined_edges(picture: Grey) -> int:
-    height, width = picture.shape
-    if min(height, width) < 48:
-        return 0
-    middle = picture[height // 2 - 4 : height // 2 + 4].astype(np.float32)
-    steps = np.abs(middle[2:] - middle[:-2]).mean(axis=1)
-    if steps[2:4].mean() < 1.5 * steps[[0, -1]].mean() + 1:
-        return 0
-    edges, outer = [], []
-    for strip in np.array_split(picture, 2):
-        for column, face in enumerate(np.array_split(strip, 3, axis=1)):
-            edges += [
-                _resized(line[None], _FACE, 1)[0] for line in (face[0], face[-1], face[:, 0], face[:, -1])
-            ]
-            outer += [True, True, column == 0, column == 2]
-    lines = np.array(edges)[outer]
-    detail = lines - cv2.blur(lines, (13, 1))
+def _joined_edges(picture: Grey, pad: int) -> int:
+    """How many edges of the faces in two rows of three have one twin that is not their neighbour."""
+    edges, places = [], []
+    for row, strip in enumerate(np.array_split(picture, 2)):
+        inner = strip[pad : len(strip) - pad, pad : strip.shape[1] - pad]
+        for column, face in enumerate(np.array_split(inner, 3, axis=1)):
+            lines = face[0], face[-1], face[:, 0], face[:, -1]
+            edges += [_resized(np.ascontiguousarray(line[None]), _FACE, 1)[0] for line in lines]
+            places += [(0, column), (0, column), (1, row), (1, row)]
+    profiles = np.array(edges)
+    detail = profiles - cv2.blur(profiles, (9, 1), borderType=cv2.BORDER_REPLICATE)
     detail /= np.linalg.norm(detail, axis=1, keepdims=True) + 1
-    likeness = np.maximum(detail @ detail.T, detail @ detail[:, ::-1].T)
-    np.fill_diagonal(likeness, 0)
-    ranked = np.sort(likeness, axis=1)
-    return int(((ranked[:, -1] > 0.75) & (ranked[:, -1] > ranked[:, -2] + 0.1)).sum())
+    # Parallel edges in one column or row are alike in any picture with upright or level lines.
+    in_line = (np.array(places)[:, None] == np.array(places)[None]).all(axis=2)
+    twins = []
+    for order in (1, -1):
+        distance = np.abs(profiles[:, None] - profiles[None, :, ::order]).mean(axis=2)
+        close = distance < 0.45 * profiles.std(axis=1)[:, None]
+        twins.append((detail @ detail[:, ::order].T > 0.65) & close & ~(in_line & (order == 1)))
+    joined = twins[0] | twins[1]
+    np.fill_diagonal(joined, False)
+    # Twins among parallel edges alone are a repeating pattern; a cube also joins level edges to upright ones.
+    level = np.array(places)[:, 0] == 0
+    return int(joined.any(axis=1).sum()) if joined[level][:, ~level].any() else 0

@@ -22,6 +22,7 @@ class Likeness:
 
     patches: int
     matched: int
+    level: int  # of the matched ones, those at the same height in both pictures
 
     @property
     def share(self) -> float:
@@ -32,8 +33,12 @@ class Likeness:
         return self.matched >= 5 and self.share >= 0.25
 
     @property
+    def plain(self) -> bool:
+        return self.patches < _LEAST_PATCHES
+
+    @property
     def unlike(self) -> bool:
-        return self.patches >= _LEAST_PATCHES and self.share < 0.15
+        return not self.plain and self.share < 0.15
 
 
 def compare(first: Grey, second: Grey, *, thorough: bool) -> Likeness:
@@ -63,7 +68,8 @@ def _search(ours: NDArray[np.float32], theirs: NDArray[np.float32], reach_x: int
         _, best, _, place = cv2.minMaxLoc(cv2.matchTemplate(theirs[window], patch, cv2.TM_CCOEFF_NORMED))
         if best > max(_GOOD_MATCH, rival):
             matches.append((x, y, place[0] + left - x, place[1] + top - y))
-    return Likeness(patches, _coherent(np.array(matches).reshape(-1, 4)))
+    drops = _coherent(np.array(matches).reshape(-1, 4))[:, 3]
+    return Likeness(patches, len(drops), int((np.abs(drops) <= 2).sum()))
 
 
 def _detail(picture: Grey) -> NDArray[np.float32]:
@@ -85,8 +91,8 @@ def _corners(detail: NDArray[np.float32]) -> list[tuple[int, int]]:
     return places
 
 
-def _coherent(matches: NDArray[np.int64]) -> int:
-    """How many matches move as two of their neighbours do; chance matches point anywhere."""
+def _coherent(matches: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The matches that move as two of their neighbours do; chance matches point anywhere."""
     apart = np.abs(matches[:, None] - matches[None])
     agree = (apart[..., :2].max(axis=2, initial=0) <= 40) & (apart[..., 2] <= 5) & (apart[..., 3] <= 2)
-    return int((agree.sum(axis=1) >= 3).sum())
+    return matches[agree.sum(axis=1) >= 3]

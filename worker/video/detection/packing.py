@@ -59,29 +59,29 @@ def choose_layout(
 
     doubts: tuple[str, ...] = ()
     for claim, source in ((declared, Source.METADATA), (named, Source.NAME)):
-        if claim not in _PACKING or (
-            declared == Layout.MONO and source == Source.NAME and not evidence(_PACKING[claim], True).alike
-        ):
+        if claim not in _PACKING or (declared == Layout.MONO and not evidence(_PACKING[claim], True).alike):
             continue
         if not evidence(_PACKING[claim], True).unlike:
             return Decision(claim, source, doubts)
         doubts += (f"{_CLAIMANTS[source]} says {claim}, but those halves show different things.",)
 
-    for thorough in (False, True):
+    # The wider search finds more by chance, too.
+    for thorough, least_share in ((False, 0.18), (True, 0.3)):
         best, other = sorted((Layout.SBS, Layout.TB), key=lambda packing: -evidence(packing, thorough).share)
-        if evidence(best, thorough).alike:
+        seen = evidence(best, thorough)
+        # A pattern that repeats in a 2D picture seldom does so at just the same height.
+        if seen.share >= 0.6 or seen.level >= max(6, least_share * seen.patches):
             if declared == Layout.MONO:
                 doubts += ("The metadata says 2D, but the frame holds two views.",)
-            if doubts or evidence(other, thorough).alike or evidence(best, thorough).share < 0.4:
+            if doubts or evidence(other, thorough).alike or seen.share < 0.4:
                 doubts += (_assumed(best),)
             return Decision(best, Source.PIXELS, doubts)
     if doubts or declared == Layout.MONO:
         return Decision(Layout.MONO, Source.PIXELS, doubts)
-    # Halves that are too plain to compare may still be two views; halves that differ cannot.
-    undecided = [packing for packing in (best, other) if not evidence(packing, True).unlike]
-    if len(undecided) == 2 or (undecided and evidence(undecided[0], True).matched):
+    # Halves that are too plain to compare may still be two views.
+    if evidence(Layout.SBS, True).plain and evidence(Layout.TB, True).plain:
         return Decision(
-            undecided[0], Source.PIXELS, ("The picture does not show its layout. " + _assumed(undecided[0]),)
+            best, Source.PIXELS, ("The picture is too plain to show its layout. " + _assumed(best),)
         )
     return Decision(Layout.MONO, Source.PIXELS)
 
@@ -101,4 +101,8 @@ def _halves(packing: Layout, snapshots: Sequence[Snapshot], thorough: bool) -> L
     if not telling:
         return max(found, key=lambda one: one.matched)
     better = telling[: (len(telling) + 1) // 2]
-    return Likeness(sum(one.patches for one in better), sum(one.matched for one in better))
+    return Likeness(
+        sum(one.patches for one in better),
+        sum(one.matched for one in better),
+        sum(one.level for one in better),
+    )

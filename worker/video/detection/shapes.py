@@ -10,7 +10,6 @@ from worker.video.detection.borders import crop, find_content, find_picture
 from worker.video.detection.decision import Decision, Source
 from worker.video.detection.likeness import Grey
 from worker.video.detection.packing import is_packed, is_side_by_side
-from worker.video.format import WHOLE
 
 _SURE = 1.5
 _OVERRULES = 3.5
@@ -31,7 +30,7 @@ def choose_projection(
     elif wraps and odds + (4 if aspect > 1.7 else 0) > 0:
         seen, odds = Projection.EQUIRECT360, odds + 4
     elif odds > 0:
-        seen = Projection.EQUIRECT360 if wraps is None and aspect > 1.9 else Projection.EQUIRECT180
+        seen = Projection.EQUIRECT360 if wraps is None and _near(aspect, 2) else Projection.EQUIRECT180
     else:
         seen = Projection.FLAT
     assumed = f"Assumed {seen}; --projection settles it."
@@ -68,7 +67,10 @@ def choose_squeeze(
     inner, inner_aspect = _without_bars(pictures, aspect)
     full, half = (cues.narrowness(inner, inner_aspect * by) - _NATURAL_NARROWNESS for by in (1, stretch))
     gradients = np.clip(np.nan_to_num((full**2 - half**2) / (2 * _NARROWNESS_SPREAD**2)), -2.5, 2.5)
-    odds = _usualness(aspect * stretch) - _usualness(aspect) + float(gradients)
+    # Views are squeezed to fit a video standard, so a frame of any other shape speaks against it.
+    frame = aspect * stretch
+    standard = _near(frame, 4 / 3) or 1.75 < frame < 2.45
+    odds = _usualness(frame) - _usualness(aspect) + float(gradients) - (0 if standard else 2.5)
     seen = Squeeze.HALF if odds > 0 else Squeeze.FULL
     if named is not None and (named == seen or abs(odds) < _OVERRULES):
         return Decision(named, Source.NAME)
@@ -97,8 +99,8 @@ def _without_bars(pictures: Sequence[Grey], aspect: float) -> tuple[list[Grey], 
 def _sphere_odds(layout: Layout, pictures: Sequence[Grey], aspect: float) -> float:
     """For an equirectangular picture, against a flat one."""
     inner, inner_aspect = _without_bars(pictures, aspect)
-    brightest = np.max(inner, axis=0)
-    curved_rim = find_picture(brightest) is not None and find_content(brightest) == WHOLE
+    mask = find_picture(np.max(pictures, axis=0))
+    curved_rim = mask is not None and mask[mask.any(axis=1)][:, mask.any(axis=0)].mean() < 0.95
     barred = inner[0].size < 0.9 * pictures[0].size and not curved_rim
     if _near(inner_aspect if barred else aspect, 1):
         odds = 2.5
@@ -107,7 +109,7 @@ def _sphere_odds(layout: Layout, pictures: Sequence[Grey], aspect: float) -> flo
     elif _near(aspect, 2) or (
         is_packed(layout) and any(_near(aspect * _stretch(layout), s) for s in (16 / 9, 2, 1))
     ):
-        odds = 0.0 if aspect < 1.2 else -1.0
+        odds = 0.8 if aspect < 1.2 else -1.0
     else:
         odds = -3.0
     poles = np.interp(cues.pole_detail(inner), (0.1, 0.3, 0.5, 0.8), (2, 0.8, -0.3, -1.3))
