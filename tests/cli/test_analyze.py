@@ -27,7 +27,7 @@ def analyze(*arguments):
 
 
 def test_json_has_a_line_for_each_input_in_order_and_a_failure_exits_1(clip):
-    run = analyze("./missing.mp4", clip, "--json", "--layout", "sbs")
+    run = analyze("./missing.mp4", clip, "--json", "--layout", "sbs", "--projection", "equirect180")
 
     failed, done = map(json.loads, run.stdout.splitlines())
     assert run.exit_code == 1
@@ -102,3 +102,23 @@ def test_a_closed_pipe_ends_quietly(clip, flags):
     run = subprocess.run([*COMMAND, clip, *flags], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (run.returncode, run.stderr) == (1, b"")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--layout mono",
+        "--projection flat --fov 190",
+        "--fov nan",
+        "--right r.mp4 --layout tb",
+        "--right r.mp4 other.mp4",
+        "--layout multiview --squeeze half",
+    ],
+)
+def test_flags_that_contradict_each_other_exit_2(flags):
+    assert analyze("a.mp4", *flags.split()).exit_code == 2
+
+
+def test_the_heading_says_what_was_read_and_what_decided(clip):
+    run = analyze(clip, "--layout", "sbs-rl", "--projection", "equirect180")
+    assert "side by side, right eye first, equirect180 (from the flags)" in run.stdout

@@ -96,7 +96,7 @@ def test_an_all_black_video_is_done_with_a_warning(tmp_path):
     result = stereoqc.analyze(write_video(tmp_path / "a.mp4", to_bytes([0 * picture(0)] * 4)))
     assert (result.status, spans(result)) == ("done", [(0, 4, 0, 0.4)])
     assert result.metrics == dict.fromkeys(METRICS)
-    assert "Nothing could be measured" in result.warnings[0]
+    assert "Nothing could be measured" in result.warnings[-1]
 
 
 def write_sound(path):

@@ -61,7 +61,7 @@ def open_stream(path: Path) -> Iterator[av.VideoStream]:
         check_size(*((stream.width, stream.height) if stream.width else _photo_size(head)))
         if (seconds := declared_duration(stream) or 0) > MAX_HOURS * 3600:
             raise TooLargeError(
-                f"The video lasts {seconds / 3600:.1f} hours, and the limit is {MAX_HOURS}. Cut it into parts."
+                f"The video lasts {seconds / 3600:.1f} hours; the limit is {MAX_HOURS}. Cut it into parts."
             )
         yield stream
 

@@ -42,7 +42,7 @@ class Frame:
 
 
 class Reader(Protocol):
-    """Serves one pass of one of its methods. Then `frame_count`, `end_s` and `warnings` tell what was there."""
+    """Serves one pass of one method. Then `frame_count`, `end_s` and `warnings` tell what was there."""
 
     frame_count: int
     end_s: float

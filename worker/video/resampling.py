@@ -55,7 +55,7 @@ def _plan_axis(shares: np.ndarray, start: float, stop: float) -> tuple[slice, in
 
 
 def _reduction(edges: np.ndarray) -> float:
-    """Pixels of the plane to one of the view, in whatever direction. It is largest at a cube face's centre."""
+    """Pixels of the plane to one of the view, in any direction. It is largest at a cube face's centre."""
     row, column = (count // 2 for count in edges.shape)
     for area in (edges[max(row - 2, 0) : row + 2, max(column - 2, 0) : column + 2], edges):
         steps = np.hypot(np.diff(area, axis=0)[:, 1:], np.diff(area, axis=1)[1:])

@@ -41,6 +41,7 @@ def open_source(
         if reader.is_photo:
             yield stereo_format, reader
             return
+    del stream, reader  # their decoder holds frames
     # Seeking back is not exact in every container, and a decoder's threads are fixed once it has run.
     with reopen() as (_, reader):
         yield stereo_format, reader
