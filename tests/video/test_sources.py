@@ -190,3 +190,16 @@ def test_a_huge_frame_is_refused(tmp_path, side):
 def test_an_endless_video_is_refused(tmp_path):
     result = stereoqc.analyze(write_timed(tmp_path / "a.mkv", shot(0, 2), [0, 13 * 3600 * 1000]))
     assert (result.status, result.reason) == ("failed", "too_large")
+
+
+def test_an_mpo_is_measured_across_its_two_pictures(real_data):
+    result = stereoqc.analyze(real_data / "media" / "flatp_real_mountain_gx8.mpo")
+    assert (result.layout, result.identical_views) == ("multiview", False)
+    assert result.metrics["channel_mismatch"] == 0
+
+
+def test_the_embedded_picture_of_a_vr_jpg_is_the_right_eye(real_data):
+    with open_source(real_data / "media" / "meta_eyelabels.vr.jpg", Options()) as (stereo_format, reader):
+        (frame,) = reader.frames()
+    pair = extract_views(frame.picture, stereo_format, second=frame.second)
+    assert pair.left.luma.mean() + 50 < pair.right.luma.mean()  # "LEFT EYE" stands on the darker ground
