@@ -72,6 +72,11 @@ def test_a_picture_that_wraps_is_360():
     assert choose(np.vstack(spheres())).projection == "equirect360"
 
 
+def test_a_half_sphere_converted_to_360_is_360():
+    frame = np.vstack([v360(view, "hequirect:e:w=384:h=192") for view in eyes("equirect180")])
+    assert choose(frame).projection == "equirect360"
+
+
 def test_the_weakest_source_is_reported():
     frame = np.hstack(eyes("equirect180"))
     declared = Declared(Layout.SBS_RL, Projection.EQUIRECT180)
@@ -169,3 +174,16 @@ def test_any_size_gives_an_answer(shape):
 )
 def test_names(name, expected):
     assert read_name(name) == expected
+
+
+def test_a_half_sphere_padded_to_16_by_9_keeps_its_angles():
+    frame = np.pad(np.maximum(np.hstack(eyes("equirect180")), 30), ((12, 12), (0, 0)))
+    found = choose(frame)
+    assert found.projection == "equirect180"
+    assert found.bounds == pytest.approx((-90, 90, 101.25, -101.25), abs=0.1)
+
+
+def test_bars_around_both_views_are_seen_through_and_reported():
+    found = choose(np.pad(np.maximum(np.vstack(eyes("flat")), 30), ((40, 40), (0, 0))))
+    assert (found.layout, found.projection) == ("tb", "flat")
+    assert "Black bars" in " ".join(found.warnings)

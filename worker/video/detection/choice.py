@@ -163,7 +163,8 @@ def _as_flat(
     brightest: Sequence[Grey],
     aspect: float,
 ) -> StereoFormat:
-    squeeze = Decision(Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze, Source.FLAG)
+    flagged: Squeeze = Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze
+    squeeze = Decision[Squeeze](flagged, Source.FLAG)
     if options.squeeze == Squeeze.AUTO and is_packed(found.layout):
         squeeze = choose_squeeze(named.squeeze, found.layout, lefts, aspect)
     # Only what is a bar in both eyes is cut, so that the views stay aligned.

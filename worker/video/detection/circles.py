@@ -111,7 +111,7 @@ def _refine(picture: Grey, ellipse: Floats) -> Floats:
     smooth = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 0.7)
     profiles = cv2.remap(
         smooth, places.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-    )  # type: ignore[call-overload]
+    )
     fall = -np.gradient(profiles, axis=1)
     weights = np.maximum(fall - 0.5 * fall.max(axis=1, keepdims=True), 0)
     usable = within & (fall.max(axis=1) > 0.5)

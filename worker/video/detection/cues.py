@@ -51,6 +51,16 @@ def wraps(pictures: Sequence[Grey]) -> bool | None:
     return seam < 2 * near + 0.5 * len(pictures) and seam < 0.6 * far and alike > 0.5
 
 
+def is_empty_behind(pictures: Sequence[Grey]) -> bool:
+    """Whether all but the middle half is black or smeared, as in a half sphere converted to 360."""
+    stack = np.stack([_resized(picture, 64, 64) for picture in pictures])
+    change = np.abs(np.diff(stack, axis=2)).mean(axis=(0, 1))
+    return bool(
+        max(change[:14].mean(), change[-14:].mean())
+        < 0.05 * min(change[17:22].mean(), change[-22:-17].mean())
+    )
+
+
 def narrowness(pictures: Sequence[Grey], aspect: float) -> float:
     """The log of horizontal over vertical gradients, at that aspect. It rises when things are too narrow."""
     height, width = pictures[0].shape

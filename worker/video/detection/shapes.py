@@ -25,6 +25,8 @@ def choose_projection(
     """`pictures` are one eye's, of displayed `aspect`. The `hint` stands unless they rule it out."""
     odds = _sphere_odds(layout, pictures, aspect)
     wraps = cues.wraps(pictures)
+    if _near(aspect, 2) and cues.is_empty_behind(pictures):
+        wraps, odds = True, max(odds, 0)
     if circular:
         seen = Projection.FISHEYE
     elif wraps and odds + (4 if aspect > 1.7 else 0) > 0:
