@@ -11,8 +11,8 @@ from scheduler.demo.faults import NO_FAULTS
 from scheduler.demo.render import render_pair
 from scheduler.demo.scene import make_scene
 from tests.media import make_camera
-from worker.options import Options, Projection
-from worker.video.format import choose_format
+from worker.options import Layout, Projection, Squeeze
+from worker.video.format import StereoFormat
 from worker.video.views import extract_views
 
 SIZES = {"equirect180": (640, 640), "flat": (640, 360)}
@@ -30,7 +30,9 @@ def rendered(projection, seed=0, faults=NO_FAULTS):
 
 def pair_of(left, right, projection="flat", detail=FULL):
     frame = av.VideoFrame.from_ndarray(np.hstack([left, right]), "rgb24")
-    return extract_views(frame, choose_format(Options(projection=Projection(projection))), detail)
+    return extract_views(
+        frame, StereoFormat(Layout.SBS, Projection(projection), Squeeze.FULL, "flag"), detail
+    )
 
 
 def measure(left, right, projection="flat", detail=FULL):
