@@ -21,7 +21,8 @@ Sources = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[SOURCE]...",
-        help="A media file, a folder (searched in depth), youtube (36 searches for VR180), youtube:QUERY, "
+        help="A media file, a folder (searched in depth), a .txt or .csv list of sources, "
+        "youtube (36 searches for VR180), youtube:QUERY, "
         "the URL of a YouTube video, playlist or channel, or demo for a generated corpus.",
         show_default=False,
     ),

@@ -77,7 +77,7 @@ def test_a_half_sphere_converted_to_360_is_360():
     assert choose(frame).projection == "equirect360"
 
 
-def test_the_weakest_source_is_reported():
+def test_the_strongest_source_is_reported():
     frame = np.hstack(eyes("equirect180"))
     declared = Declared(Layout.SBS_RL, Projection.EQUIRECT180)
     flags = {"layout": Layout.TB, "projection": Projection.FLAT}
@@ -86,8 +86,11 @@ def test_the_weakest_source_is_reported():
         choose(frame, "a_180_LR.mp4", declared),
         choose(frame, "a_180_RL.mp4"),
         choose(frame, layout=Layout.SBS),
+        choose(frame, projection=Projection.EQUIRECT180),
+        choose(frame, declared=Declared(Layout.SBS)),
     ]
-    expected = [("tb", "flag"), ("sbs-rl", "metadata"), ("sbs-rl", "name"), ("sbs", "pixels")]
+    expected = [("tb", "flag"), ("sbs-rl", "metadata"), ("sbs-rl", "name")]
+    expected += [("sbs", "flag"), ("sbs", "flag"), ("sbs", "metadata")]
     assert [(one.layout, one.detected_by) for one in found] == expected
 
 
@@ -183,7 +186,26 @@ def test_a_half_sphere_padded_to_16_by_9_keeps_its_angles():
     assert found.bounds == pytest.approx((-90, 90, 101.25, -101.25), abs=0.1)
 
 
-def test_bars_around_both_views_are_seen_through_and_reported():
+def test_bars_around_both_views_are_cut_off():
     found = choose(np.pad(np.maximum(np.vstack(eyes("flat")), 30), ((40, 40), (0, 0))))
     assert (found.layout, found.projection) == ("tb", "flat")
-    assert "Black bars" in " ".join(found.warnings)
+    bar = 40 / (80 + 2 * len(eyes("flat")[0]))
+    assert found.area == pytest.approx((0, bar, 1, 1 - bar))
+    assert "bars" not in " ".join(found.warnings)
+
+
+def test_a_floating_window_is_not_cut_off():
+    frame = np.maximum(np.hstack(eyes("flat")), 30)
+    frame[:, :8] = frame[:, -8:] = 0
+    found = choose(frame)
+    assert found.area == WHOLE
+    assert "Narrow black bars" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_views_on_their_side_get_a_warning(turns):
+    left = resized(eyes("flat")[0], 256, 256)
+    rows, columns = np.mgrid[:256, :256].astype(np.float32)
+    right = cv2.remap(left, columns + 3 * np.sin(rows / 15), rows, cv2.INTER_LINEAR)
+    found = choose(np.hstack([np.rot90(view, turns) for view in (left, right)]), layout=Layout.SBS)
+    assert ("on their side" in " ".join(found.warnings)) == bool(turns)

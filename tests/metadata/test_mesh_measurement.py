@@ -55,6 +55,13 @@ def test_generated_meshes(tmp_path, frame, suffix):
     assert_faultless(measured(path))
 
 
+def test_flags_replace_a_damaged_mesh(tmp_path, frame):
+    path = write_video(tmp_path / "a.mp4", [frame] * 2)
+    inject.inject_mp4(path, inject.st3d(2) + inject.sv3d(inject.box("ytmp", bytes(8) + b"dfl8broken")))
+    assert "--layout and --projection" in stereoqc.analyze(path).message
+    assert "mesh is damaged" in measured(path, layout="sbs", projection="fisheye").warnings[0]
+
+
 def test_a_real_cameras_meshes(tmp_path, real_data):
     sv3d = (real_data / "meshes" / "google_vr180_sv3d.bin").read_bytes()
 

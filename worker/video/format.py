@@ -54,6 +54,7 @@ class StereoFormat:
     circles: tuple[Circle, Circle] | None = None  # None: they touch the edges of the eye's picture
     meshes: "tuple[Mesh, Mesh] | None" = None
     mesh_spans_frame: bool = False  # the meshes point into the whole frame, not into one eye's picture
+    area: Box = WHOLE  # the frame without bars that lie around both views together
     content: Box = WHOLE  # a flat eye's picture without its bars
     surround: Surround | None = None
     warnings: tuple[str, ...] = ()
@@ -78,12 +79,15 @@ def stretch_of(stereo_format: StereoFormat) -> float:
     return (bottom - top) / (right - left) if stereo_format.squeeze == Squeeze.HALF else 1.0
 
 
-def eye_boxes(layout: Layout) -> tuple[Box, Box]:
+def eye_boxes(layout: Layout, area: Box = WHOLE) -> tuple[Box, Box]:
     """Where the left and the right eye's pictures lie in their frames."""
+    left, top, right, bottom = area
     if layout in (Layout.SBS, Layout.SBS_RL):
-        first, second = (0.0, 0.0, 0.5, 1.0), (0.5, 0.0, 1.0, 1.0)
+        middle = (left + right) / 2
+        first, second = (left, top, middle, bottom), (middle, top, right, bottom)
     elif layout in (Layout.TB, Layout.TB_RL):
-        first, second = (0.0, 0.0, 1.0, 0.5), (0.0, 0.5, 1.0, 1.0)
+        middle = (top + bottom) / 2
+        first, second = (left, top, right, middle), (left, middle, right, bottom)
     else:
-        first = second = WHOLE
+        first = second = area
     return (second, first) if layout in (Layout.SBS_RL, Layout.TB_RL) else (first, second)

@@ -13,7 +13,7 @@ _INSCRIBED = Circle(0.5, 0.5, 0.5, 0.5)
 
 def native_size(stereo_format: StereoFormat, frame: Size) -> tuple[float, float]:
     """The size at which the view, with square pixels, holds all the detail of an upright frame."""
-    left, top, right, bottom = eye_boxes(stereo_format.layout)[0]
+    left, top, right, bottom = eye_boxes(stereo_format.layout, stereo_format.area)[0]
     width, height = frame[0] * (right - left), frame[1] * (bottom - top)
     if stereo_format.projection == Projection.FLAT:
         stretch = stretch_of(stereo_format)

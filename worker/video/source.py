@@ -18,6 +18,8 @@ from worker.video.container import NO_PICTURE, UnreadableError, is_photo, open_s
 from worker.video.decoding import Decoder, Frame, Reader
 from worker.video.detection.choice import choose_format
 from worker.video.format import Snapshot, StereoFormat, stretch_of
+from worker.video.metadata.declared import Declared
+from worker.video.metadata.errors import MeshError
 from worker.video.metadata.reading import read_declared
 from worker.video.multiview import has_layers
 from worker.video.orientation import Turn, pixel_aspect, turn_of, without_stretch
@@ -79,12 +81,22 @@ def _find_format(
     greys = _sample(first, turns, options, reader, reopen)
     snapshots = [Snapshot(*pair, (width, height), aspect, separate) for pair in greys]
 
-    declared = read_declared(path, stream, first.picture)
+    declared = _declared(path, options, stream, first)
     chosen = choose_format(options, declared, path.name, snapshots)
     if chosen.squeeze == Squeeze.HALF:  # a pixel aspect that says the same must not count twice
         aspect = without_stretch(aspect, stretch_of(chosen))
     warnings = (*chosen.warnings, *_cautions(first, turns))
     return replace(chosen, turns=turns, frame_aspect=aspect * width / height, warnings=warnings)
+
+
+def _declared(path: Path, options: Options, stream: av.VideoStream, first: Frame) -> Declared:
+    try:
+        return read_declared(path, stream, first.picture)
+    except MeshError:
+        # The layout and its eye order are lost with the mesh, so flags must give both.
+        if options.layout == Layout.AUTO or options.projection in (Projection.AUTO, Projection.MESH):
+            raise
+        return Declared(warnings=("The projection mesh is damaged, so the file's metadata was ignored.",))
 
 
 def _first_frame(reopen: Reopen) -> Frame:

@@ -59,5 +59,5 @@ def _plan(stereo_format: StereoFormat, eye: int, plane: Size, view: Size) -> tup
             f"Read as {stereo_format.projection}, the picture shows nothing straight ahead, "
             "where it is measured. If that projection is wrong, give --projection."
         )
-    resampler = plan_resampling(u, v, eye_boxes(stereo_format.layout)[eye], plane)
+    resampler = plan_resampling(u, v, eye_boxes(stereo_format.layout, stereo_format.area)[eye], plane)
     return resampler, None if valid.all() else valid

@@ -15,13 +15,20 @@ from worker.video.detection.likeness import Grey
 from worker.video.detection.names import Named, read_name
 from worker.video.detection.packing import choose_layout, is_packed, packed_area, split
 from worker.video.detection.shapes import choose_projection, choose_squeeze
-from worker.video.format import WHOLE, Bounds, Circle, Snapshot, StereoFormat, Surround
+from worker.video.detection.sideways import is_sideways
+from worker.video.format import WHOLE, Bounds, Box, Circle, Snapshot, StereoFormat, Surround
 from worker.video.metadata.declared import Declared
 
 _SMALLEST_SIDE = 16
-_OUTER_BARS = (
-    "Black bars lie around the two views together, which shifts one against the other. "
-    "Crop them off, or parallax and vertical shift will be wrong."
+# Of the frame. A floating window, or a view that was shifted, leaves narrower bars in the same places.
+_LEAST_PADDING = 0.04
+_NARROW_BARS = (
+    "Narrow black bars at the frame's outer edges were taken as part of the views. "
+    "If they are padding, crop them off, or parallax and vertical shift will be wrong."
+)
+_SIDEWAYS = (
+    "Depth shifts things up and down between the views, not sideways: they seem to be stored on their side, "
+    "so parallax and geometry are wrong. Turn each view upright."
 )
 _BLANK = np.zeros((64, 128), np.uint8)
 
@@ -43,7 +50,7 @@ def choose_format(
         raise UnreadableError("It holds no mesh. Leave out --projection mesh, or name another projection.")
 
     layout = _layout(options, declared, named, snapshots)
-    area = packed_area(layout.value, snapshots)
+    area, bar_warnings = _area(layout.value, options, declared, snapshots)
     lefts, rights = split(layout.value, snapshots, area)
     if open_projection and (declared.projection is None or declared.weak_projection):
         _refuse_cubemap(named, lefts[:3])
@@ -63,16 +70,14 @@ def choose_format(
         layout.value,
         projection.value,
         Squeeze.FULL,
-        detected_by=max(layout.source, projection.source).name.lower(),
-        warnings=declared.warnings + layout.warnings + projection.warnings,
+        detected_by=min(layout.source, projection.source).name.lower(),
+        area=area,
+        warnings=declared.warnings + layout.warnings + projection.warnings + bar_warnings,
     )
-    if area != WHOLE:
-        found = replace(found, warnings=(*found.warnings, _OUTER_BARS))
+    if is_sideways(lefts, rights):
+        found = replace(found, warnings=(*found.warnings, _SIDEWAYS))
     if found.projection == Projection.FLAT:
         return _as_flat(found, options, named, lefts, brightest, aspect)
-    if area != WHOLE:
-        brightest = tuple(np.max(eye, axis=0) for eye in split(layout.value, snapshots, WHOLE))
-        circles = circles and _circles(brightest)
     found = replace(found, surround=_surround(brightest))
     if found.projection == Projection.FISHEYE:
         return _as_fisheye(found, circles, options.fov or declared.fov or named.fov)
@@ -109,6 +114,17 @@ def _layout(
     if has_second:
         return Decision(Layout.MULTIVIEW, Source.METADATA)
     return choose_layout(declared.layout, named.layout, snapshots)
+
+
+def _area(
+    layout: Layout, options: Options, declared: Declared, snapshots: Sequence[Snapshot]
+) -> tuple[Box, tuple[str, ...]]:
+    if declared.meshes and options.projection in (Projection.AUTO, Projection.MESH):
+        return WHOLE, ()  # a mesh says itself where the picture is
+    area = packed_area(layout, snapshots)
+    if area != WHOLE and max(area[:2]) < _LEAST_PADDING:
+        return WHOLE, (_NARROW_BARS,)
+    return area, ()
 
 
 def _stated_projection(options: Options, declared: Declared) -> Decision[Projection] | None:

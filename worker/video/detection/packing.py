@@ -35,7 +35,20 @@ def packed_area(layout: Layout, snapshots: Sequence[Snapshot]) -> Box:
     middle, half_bar = len(lines) // 2, max(round(bar * len(lines) / 2), 1)
     if bar == 0 or np.median(lines[middle - half_bar : middle + half_bar]) <= np.median(lines[0]) + 3:
         return WHOLE
-    return (left, 0, right, 1) if across else (0, top, 1, bottom)
+    # The views lie half the area apart, so an error in its size would be measured as a shift.
+    stored = snapshots[0].stored_size[0 if across else 1] or len(lines)
+    levels = lines.mean(axis=1)
+    start = round(_bar_size(levels, bar) * stored) / stored
+    stop = 1 - round(_bar_size(levels[::-1], 1 - (right if across else bottom)) * stored) / stored
+    return (start, 0, stop, 1) if across else (0, start, 1, stop)
+
+
+def _bar_size(levels: np.ndarray, rough: float) -> float:
+    """The bar's share of the lines, counting those at its edge by how dark they are."""
+    inside = round(rough * len(levels))
+    black = np.median(levels[: inside - 1])
+    lit = (levels[inside - 2 : inside] - black) / max(levels[inside] - black, 1)
+    return float(inside - lit.clip(0, 1).sum()) / len(levels)
 
 
 def split(layout: Layout, snapshots: Sequence[Snapshot], area: Box) -> tuple[list[Grey], list[Grey]]:

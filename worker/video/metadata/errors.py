@@ -7,6 +7,10 @@ class MetadataError(UnreadableError):
     """The input cannot be measured: its mesh or second view is damaged, or its metadata is past a limit."""
 
 
+class MeshError(MetadataError):
+    """The mesh is damaged, which matters only where it would be used."""
+
+
 class DamageError(Exception):
     """Metadata that can be done without is damaged. The message is a clause, for a warning."""
 

@@ -9,7 +9,7 @@ import zlib
 
 import numpy as np
 
-from worker.video.metadata.errors import DamageError, MetadataError, past_limit
+from worker.video.metadata.errors import DamageError, MeshError, past_limit
 from worker.video.metadata.mesh import Mesh
 from worker.video.metadata.tree import Tree, box_header, unpack
 
@@ -32,8 +32,9 @@ def decode_meshes(payload: bytes) -> tuple[Mesh, Mesh]:
             raise DamageError(f"there are {len(boxes)} meshes instead of one or two")
         meshes = [_decode_mesh(io.BytesIO(data[box.start : box.end])) for box in boxes]
     except DamageError as error:
-        raise MetadataError(
-            f"The projection mesh is damaged: {error}. Copy or download the file again."
+        raise MeshError(
+            f"The projection mesh is damaged: {error}. Copy or download the file again, "
+            "or give --layout and --projection to do without it."
         ) from error
     return meshes[0], meshes[-1]
 
