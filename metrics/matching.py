@@ -44,8 +44,19 @@ def match_blocks(pair: StereoPair) -> Matches:
     return forward.trusted(confidence * valid_at(pair.left, grid) * valid_at(pair.right, grid)[landing])
 
 
-def _match_one_way(source: Floats, target: Floats) -> Matches:
+def block_vectors(source: Floats, target: Floats) -> Floats:
+    """(rows, columns, 2): dx and dy of every block, in whole pixels where they could not be refined."""
     vectors = _whole_pixel_vectors(source, target)
+    matches = _refined(source, target, vectors)
+    refined = np.dstack([matches.dx, matches.dy])
+    return np.where(np.isnan(refined), vectors, refined).astype(np.float32)
+
+
+def _match_one_way(source: Floats, target: Floats) -> Matches:
+    return _refined(source, target, _whole_pixel_vectors(source, target))
+
+
+def _refined(source: Floats, target: Floats, vectors: Vectors) -> Matches:
     guess = np.zeros((*vectors.shape[:2], 2, 3), np.float32)
     guess[..., 0] = vectors
     return refine_blocks(blurred(source, 0.6), blurred(target, 0.6), guess, BLOCK)

@@ -9,6 +9,7 @@ from metrics.catalog import METRICS, Values
 from metrics.channel import depth_cues, swap_log_odds
 from metrics.color import color_difference, color_mismatch
 from metrics.parallax import parallax_map, parallax_range, parallax_values
+from metrics.regions import Region
 from metrics.sharpness import blur_map, sharpness_mismatch
 from metrics.surround import painted_over
 from metrics.views import Floats, StereoPair
@@ -27,6 +28,7 @@ IDENTICAL = {
 class Measurement:
     values: Values
     identical: bool = False
+    regions: tuple[Region, ...] = ()
 
 
 def measure_pair(pair: StereoPair) -> Measurement:

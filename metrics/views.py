@@ -1,6 +1,6 @@
 """The pictures that the metrics take, and the sizes at which they look at them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -23,6 +23,7 @@ class Detail:
 
 FULL = Detail(luma=640**2, depth=320**2, color=160**2, survey=96**2)
 QUICK = Detail(luma=320**2, depth=160**2, color=80**2, survey=64**2)
+PUBLISHED = replace(FULL, color=FULL.luma)  # the papers compare colours pixel by pixel
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,35 @@
+"""All the published metrics of one pair of views."""
+
+from dataclasses import replace
+
+from metrics.catalog import Values
+from metrics.measure import Measurement, measure_pair
+from metrics.published.color import trimmed_mse, weighted_difference
+from metrics.published.field import match_fields
+from metrics.published.geometry import affine_geometry, weighted_parallax
+from metrics.published.sharpness import worst_region
+from metrics.regions import Region
+from metrics.surround import painted_over
+from metrics.views import FULL, StereoPair, shrunk
+
+MIN_CONFIDENCE = 0.01  # on average over the view
+
+
+def measure_as_published(pair: StereoPair) -> Measurement:
+    """Measure a pair of PUBLISHED detail. Swapped and identical views are left to the standard method."""
+    left, right = (replace(view, rgb=shrunk(view.rgb, FULL.color)) for view in (pair.left, pair.right))
+    standard = measure_pair(StereoPair(left, right, pair.spherical))
+    pair = painted_over(pair)
+    of_left, of_right = match_fields(pair)
+    if standard.values["channel_mismatch"] is None or of_left.confidence.mean() < MIN_CONFIDENCE:
+        return Measurement(dict.fromkeys([*standard.values, "color_mse"]))
+    sharpness, box = worst_region(pair.left.luma, pair.right.luma, of_left)
+    values: Values = {
+        **weighted_parallax(of_left),
+        **affine_geometry(of_left),
+        "color_mismatch": weighted_difference(pair.left.rgb, pair.right.rgb, of_left),
+        "sharpness_mismatch": sharpness,
+        "channel_mismatch": standard.values["channel_mismatch"],
+        "color_mse": trimmed_mse(pair.left.rgb, pair.right.rgb, of_right),
+    }
+    return Measurement(values, standard.identical, (Region("sharpness", box),) if box else ())

@@ -1,0 +1,21 @@
+"""Parts of the left view that a finding points to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from metrics.views import Size
+
+Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the view
+
+
+@dataclass(frozen=True)
+class Region:
+    kind: str
+    box: Box
+
+
+def box_of(rectangle: Sequence[int], size: Size) -> Box:
+    """From OpenCV's left, top, width and height in pixels."""
+    left, top, width, height = rectangle
+    x, y = size
+    return round(left / x, 4), round(top / y, 4), round((left + width) / x, 4), round((top + height) / y, 4)
