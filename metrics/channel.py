@@ -1,7 +1,7 @@
 """Channel mismatch: how likely it is that the views are swapped.
 
 Swapping the views turns depth inside out. Each cue below is positive for a natural scene and changes
-its sign with a swap; logistic regression joins them.
+its sign with a swap; a logistic function of their weighted sum joins them.
 """
 
 import numpy as np

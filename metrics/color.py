@@ -11,9 +11,10 @@ from metrics.disparity import Disparity
 from metrics.median import weighted_median
 from metrics.views import Floats, StereoPair, blurred, size_of
 
-STEP = 5  # px between the points at which the median is taken
-RADIUS = 10  # px
-EDGE = 12.0  # levels per pixel at which a point's weight is halved
+# Shares of the picture's side, so that the result is the same at any detail.
+STEP = 0.044  # between the points at which the median is taken
+RADIUS = 0.088
+EDGE = 4.0  # levels per pixel at which a point's weight is halved
 
 
 def color_difference(pair: StereoPair, disparity: Disparity, blur: Floats) -> Floats:
@@ -34,7 +35,8 @@ def color_difference(pair: StereoPair, disparity: Disparity, blur: Floats) -> Fl
     slope = cv2.magnitude(*(cv2.Sobel(grey, cv2.CV_32F, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
     inner = cv2.erode(matched.astype(np.uint8), np.ones((1, 3), np.uint8))
     weight = inner / (1 + (slope / np.float32(EDGE)) ** 2)
-    return weighted_median(right - left, left, weight.astype(np.float32), STEP, RADIUS)
+    step, radius = (round(share * grey.size**0.5) for share in (STEP, RADIUS))
+    return weighted_median(right - left, left, weight.astype(np.float32), step, radius)
 
 
 def color_mismatch(difference: Floats) -> float | None:

@@ -26,6 +26,9 @@ class Disparity:
     right: Floats
     of_left: Floats
     of_right: Floats
+    filled: (
+        Floats  # `of_left` with plain surfaces filled in: good for their area, too rough to compare levels
+    )
     geometry: Geometry
     matched_share: float  # of the left view's picture
 
@@ -51,11 +54,11 @@ def match_densely(pair: StereoPair, geometry: Geometry) -> Disparity:
         right_valid &= _moved_vertically(valid_at(pair.right, size).astype(np.float32), right_rows) > 0.9
     of_left[~left_valid] = of_right[~right_valid] = np.nan
     of_left, of_right = agreed(of_left, of_right)
-    of_left = survey.complete(
-        polished(left, right, of_left), left_valid & np.isnan(of_left), right_valid & np.isnan(of_right)
-    )
+    open_left, open_right = left_valid & np.isnan(of_left), right_valid & np.isnan(of_right)
+    of_left = polished(left, right, of_left)
+    filled = survey.complete(of_left, open_left, open_right)
     share = np.count_nonzero(np.isfinite(of_left)) / max(int(np.count_nonzero(left_valid)), 1)
-    return Disparity(left, right, of_left, of_right, geometry, float(share))
+    return Disparity(left, right, of_left, of_right, filled, geometry, float(share))
 
 
 @kernel

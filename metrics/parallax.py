@@ -15,7 +15,7 @@ BINS, REACH = 10_000, 50.0  # the histogram spans this many % of the width eithe
 def parallax_map(disparity: Disparity) -> Floats:
     """x_right - x_left in % of the width, with rotation and scale taken out; NaN where unmatched."""
     size = size_of(disparity.left)
-    x, y = disparity.landing(size)
+    x, y = replace(disparity, of_left=disparity.filled).landing(size)
     # Yaw stays in: a viewer cannot tell it from depth.
     (a, b, c), _, (d, e, f) = replace(disparity.geometry, yaw=0.0).inverse_in_pixels(size).tolist()
     undone = (a * x + b * y + c) / (d * x + e * y + f)

@@ -4,6 +4,7 @@ import cv2
 import pytest
 
 import stereoqc
+from metrics.grades import grade_shot
 from tests.metrics.pairs import measure
 
 
@@ -25,3 +26,16 @@ def test_a_real_vr180_clip_is_graded_ok(real_data):
     result = stereoqc.analyze(real_data / "media/vr180v_real_street_heq.mp4")
     assert set(result.grades.values()) == {"ok"}
     assert result.metrics["near_parallax"] < -1 < result.metrics["far_parallax"]
+
+
+@pytest.mark.parametrize(
+    "name", ["mb2014_classroom2e", "mb2014_artl", "mb2014_motorcyclee", "msu_real_paper"]
+)
+def test_real_differences_of_exposure_and_light_are_caught(real_data, name):
+    grades = grade_shot(measure(*read_pair(real_data, name)), False, 1.5)
+    assert (grades["color_mismatch"], grades["sharpness_mismatch"]) == ("bad", "ok")
+
+
+def test_imperfect_rectification_is_told_from_perfect(real_data):
+    imperfect, perfect = (measure(*read_pair(real_data, f"mb2014_playtable{end}")) for end in ("", "p"))
+    assert abs(imperfect["vertical_shift"]) > 0.3 > 2 * abs(perfect["vertical_shift"])
