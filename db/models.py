@@ -34,6 +34,7 @@ METRIC_COLUMNS = (
     "color_mismatch",
     "sharpness_mismatch",
     "channel_mismatch",
+    "color_mse",
 )
 
 
@@ -178,6 +179,7 @@ shots = Table(
     Column("start_s", Double, nullable=False),
     Column("end_s", Double, nullable=False),
     Column("samples", Integer, nullable=False),
+    Column("regions", JSONB, nullable=False, server_default="[]"),
     Column("grades", JSONB, nullable=False),
     *(Column(name, Double) for name in METRIC_COLUMNS),
 )

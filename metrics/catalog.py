@@ -1,6 +1,6 @@
 """The name, unit and meaning of every metric. The terminal, the database and the docs draw on this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # Raise this with any change that moves a measured value, so that stored results can be told apart.
 METRICS_VERSION = 1
@@ -17,6 +17,7 @@ class Metric:
     meaning: str
     decimals: int
     either_sign_is_a_fault: bool = False
+    graded: bool = True  # False where the limits were not made for this formula
 
 
 METRICS = {
@@ -90,5 +91,22 @@ METRICS = {
             2,
         ),
         Metric("channel_mismatch", "swapped", "0 to 1", "Probability that the views are swapped.", 2),
+        Metric(
+            "color_mse",
+            "MSE",
+            "squared levels",
+            "Mean square colour error without the worst 5 % of pixels; only under the published method.",
+            1,
+        ),
     )
 }
+
+
+def metrics_of(method: str) -> dict[str, Metric]:
+    """The metrics that a method measures, in the units that they have under it."""
+    if method != "published":
+        return {name: metric for name, metric in METRICS.items() if name != "color_mse"}
+    return METRICS | {
+        "color_mismatch": replace(METRICS["color_mismatch"], graded=False),
+        "sharpness_mismatch": replace(METRICS["sharpness_mismatch"], unit="penalty", graded=False),
+    }

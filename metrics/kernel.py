@@ -25,7 +25,7 @@ class _Announcer(event.Listener):
     def on_start(self, compiling: event.Event) -> None:
         if not self.announced and compiling.data["dispatcher"].py_func.__module__.startswith("metrics."):
             self.announced = True
-            log.info("Compiling the metrics for this machine. %s", self.note)
+            log.warning("Compiling the metrics for this machine. %s", self.note)
 
     def on_end(self, compiling: event.Event) -> None:
         pass

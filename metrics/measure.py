@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metrics.alignment import align
-from metrics.catalog import METRICS, Values
+from metrics.catalog import Values, metrics_of
 from metrics.channel import depth_cues, swap_log_odds
 from metrics.color import color_difference, color_mismatch
 from metrics.parallax import parallax_map, parallax_range, parallax_values
@@ -36,7 +36,7 @@ def measure_pair(pair: StereoPair) -> Measurement:
     pair = painted_over(pair)
     disparity = align(pair)
     if disparity is None:
-        return Measurement(dict.fromkeys(METRICS))
+        return Measurement(dict.fromkeys(metrics_of("standard")))
 
     parallax = parallax_map(disparity)
     blur = blur_map(pair, disparity)

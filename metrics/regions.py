@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from metrics.views import Size
-
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the view
 
 
@@ -14,7 +12,7 @@ class Region:
     box: Box
 
 
-def box_of(rectangle: Sequence[int], size: Size) -> Box:
+def box_of(rectangle: Sequence[int], size: tuple[int, int]) -> Box:
     """From OpenCV's left, top, width and height in pixels."""
     left, top, width, height = rectangle
     x, y = size

@@ -65,7 +65,8 @@ def _analyze(
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
         chosen = choose(_follow(frames, timeline, reader.declared_s, on_progress))
         whole = _with_both_views(chosen, stereo_format, oddities)
-        measured = measure_frames(whole, stereo_format, sampling == Sampling.ALL, threads or usable_cores())
+        quick = sampling == Sampling.ALL
+        measured = measure_frames(whole, stereo_format, options.method, quick, threads or usable_cores())
 
     # Imported late because it loads numba, which the measuring threads have done alongside decoding.
     from worker.video.summary import summarize

@@ -43,6 +43,7 @@ class Sampling(StrEnum):
 
 class Method(StrEnum):
     STANDARD = "standard"
+    PUBLISHED = "published"
 
 
 @dataclass(frozen=True)

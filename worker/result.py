@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 from metrics.catalog import METRICS_VERSION, Values
+from metrics.regions import Region
 
 
 class Status(StrEnum):
@@ -41,9 +42,11 @@ class Shot:
     samples: tuple[Sample, ...]
     metrics: Values
     grades: dict[str, str]
+    regions: tuple[Region, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "samples": len(self.samples), "regions": []}
+        regions = [{"kind": region.kind, "box": list(region.box)} for region in self.regions]
+        return {**vars(self), "samples": len(self.samples), "regions": regions}
 
 
 @dataclass(frozen=True)

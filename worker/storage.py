@@ -80,6 +80,7 @@ def _shot_row(shot: Shot) -> dict[str, Any]:
         "end_s": float(shot.end_s),
         "samples": len(shot.samples),
         "grades": shot.grades,
+        "regions": shot.to_json()["regions"],
         **_metrics(shot.metrics),
     }
 

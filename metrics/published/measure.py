@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from metrics.catalog import Values
+from metrics.catalog import Values, metrics_of
 from metrics.measure import Measurement, measure_pair
 from metrics.published.color import trimmed_mse, weighted_difference
 from metrics.published.field import match_fields
@@ -22,7 +22,7 @@ def measure_as_published(pair: StereoPair) -> Measurement:
     pair = painted_over(pair)
     of_left, of_right = match_fields(pair)
     if standard.values["channel_mismatch"] is None or of_left.confidence.mean() < MIN_CONFIDENCE:
-        return Measurement(dict.fromkeys([*standard.values, "color_mse"]))
+        return Measurement(dict.fromkeys(metrics_of("published")))
     sharpness, box = worst_region(pair.left.luma, pair.right.luma, of_left)
     values: Values = {
         **weighted_parallax(of_left),

@@ -51,6 +51,10 @@ METRICS = {
         "0 to 1",
         "Probability that the views are swapped.",
     ),
+    "color_mse": (
+        "squared levels",
+        "Mean square colour error without the worst 5 % of pixels; only under the published method.",
+    ),
 }
 
 
@@ -124,7 +128,7 @@ CREATE TABLE analyses (
 CREATE TABLE shots (
     video_id bigint REFERENCES analyses ON DELETE CASCADE, start_frame integer, end_frame integer NOT NULL,
     start_s double precision NOT NULL, end_s double precision NOT NULL,
-    samples integer NOT NULL, grades jsonb NOT NULL,
+    samples integer NOT NULL, regions jsonb NOT NULL DEFAULT '[]', grades jsonb NOT NULL,
     {_each_metric("{} double precision")},
     PRIMARY KEY (video_id, start_frame)
 );
@@ -188,10 +192,10 @@ VIDEO_COLUMNS = [
     (
         "detected_by",
         "a.detected_by",
-        "What decided the layout and the projection; null if they were assumed.",
+        "What decided the format: flag, metadata, name or pixels.",
     ),
     ("identical_views", "a.identical_views", "True if both eyes get the same picture."),
-    ("method", "a.method", "The method that measured it."),
+    ("method", "a.method", "The method that measured it. Under published, sharpness has its own unit."),
     ("metrics_version", "a.metrics_version", "The version of the metrics that measured it."),
     ("shots", "a.shots", "The number of its rows in shot_summary."),
     *_metrics("a", "Pooled over the shots by duration; see the comment on the view."),
@@ -210,6 +214,7 @@ SHOT_COLUMNS = [
     ("samples", "s.samples", "The number of frame pairs measured."),
     *_metrics("s", "A robust average of the samples."),
     *_grades("s"),
+    ("regions", "s.regions", "Parts of the left view that a finding points to, each with a kind and a box."),
 ]
 
 SAMPLE_COLUMNS = [

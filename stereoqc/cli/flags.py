@@ -69,4 +69,6 @@ SampleFlag = Annotated[
         rich_help_panel=PANEL,
     ),
 ]
-MethodFlag = Annotated[Method, typer.Option("--method", help="Which formulas to use.", rich_help_panel=PANEL)]
+MethodFlag = Annotated[
+    Method, typer.Option("--method", help="published: the papers' own formulas.", rich_help_panel=PANEL)
+]

@@ -4,14 +4,20 @@ import textwrap
 
 from rich.text import Text
 
-from metrics.catalog import METRICS, Metric, Values
+from metrics.catalog import METRICS, Metric, Values, metrics_of
 from stereoqc.cli.terminal import printable
 from worker.result import Result
 
 # A mark as well as a colour, so that grades survive a pipe and need no colour vision.
 MARKS = {"warn": "?", "bad": "!"}
 STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
-SHORT_UNITS = {"% of width": "% w", "per mille of width": "‰ w", "degrees": "deg", "8-bit levels": "levels"}
+SHORT_UNITS = {
+    "% of width": "% w",
+    "per mille of width": "‰ w",
+    "degrees": "deg",
+    "8-bit levels": "levels",
+    "squared levels": "levels²",
+}
 LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
 LAYOUTS = {
     "sbs": "side by side",
@@ -35,7 +41,7 @@ OPTIONAL = "depth_budget"
 
 def describe(result: Result, width: int) -> Text:
     """The heading, the table and the verdict, for a terminal of `width` columns."""
-    columns = [metric for metric in METRICS.values() if metric.name not in SHOWN_AS]
+    columns = [metric for metric in metrics_of(result.method).values() if metric.name not in SHOWN_AS]
     table = _table(result, columns)
     if max(map(len, table)) > width:
         table = _table(result, [metric for metric in columns if metric.name != OPTIONAL])

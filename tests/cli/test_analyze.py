@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 from typer.testing import CliRunner
 
-from metrics.catalog import METRICS
+from metrics.catalog import metrics_of
 from stereoqc.cli.main import app
 from tests.media import Faults, Shot, write_clip, write_photo
 
@@ -35,7 +35,7 @@ def test_json_has_a_line_for_each_input_in_order_and_a_failure_exits_1(clip):
     assert (failed["source"], failed["status"], failed["reason"]) == ("./missing.mp4", "failed", "unreadable")
     assert (done["status"], done["layout"], done["detected_by"]) == ("done", "sbs", "flag")
     assert failed.keys() == done.keys()
-    assert done["metrics"].keys() == done["shots"][0]["metrics"].keys() == METRICS.keys()
+    assert done["metrics"].keys() == done["shots"][0]["metrics"].keys() == metrics_of("standard").keys()
     assert [(shot["start_frame"], shot["samples"]) for shot in done["shots"]] == [(0, 3), (3, 3)]
 
 

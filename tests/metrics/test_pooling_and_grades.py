@@ -11,7 +11,7 @@ def values(**known):
 
 
 def test_a_shot_keeps_its_sign_and_ignores_an_outlier():
-    pooled = pool_shot([Measurement(values(rotation=angle)) for angle in (-1.0, -1.1, 9.0, None)])
+    pooled = pool_shot([Measurement(values(rotation=angle)) for angle in (-1.0, -1.1, 9.0, None)], METRICS)
     assert pooled == values(rotation=-1.0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import stereoqc
-from metrics.catalog import METRICS
+from metrics.catalog import metrics_of
 from tests.media import Faults, Shot, write_clip, write_photo, write_video
 from tests.video.pictures import picture, shot, to_bytes
 
@@ -87,7 +87,7 @@ def test_a_black_stretch_has_null_metrics_and_stays_out_of_the_mean(tmp_path):
 
     black, scene = json.loads(json.dumps(result.to_json(), allow_nan=False))["shots"]
     assert (black["end_frame"], black["samples"], black["grades"]) == (10, 0, {})
-    assert black["metrics"] == dict.fromkeys(METRICS)
+    assert black["metrics"] == dict.fromkeys(metrics_of("standard"))
     assert result.metrics["near_parallax"] == pytest.approx(scene["metrics"]["near_parallax"])
     assert result.metrics["near_parallax"] == pytest.approx(-300 / 192, abs=0.2)
 
@@ -95,7 +95,7 @@ def test_a_black_stretch_has_null_metrics_and_stays_out_of_the_mean(tmp_path):
 def test_an_all_black_video_is_done_with_a_warning(tmp_path):
     result = stereoqc.analyze(write_video(tmp_path / "a.mp4", to_bytes([0 * picture(0)] * 4)))
     assert (result.status, spans(result)) == ("done", [(0, 4, 0, 0.4)])
-    assert result.metrics == dict.fromkeys(METRICS)
+    assert result.metrics == dict.fromkeys(metrics_of("standard"))
     assert "Nothing could be measured" in result.warnings[-1]
 
 

@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from worker.options import Method
 from worker.video.decoding import Frame
 from worker.video.format import StereoFormat
 
@@ -26,7 +27,7 @@ class MeasuredFrame:
 
 
 def measure_frames(
-    frames: Iterable[Frame], stereo_format: StereoFormat, quick: bool, threads: int
+    frames: Iterable[Frame], stereo_format: StereoFormat, method: Method, quick: bool, threads: int
 ) -> list[MeasuredFrame]:
     """The measurements, sorted by frame number."""
     measured = []
@@ -34,7 +35,7 @@ def measure_frames(
     pool = ThreadPoolExecutor(threads, thread_name_prefix="measure")
     try:
         for frame in frames:
-            pending.append(pool.submit(_measure, frame, stereo_format, quick))
+            pending.append(pool.submit(_measure, frame, stereo_format, method, quick))
             frame_bytes = sum(plane.buffer_size for plane in frame.picture.planes) * (
                 2 if frame.second else 1
             )
@@ -47,14 +48,18 @@ def measure_frames(
     return sorted(measured, key=lambda frame: frame.number)
 
 
-def _measure(frame: Frame, stereo_format: StereoFormat, quick: bool) -> MeasuredFrame:
+def _measure(frame: Frame, stereo_format: StereoFormat, method: Method, quick: bool) -> MeasuredFrame:
     # Imported here so that numba and OpenCV load while the first frames are decoded.
     import cv2
 
     from metrics.measure import measure_pair
-    from metrics.views import FULL, QUICK
+    from metrics.published.measure import measure_as_published
+    from metrics.views import FULL, PUBLISHED, QUICK
     from worker.video.views import extract_views
 
     cv2.setNumThreads(1)
-    pair = extract_views(frame.picture, stereo_format, QUICK if quick else FULL, frame.second)
-    return MeasuredFrame(frame.number, frame.time_s, measure_pair(pair), pair.spherical, pair.aspect)
+    published = method == Method.PUBLISHED
+    detail = PUBLISHED if published else QUICK if quick else FULL
+    pair = extract_views(frame.picture, stereo_format, detail, frame.second)
+    measurement = measure_as_published(pair) if published else measure_pair(pair)
+    return MeasuredFrame(frame.number, frame.time_s, measurement, pair.spherical, pair.aspect)

@@ -3,8 +3,9 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 
+from metrics.catalog import metrics_of
 from metrics.grades import grade_shot, worst_grades
-from metrics.pooling import pool_shot, pool_video
+from metrics.pooling import pool_regions, pool_shot, pool_video
 from worker.options import Method
 from worker.result import Result, Sample, Shot, Status
 from worker.video.format import StereoFormat
@@ -24,7 +25,7 @@ def summarize(
     read_warnings: Sequence[str],
 ) -> Result:
     groups = _group_by_shot(measured, division)
-    shots = [_pool(span, group) for span, group in zip(division.shots, groups, strict=True)]
+    shots = [_pool(span, group, method) for span, group in zip(division.shots, groups, strict=True)]
     metrics = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
     identical = _identical([frame for group in groups for frame in group])
 
@@ -62,8 +63,10 @@ def _group_by_shot(measured: Sequence[MeasuredFrame], division: Division) -> lis
     ]
 
 
-def _pool(span: Span, frames: Sequence[MeasuredFrame]) -> Shot:
-    values = pool_shot([frame.measurement for frame in frames])
+def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method) -> Shot:
+    measurements, metrics = [frame.measurement for frame in frames], metrics_of(method)
+    values = pool_shot(measurements, metrics)
+    graded = {name: value for name, value in values.items() if metrics[name].graded}
     return Shot(
         span.start_frame,
         span.end_frame,
@@ -71,7 +74,8 @@ def _pool(span: Span, frames: Sequence[MeasuredFrame]) -> Shot:
         round(span.end_s, 6),
         samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values) for f in frames),
         metrics=values,
-        grades=grade_shot(values, frames[0].spherical, frames[0].aspect) if frames else {},
+        grades=grade_shot(graded, frames[0].spherical, frames[0].aspect) if frames else {},
+        regions=pool_regions(measurements),
     )
 
 
