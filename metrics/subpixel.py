@@ -54,11 +54,10 @@ def refine_blocks(source: Floats, target: Floats, guess: Floats, block: int) -> 
 
 @inlined
 def cubic_weights(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
-    """Catmull-Rom. OpenCV's cubic kernel would displace a ramp by up to 0.05 px."""
-    half, one = np.float32(0.5), np.float32(1)
-    bend = half * t * (t - one)
-    before, after = bend * (one - t), bend * t
-    return before, one - t - before - before + after, t + before - after - after, after
+    """Lagrange's. The Catmull-Rom kernel would displace fine detail by 0.01 px, and OpenCV's by 0.05."""
+    one, two = np.float32(1), np.float32(2)
+    outer, inner = t * (t - one) * np.float32(1 / 6), (t + one) * (t - two) * np.float32(0.5)
+    return outer * (two - t), inner * (t - one), -inner * t, outer * (t + one)
 
 
 @kernel

@@ -5,6 +5,7 @@ import pytest
 from metrics.confidence import FULL_VARIANCE, block_variance, match_confidence
 from metrics.matching import match_blocks
 from metrics.semiglobal import match_rows
+from metrics.subpixel import refine_blocks
 from tests.metrics.pairs import pair_of
 
 
@@ -49,3 +50,12 @@ def test_confidence_needs_both_a_round_trip_and_variance():
 def test_block_variance_is_summed_over_red_green_and_blue():
     rgb = np.random.default_rng(0).uniform(0, 255, (16, 16, 3)).astype(np.float32)
     assert block_variance(rgb, 8)[8, 8] == pytest.approx(rgb[4:12, 4:12].var(axis=(0, 1)).sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("dy", [0.2, 0.8])
+def test_the_phase_between_pixels_causes_no_bias(dy):
+    left = cv2.GaussianBlur(texture(), (0, 0), 0.8)
+    phase = np.exp(-2j * np.pi * np.fft.fftfreq(len(left))[:, None] * dy)
+    right = np.fft.ifft2(np.fft.fft2(left) * phase).real.astype(np.float32)
+    matches = refine_blocks(left, right, np.zeros((7, 12, 2, 3), np.float32), 16)
+    assert np.nanmedian(matches.dy) == pytest.approx(dy, abs=0.003)
