@@ -58,11 +58,10 @@ def _seen_by_both(parallax: np.ndarray) -> np.ndarray:
 def figures(cases: list[Case], projection: str, method: str) -> Iterator[tuple[str, float]]:
     flags = {"layout": "sbs", "projection": projection, "squeeze": "full", "method": method}
     results = [stereoqc.analyze(case.photo, **flags).shots[0].metrics for case in cases]
+    yield "pairs not measured", sum(got["rotation"] is None for got in results)
     for name in cases[0].truth:
-        both = [
-            (got[name] or 0, c.truth[name]) for got, c in zip(results, cases, strict=True) if name in c.truth
-        ]
-        measured, truth = np.array(both, float).T
+        both = [(got[name], c.truth[name]) for got, c in zip(results, cases, strict=True) if name in c.truth]
+        measured, truth = np.array([pair for pair in both if pair[0] is not None], float).T
         if name in BY_ERROR:
             yield f"{name}, mean error", float(np.abs(measured - truth).mean())
         elif name in BY_CORRELATION:

@@ -50,13 +50,14 @@ def timed(*command: str | Path) -> tuple[float, str]:
 
 def stray(shots: list[dict], reference: list[dict], name: str) -> float:
     """The largest difference from the reference shot that holds the middle of each shot."""
-    differences = [0.0]
+    differences = []
     for shot in shots:
         middle = (shot["start_frame"] + shot["end_frame"]) // 2
         other = next(other for other in reference if middle < other["end_frame"])
-        if shot["metrics"][name] is not None and other["metrics"][name] is not None:
-            differences.append(abs(shot["metrics"][name] - other["metrics"][name]))
-    return max(differences)
+        if other["metrics"][name] is not None:
+            value = shot["metrics"][name]
+            differences.append(np.inf if value is None else abs(value - other["metrics"][name]))
+    return max(differences, default=np.nan)
 
 
 def compare(video: Path) -> None:

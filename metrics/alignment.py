@@ -11,7 +11,7 @@ from metrics.matching import match_blocks
 from metrics.subpixel import Matches, refine_blocks
 from metrics.views import Floats, StereoPair, blurred, size_of
 
-BLOCK = 16
+SMALL_VIEW = 160**2  # pixels: a smaller view has too few large blocks
 SMOOTHING = 0.8  # px: interpolation is only exact for detail well below the pixel grid
 MIN_BLOCK_SHARE = 0.6  # of a block's pixels that have a disparity
 MAX_ROUGHNESS = 1.0  # px off the block's plane, at the size of the disparity map
@@ -38,32 +38,35 @@ def align(pair: StereoPair) -> Disparity | None:
 def match_finely(pair: StereoPair, disparity: Disparity) -> Matches:
     """Match the full-size views block by block, wherever a block lies on one surface."""
     width, height = size = size_of(pair.left.luma)
-    guess = np.empty((height // BLOCK, width // BLOCK, 2, 3), np.float32)
-    _fit_planes(disparity.of_left, width / disparity.left.shape[1], height / disparity.left.shape[0], guess)
+    block = 16 if width * height > SMALL_VIEW else 8
+    guess = np.empty((height // block, width // block, 2, 3), np.float32)
+    _fit_planes(
+        disparity.of_left, width / disparity.left.shape[1], height / disparity.left.shape[0], block, guess
+    )
 
-    y, x = np.indices(guess.shape[:2]) * BLOCK + (BLOCK - 1) / 2
+    y, x = np.indices(guess.shape[:2]) * block + (block - 1) / 2
     dx, slope_x, slope_y = np.moveaxis(guess[:, :, 0], -1, 0)
     row = disparity.geometry.right_row(x + dx, y, size)
     guess[:, :, 1, 0] = row - y
     guess[:, :, 1, 1] = disparity.geometry.right_row(x + dx + 1 + slope_x, y, size) - row
     guess[:, :, 1, 2] = disparity.geometry.right_row(x + dx + slope_y, y + 1, size) - row - 1
     return refine_blocks(
-        blurred(pair.left.luma, SMOOTHING), blurred(pair.right.luma, SMOOTHING), guess, BLOCK
+        blurred(pair.left.luma, SMOOTHING), blurred(pair.right.luma, SMOOTHING), guess, block
     )
 
 
 @kernel
-def _fit_planes(disparity: Floats, zoom_x: float, zoom_y: float, guess: Floats) -> None:
+def _fit_planes(disparity: Floats, zoom_x: float, zoom_y: float, block: int, guess: Floats) -> None:
     """Fill in each block's horizontal disparity and its two slopes, in pixels of the full-size view."""
     for row in range(guess.shape[0]):
         for column in range(guess.shape[1]):
-            top, bottom = round(row * BLOCK / zoom_y), round((row + 1) * BLOCK / zoom_y)
-            left, right = round(column * BLOCK / zoom_x), round((column + 1) * BLOCK / zoom_x)
+            top, bottom = round(row * block / zoom_y), round((row + 1) * block / zoom_y)
+            left, right = round(column * block / zoom_x), round((column + 1) * block / zoom_x)
             count = su = sv = sd = suu = svv = sud = svd = sdd = 0.0
             for y in range(top, min(bottom, disparity.shape[0])):
-                v = (y + 0.5) * zoom_y - (row + 0.5) * BLOCK
+                v = (y + 0.5) * zoom_y - (row + 0.5) * block
                 for x in range(left, min(right, disparity.shape[1])):
-                    u, d = (x + 0.5) * zoom_x - (column + 0.5) * BLOCK, disparity[y, x] * zoom_x
+                    u, d = (x + 0.5) * zoom_x - (column + 0.5) * block, disparity[y, x] * zoom_x
                     if not np.isnan(d):
                         count, su, sv, sd = count + 1, su + u, sv + v, sd + d
                         suu, svv, sud, svd, sdd = (

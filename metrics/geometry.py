@@ -5,7 +5,7 @@ run from -1 to 1 across the width, from the centre; on a cube face that makes th
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,7 +38,6 @@ class Geometry:
             "scale": 100 * self.growth,
         }
 
-    @cached_property
     def matrix(self) -> np.ndarray:
         """The homography: scale, then rotation, then yaw and pitch on a sphere or a shift on a plane."""
         cos, sin = (1 + self.growth) * np.cos(self.roll), (1 + self.growth) * np.sin(self.roll)
@@ -52,9 +51,7 @@ class Geometry:
 
     def inverse_in_pixels(self, size: Size) -> np.ndarray:
         """The homography that undoes the geometry in a right view of this size."""
-        width, height = size
-        to_pixels = np.array([[width / 2, 0, (width - 1) / 2], [0, width / 2, (height - 1) / 2], [0, 0, 1]])
-        return to_pixels @ np.linalg.inv(to_pixels @ self.matrix)
+        return _inverse_in_pixels(self, size)
 
     def right_row(self, right_x: np.ndarray, left_y: np.ndarray, size: Size) -> np.ndarray:
         """The y at which a row of the left view crosses a column of the right view, in pixels."""
@@ -65,6 +62,13 @@ class Geometry:
         """The most, in pixels, by which the two disagree on a row."""
         x, y = np.array([[0.1], [0.9]]) * size[0], np.array([0.1, 0.9]) * size[1]
         return float(np.abs(self.right_row(x, y, size) - other.right_row(x, y, size)).max())
+
+
+@lru_cache(maxsize=32)
+def _inverse_in_pixels(geometry: Geometry, size: Size) -> np.ndarray:
+    width, height = size
+    to_pixels = np.array([[width / 2, 0, (width - 1) / 2], [0, width / 2, (height - 1) / 2], [0, 0, 1]])
+    return to_pixels @ np.linalg.inv(to_pixels @ geometry.matrix())
 
 
 def fit_geometry(matches: Matches, start: Geometry) -> Geometry | None:

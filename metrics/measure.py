@@ -22,6 +22,7 @@ IDENTICAL = {
     "color_mismatch": 3,
     "sharpness_mismatch": 0.5,
 }
+IDENTICAL_PARALLAX = 0.06  # % of width: in VR180, what lies 50 m away
 
 
 @dataclass(frozen=True)
@@ -56,5 +57,5 @@ def measure_pair(pair: StereoPair) -> Measurement:
 def _identical(values: Values, parallax: Floats) -> bool:
     if any(abs(values[name] or 0) > limit for name, limit in IDENTICAL.items()):
         return False
-    half_pixel = 50 / parallax.shape[1]
-    return bool((np.abs(parallax) > half_pixel).mean() < 0.01)
+    known = parallax[np.isfinite(parallax)]
+    return bool((np.abs(known) > IDENTICAL_PARALLAX).mean() < 0.02)

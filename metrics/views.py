@@ -22,7 +22,7 @@ class Detail:
 
 
 FULL = Detail(luma=640**2, depth=320**2, color=160**2, survey=96**2)
-QUICK = Detail(luma=320**2, depth=160**2, color=80**2, survey=64**2)
+QUICK = Detail(luma=256**2, depth=128**2, color=64**2, survey=64**2)
 PUBLISHED = replace(FULL, color=FULL.luma)  # the papers compare colours pixel by pixel
 
 

@@ -27,6 +27,8 @@ def affine_geometry(field: Field) -> Values:
     y, x = (axis[centres].ravel() - 0.5 for axis in np.indices((height, width)))
     dy, confidence = field.dy[centres].ravel(), field.confidence[centres].ravel()
     terms = np.column_stack([np.ones_like(x), x - (width - 1) / 2, y - (height - 1) / 2])
+    if np.count_nonzero(confidence) < len(terms.T):
+        return dict.fromkeys(("vertical_shift", "rotation", "scale"))
     weight = confidence
     for _ in range(ROUNDS):
         root = np.sqrt(weight)

@@ -23,7 +23,7 @@ def worst_region(left: Floats, right: Floats, of_left: Field) -> tuple[float | N
         return 0.0, None
     areas = boxes[1:, cv2.CC_STAT_AREA]
     means = np.bincount(labels.ravel().astype(int), penalty.ravel())[1:] / areas
-    scores = means * np.sqrt(areas / (KEPT_SHARE * penalty.size))
+    scores = means * np.sqrt(areas / areas.sum())
     index = int(scores.argmax())
     return float(scores[index]), box_of(boxes[index + 1, :4].tolist(), size_of(penalty))
 

@@ -1,5 +1,7 @@
 """The `stereoqc` command. Commands import what is slow only when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -50,4 +52,5 @@ def root(
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # collecting all that numba has loaded would hold up the exit
     app(prog_name="stereoqc")

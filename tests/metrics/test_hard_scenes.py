@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from metrics.measure import measure_pair
+from metrics.views import FULL, QUICK
 from tests.media import Faults
 from tests.metrics.pairs import measure, pair_of, rendered
 from tests.metrics.test_matching import grey, moved, texture
@@ -54,3 +55,26 @@ def test_a_black_surround_is_not_matched():
     assert values["far_parallax"] < -2
     assert values["color_mismatch"] < 3
     assert values["sharpness_mismatch"] < 0.2
+
+
+@pytest.mark.parametrize("detail", [FULL, QUICK])
+def test_a_distant_scene_is_not_taken_for_identical_views(detail):
+    left = texture(1, SHAPE)
+    distant, twin = (
+        measure_pair(pair_of(*with_upper_part(left, left, shift), detail=detail)) for shift in (-0.9, 0)
+    )
+    assert (distant.identical, twin.identical) == (False, True)
+
+
+@pytest.mark.parametrize("shape", [(48, 48), (54, 96), (64, 600), (600, 64)])
+@pytest.mark.parametrize("detail", [FULL, QUICK])
+def test_small_and_narrow_views_are_measured(shape, detail):
+    left = texture(1, shape)
+    values = measure(grey(left), grey(moved(left, -2, 0.5)), detail=detail)
+    assert values["vertical_shift"] == pytest.approx(500 / shape[1], rel=0.15)
+
+
+def test_a_view_that_is_all_surround_is_null():
+    pair = pair_of(*rendered("flat", 1))
+    empty = replace(pair.left, valid=np.zeros(pair.left.luma.shape, bool))
+    assert set(measure_pair(replace(pair, left=empty)).values.values()) == {None}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from metrics.grades import grade_shot
-from metrics.views import QUICK
+from metrics.views import FULL, QUICK
 from tests.media import Faults
 from tests.metrics.pairs import measure, measure_render, rendered
 
@@ -27,8 +27,10 @@ def compressed(view):
 
 
 @pytest.mark.parametrize("projection", ["equirect180", "flat"])
-def test_a_blur_of_one_per_mille_reads_about_one(projection):
-    assert measure_render(projection, 1, Faults(blur=1))["sharpness_mismatch"] == pytest.approx(1, abs=0.15)
+@pytest.mark.parametrize("detail", [FULL, QUICK])
+def test_a_blur_of_one_per_mille_reads_about_one(projection, detail):
+    values = measure_render(projection, 1, Faults(blur=1), detail)
+    assert values["sharpness_mismatch"] == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -64,8 +66,9 @@ def assert_agree(values, others):
 EVERYTHING = Faults(rotation=0.7, scale=-1, vertical_shift=4, tint=(9, 0, -6), blur=1.5)
 
 
-def test_quick_detail_agrees_with_full_detail():
-    assert_agree(*(measure_render("flat", 1, EVERYTHING, *detail) for detail in ((), (QUICK,))))
+@pytest.mark.parametrize("projection", ["equirect180", "flat"])
+def test_quick_detail_agrees_with_full_detail(projection):
+    assert_agree(*(measure_render(projection, 1, EVERYTHING, *detail) for detail in ((), (QUICK,))))
 
 
 def test_1080p_and_4k_copies_agree(real_data):

@@ -80,4 +80,5 @@ def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method) -> Shot:
 
 
 def _identical(frames: Sequence[MeasuredFrame]) -> bool:
-    return bool(frames) and sum(f.measurement.identical for f in frames) >= IDENTICAL_SHARE * len(frames)
+    matched = [f.measurement for f in frames if f.measurement.values["rotation"] is not None]
+    return bool(matched) and sum(sample.identical for sample in matched) >= IDENTICAL_SHARE * len(matched)

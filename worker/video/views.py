@@ -12,7 +12,7 @@ from worker.video.planes import Planes, planes_of
 from worker.video.projections import coverage, native_size, view_coordinates
 from worker.video.resampling import Resampler, plan_resampling
 
-MIN_SIDE = 32  # px of a view
+MIN_SIDE = 48  # px of a view
 MIN_COVERAGE = 0.01
 
 
@@ -35,7 +35,7 @@ def extract_views(
             f"each view needs {MIN_SIDE} pixels a side. Give a larger copy."
         )
     luma_size, color_size = size_within(*native, detail.luma), size_within(*native, detail.color)
-    if min(luma_size) < MIN_SIDE:
+    if min(color_size) < MIN_SIDE // 3:
         raise UnreadableError(f"A frame of {frame.width}x{frame.height} is too narrow to measure.")
     left, right = (
         _view(planes, stereo_format, eye, luma_size, color_size) for eye, planes in enumerate(eyes)
