@@ -58,8 +58,8 @@ def _analyze(
 ) -> Result:
     timeline = Timeline()
     oddities: dict[str, str] = {}
-    # One decoding thread mostly waits for the others, so by default there is one more than cores.
-    with open_source(path, options, right, threads or usable_cores() + 1) as (stereo_format, reader):
+    # Decoding threads often wait for each other's frames, so by default there are more than cores.
+    with open_source(path, options, right, threads or usable_cores() + 4) as (stereo_format, reader):
         sampling = Sampling.SHOTS if reader.is_photo else options.sample
         frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
