@@ -49,6 +49,35 @@ class Shot:
         return {**vars(self), "samples": len(self.samples), "regions": regions}
 
 
+class PictureKind(StrEnum):
+    LEFT = "left"
+    ANAGLYPH = "anaglyph"
+    DISPARITY = "disparity"
+    CONFIDENCE = "confidence"
+    CHECKERBOARD = "checkerboard"
+    SHARPNESS = "sharpness"  # the left view, with a box around the crops
+    LEFT_CROP = "left_crop"
+    RIGHT_CROP = "right_crop"
+
+
+@dataclass(frozen=True)
+class Picture:
+    kind: str  # a PictureKind
+    jpeg: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Pictures of the one frame that stands for a shot."""
+
+    start_frame: int  # of its shot
+    frame: int
+    time_s: float
+    reasons: tuple[str, ...]  # the metrics for which it was chosen; none for a clean video's typical frame
+    pictures: tuple[Picture, ...]
+    disparity_range: tuple[float, float] | None = None  # near and far end of the colour scale, in % of width
+
+
 @dataclass(frozen=True)
 class Result:
     source: str
@@ -66,7 +95,10 @@ class Result:
     metrics: Values = field(default_factory=dict)
     grades: dict[str, str] = field(default_factory=dict)
     shots: tuple[Shot, ...] = ()
+    evidence: tuple[Evidence, ...] = ()
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # warn and bad, in the metric's unit
 
     def to_json(self) -> dict[str, Any]:
         """The object that `analyze --json` prints."""
-        return {**vars(self), "warnings": list(self.warnings), "shots": [s.to_json() for s in self.shots]}
+        plain = {name: value for name, value in vars(self).items() if name not in ("evidence", "limits")}
+        return {**plain, "warnings": list(self.warnings), "shots": [s.to_json() for s in self.shots]}
