@@ -1,0 +1,80 @@
+"""What all pages of the report share: templates, styles and scripts."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from db.text import storable
+
+_STATIC = Path(__file__).with_name("static")
+_ASSETS = ("report.css", "vega.js", "charts.js")
+
+# Told apart by lightness, and by blue against orange, so that they survive colour blindness and print.
+INK, MUTED, RULE, BLUE = "#1c2430", "#5a6472", "#dde1e7", "#2166ac"
+GRADE_COLORS = {"ok": BLUE, "warn": "#e09600", "bad": "#8f1d4f"}
+GRADE_SHAPES = {"ok": "circle", "warn": "triangle-up", "bad": "square"}
+
+_CHART_CONFIG = {
+    "font": "Helvetica, Arial, sans-serif",
+    "background": "white",
+    "view": {"stroke": None},
+    "mark": {"color": BLUE},
+    "title": {"color": INK, "fontSize": 13, "anchor": "start", "subtitleColor": MUTED},
+    "legend": {"orient": "top", "labelFontSize": 11, "labelColor": INK, "titleColor": MUTED},
+    "axis": {
+        "labelColor": MUTED,
+        "labelFontSize": 11,
+        "titleColor": INK,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "gridColor": "#eef0f3",
+        "domainColor": "#9aa3af",
+        "tickColor": "#9aa3af",
+    },
+}
+
+
+def render(template: str, *, assets: str | None, **context: Any) -> str:
+    """A page. `assets` is the relative URL of the folder that `write_assets` filled; None inlines them."""
+    page = _environment().get_template(template).render(assets=assets, **context)
+    return storable(page)  # a file name need not be valid Unicode
+
+
+def write_assets(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in _ASSETS:
+        (folder / name).write_text(_asset(name), encoding="utf-8")
+
+
+def script_json(value: Any) -> Markup:
+    """JSON that cannot end the script element that holds it. NaN is refused: give None."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return Markup(text.replace("<", "\\u003c"))
+
+
+@cache
+def _asset(name: str) -> Markup:
+    if name == "vega.js":
+        import vl_convert
+
+        return Markup(vl_convert.javascript_bundle())
+    return Markup((_STATIC / name).read_text(encoding="utf-8"))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("stereoqc.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters["script_json"] = script_json
+    environment.globals.update(asset=_asset, chart_config=_CHART_CONFIG)
+    return environment
