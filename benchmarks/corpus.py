@@ -33,7 +33,7 @@ UNMEASURED = [("excluded", "not_stereo"), ("excluded", "unavailable"), ("failed"
 
 
 def fill(connection, videos, shots, seed, trend=None):
-    """Write `videos` measured videos, with ids from 1, to an empty corpus, and 6 % more that are not measured.
+    """Write `videos` measured videos, with ids from 1, to an empty corpus, and 6 % more, unmeasured.
 
     A channel has its own level of each metric, its own popularity and its own years, all independent.
     `trend` maps a name in TYPICAL to its rise: 1 multiplies it by e from the first day to the last.

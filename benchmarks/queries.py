@@ -47,7 +47,7 @@ def main():
     parser.add_argument("--videos", type=int, default=10_000)
     parser.add_argument("--shots", type=int, default=60)
     parser.add_argument(
-        "--home", type=Path, help="keep the corpus here; one that has videos is used as it is"
+        "--home", type=Path, help="keep the corpus here, or use the one that is here"
     )
     arguments = parser.parse_args()
     with (

@@ -1,10 +1,17 @@
 """The `sql` command."""
 
 import re
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
 from enum import StrEnum
 from typing import Annotated
 
 import typer
+
+# A guard against slips, not against a client that means to write.
+READ_ONLY = "&options=-cdefault_transaction_read_only%3Don"
 
 
 class Format(StrEnum):
@@ -16,26 +23,80 @@ class Format(StrEnum):
 def sql(
     query: Annotated[
         str | None,
-        typer.Argument(help="One SQL statement, or the name of a shipped query. Leave it out to list those."),
+        typer.Argument(
+            help="One SQL statement, the name of a shipped query, or - to read standard input. "
+            "Leave it out to list the shipped queries."
+        ),
     ] = None,
     output: Annotated[
         Format, typer.Option("--format", help="json gives an array of objects.")
     ] = Format.TABLE,
+    show: Annotated[
+        bool, typer.Option("--show", help="Print a shipped query's SQL, and do not run it.")
+    ] = False,
+    serve: Annotated[
+        bool,
+        typer.Option("--serve", help="Print the embedded database's URL for psql or pandas, and keep it up."),
+    ] = False,
 ) -> None:
     """Query the views video_summary, shot_summary and sample_values. Read-only."""
-    from db.query import read_only, shipped_queries
+    from db.query import shipped_queries
     from stereoqc.cli import rows
-    from stereoqc.cli.session import reading_corpus
     from stereoqc.cli.terminal import fail
 
     write = {Format.TABLE: rows.write_table, Format.CSV: rows.write_csv, Format.JSON: rows.write_json}[output]
     shipped = shipped_queries()
-    if query is None:
+    if serve and (query is not None or show):
+        raise typer.BadParameter("--serve takes no query; give it alone.")
+    if show and query not in shipped:
+        raise typer.BadParameter(f"--show needs one of: {', '.join(shipped)}.")
+    if serve:
+        _serve()
+    elif query is None:
         write(
             ["query", "gives"], ((name, text.splitlines()[0].lstrip("- ")) for name, text in shipped.items())
         )
-        return
-    if query not in shipped and re.fullmatch(r"[\w.-]*", query.strip()):
-        fail(f"No shipped query is called '{query}'. Give SQL, or one of: {', '.join(shipped)}.")
-    with reading_corpus() as services, read_only(services.engine, shipped.get(query, query)) as answer:
-        write(answer.columns, answer.rows)
+    elif show:
+        print(shipped[query], end="")
+    elif query == "-":
+        _run(sys.stdin.buffer.read().decode("utf-8-sig", "surrogateescape"), write)
+    elif query not in shipped and re.fullmatch(r"[\w./-]*", query.strip()):
+        fail(
+            f"No shipped query is called '{query}'. Give SQL, a file as `sql - < FILE`, "
+            f"or one of: {', '.join(shipped)}."
+        )
+    else:
+        _run(shipped.get(query, query), write)
+
+
+def _run(statement: str, write: Callable[..., None]) -> None:
+    from db.query import read_only, shipped_queries
+    from stereoqc.cli.session import reading_corpus
+    from stereoqc.cli.terminal import say
+
+    with reading_corpus() as services:
+        with read_only(services.engine, shipped_queries()["methods"]) as methods:
+            kinds = [f"{videos} by {method} version {version}" for method, version, videos, _ in methods.rows]
+        if len(kinds) > 1:
+            say(
+                f"Warning: the videos were not all measured alike ({', '.join(kinds)}), so their values are "
+                "not comparable. Group or filter by method and metrics_version.",
+                style="yellow",
+            )
+        with read_only(services.engine, statement) as answer:
+            write(answer.columns, answer.rows)
+
+
+def _serve() -> None:
+    from stereoqc.cli.session import reading_corpus
+    from stereoqc.cli.terminal import fail, say
+
+    with reading_corpus() as services, suppress(KeyboardInterrupt):
+        if services.settings.database_url:
+            fail(
+                "STEREOQC_DATABASE_URL is set, so there is no embedded database to serve. Connect to that URL."
+            )
+        print(services.database_url() + READ_ONLY, flush=True)
+        say("The database is up at this URL until you press Ctrl-C.")
+        while True:
+            signal.pause()

@@ -1,0 +1,21 @@
+-- Each artifact's 33rd and 66th percentile over videos, by month of upload.
+-- Videos with no date have a row of their own, with a null month.
+-- Identical views have no geometric fault by construction, so they are left out of vertical_shift,
+-- rotation and scale, and counted in identical_left_out.
+SELECT method,
+       metrics_version,
+       artifact,
+       to_char(upload_date, 'YYYY-MM') AS month,
+       count(*) FILTER (WHERE counts) AS videos,
+       count(*) FILTER (WHERE NOT counts) AS identical_left_out,
+       percentile_cont(0.33) WITHIN GROUP (ORDER BY value) FILTER (WHERE counts) AS p33,
+       percentile_cont(0.66) WITHIN GROUP (ORDER BY value) FILTER (WHERE counts) AS p66
+FROM video_summary,
+     LATERAL (VALUES ('vertical_shift', vertical_shift, identical_views IS NOT TRUE),
+                     ('rotation', rotation, identical_views IS NOT TRUE),
+                     ('scale', scale, identical_views IS NOT TRUE),
+                     ('color_mismatch', color_mismatch, true),
+                     ('sharpness_mismatch', sharpness_mismatch, true)) AS artifacts (artifact, value, counts)
+WHERE value IS NOT NULL
+GROUP BY method, metrics_version, artifact, month
+ORDER BY method, metrics_version, artifact, month;
