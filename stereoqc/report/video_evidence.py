@@ -1,0 +1,65 @@
+"""Stored pictures with their captions."""
+
+from base64 import b64encode
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from metrics.catalog import metrics_of
+from stereoqc.report.video_advice import ADVICE
+from stereoqc.report.video_verdict import quantity
+from worker.result import Evidence, Result, Shot
+
+CAPTIONS = {
+    "left": ("Left view", "The part of the picture that was measured."),
+    "anaglyph": (
+        "Anaglyph",
+        "The left view in red, the right in cyan. Fringes beside an edge are depth; fringes above or "
+        "below it are misalignment.",
+    ),
+    "disparity": ("Disparity", "Parallax at each point, in % of the width."),
+    "confidence": ("Confidence", "Light where the match between the views can be trusted."),
+    "checkerboard": (
+        "Checkerboard",
+        "Squares from each view in turn, laid onto matching points. The pattern shows where colours differ.",
+    ),
+    "sharpness": ("Worst region", "The box marks where sharpness differs most."),
+    "left_crop": ("Left crop", "The box, as the left eye sees it."),
+    "right_crop": ("Right crop", "The same content for the right eye."),
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    kind: str
+    uri: Markup
+    name: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    evidence: Evidence
+    number: int
+    shot: Shot
+    reasons: list[tuple[str, str, str | None]]  # the fault, the shot's value and its grade
+    panels: list[Panel]
+
+
+def exhibits(result: Result) -> list[Exhibit]:
+    shots = {shot.start_frame: (n, shot) for n, shot in enumerate(result.shots, 1)}
+    metrics, found = metrics_of(result.method), []
+    for evidence in sorted(result.evidence, key=lambda it: it.frame):
+        number, shot = shots[evidence.start_frame]
+        reasons = [
+            (ADVICE[name].fault, quantity(shot.metrics.get(name), metrics[name]), shot.grades.get(name))
+            for name in evidence.reasons
+        ]
+        jpegs = {picture.kind: picture.jpeg for picture in evidence.pictures}
+        panels = [Panel(kind, _uri(jpegs[kind]), *words) for kind, words in CAPTIONS.items() if kind in jpegs]
+        found.append(Exhibit(evidence, number, shot, reasons, panels))
+    return found
+
+
+def _uri(jpeg: bytes) -> Markup:
+    return Markup("data:image/jpeg;base64," + b64encode(jpeg).decode())

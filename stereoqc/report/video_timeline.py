@@ -1,0 +1,138 @@
+"""A chart for each metric over time: samples, shots, cuts and limits."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from metrics.catalog import Metric
+from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE
+from stereoqc.report.video_verdict import GRADED_AS, clock, limits_of, name_of
+from worker.result import Result
+
+Json = dict[str, Any]
+
+# Each stretch of time keeps two samples, which makes about one for every pixel or two of a chart.
+STRETCHES = 240
+_TICKS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seconds
+
+
+def peaks(stretch: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Indices of the lowest and highest value in each stretch. A stretch of NaN stays, as a gap."""
+    starts = np.flatnonzero(np.diff(stretch, prepend=-1))
+    lowest = np.lexsort((values, stretch))[starts]  # NaN sorts last
+    highest = np.lexsort((-values, stretch))[starts]
+    return np.union1d(lowest, highest)
+
+
+def shot_rows(result: Result, metrics: list[Metric]) -> list[Json]:
+    """A row for each shot. Under a metric's name: its value, its grade, and its samples' times and values."""
+    rows: list[Json] = [
+        {"shot": n, "start": s.start_s, "end": s.end_s, "time": f"{clock(s.start_s)} to {clock(s.end_s)}"}
+        for n, s in enumerate(result.shots, 1)
+    ]
+    samples = [sample for shot in result.shots for sample in shot.samples]
+    shot_of = np.repeat(np.arange(len(rows)), [len(shot.samples) for shot in result.shots])
+    times = np.array([sample.time_s for sample in samples])
+    stretch = np.arange(len(samples))
+    if len(samples) > 2 * STRETCHES:
+        stretch = (times * STRETCHES / (times.max() or 1)).astype(int) + shot_of  # none spans a cut
+    for metric in metrics:
+        name, graded = metric.name, GRADED_AS.get(metric.name, metric.name)
+        values = np.array([sample.metrics.get(name) for sample in samples], dtype=float)
+        kept = peaks(stretch, values)
+        rounded = values[kept].round(metric.decimals + 1)
+        ts, vs = (
+            times[kept].round(2).tolist(),
+            np.where(np.isfinite(rounded), rounded, np.array(None)).tolist(),
+        )
+        edges = np.searchsorted(shot_of[kept], np.arange(len(rows) + 1)).tolist()
+        for row, shot, first, last in zip(rows, result.shots, edges, edges[1:], strict=False):
+            value = shot.metrics.get(name)
+            value = None if value is None else round(value, metric.decimals)
+            row[name] = [value, shot.grades.get(graded), ts[first:last], vs[first:last]]
+    return rows
+
+
+def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -> Json:
+    """The spec for one metric of the `shot_rows` that the page holds under the name `dataset`."""
+    limits = [
+        {"limit": sign * limit, "grade": grade}
+        for grade, limit in zip(("warn", "bad"), limits_of(result, metric) or (), strict=False)
+        for sign in ((1, -1) if metric.either_sign_is_a_fault else (1,))
+    ]
+    duration = result.shots[-1].end_s
+    tick = next((step for step in _TICKS if duration <= 7 * step), _TICKS[-1])
+    parameters = {"metric": metric.name, "duration": duration, "tick": tick, "watch": watch_url}
+    return _template() | {
+        "title": {"text": f"{name_of(metric)} ({metric.unit})", "frame": "group", "offset": 8},
+        "data": {"name": dataset},
+        "datasets": {"limits": limits},
+        "params": [{"name": name, "value": value} for name, value in parameters.items()],
+    }
+
+
+@cache
+def _template() -> Json:
+    import altair as alt
+
+    seconds = "format(datum.value % 60, tick < 1 ? '04.1f' : '02d')"
+    time_axis = alt.Axis(
+        title=None,
+        grid=False,
+        labelFlush=True,
+        labelExpr=f"floor(datum.value / 60) + ':' + {seconds}",
+        values=alt.ExprRef("sequence(0, duration + 0.001, tick)"),
+    )
+    time_scale = alt.Scale(domain=alt.ExprRef("[0, duration]"), nice=False)
+    value_axis = alt.Axis(title=None, tickCount=4, minExtent=36, maxExtent=36, grid=False)
+
+    def x(field: str) -> alt.X:
+        return alt.X(f"{field}:Q", axis=time_axis, scale=time_scale)
+
+    def y(field: str) -> alt.Y:
+        return alt.Y(f"{field}:Q", axis=value_axis, scale=alt.Scale(zero=True, nice=False, padding=7))
+
+    def by_grade(values: dict[str, Any]) -> alt.Scale:
+        return alt.Scale(domain=[*values, "not graded"], range=[*values.values(), values["ok"]])
+
+    color = alt.Color("grade:N", scale=by_grade(GRADE_COLORS), legend=None)
+    shape = alt.Shape("grade:N", scale=by_grade(GRADE_SHAPES), legend=None)
+    shots = alt.Chart().transform_calculate(
+        value="datum[metric][0]",
+        grade="datum[metric][1] || 'not graded'",
+        middle="(datum.start + datum.end) / 2",
+        link="watch ? watch + '&t=' + floor(datum.start) + 's' : ''",
+    )
+    measured = shots.transform_filter("isValid(datum.value)")
+    limits = alt.Chart(alt.NamedData("limits")).encode(y=y("limit"))
+    outwards = alt.ExprRef("(datum.grade == 'bad' ? -3 : 3) * (datum.limit < 0 ? -1 : 1)")
+    layers = alt.layer(
+        shots.transform_filter("datum.shot > 1").mark_rule(color=RULE).encode(x=x("start")),
+        limits.mark_rule(strokeDash=alt.ExprRef("datum.grade == 'bad' ? [7, 3] : [2, 3]")).encode(
+            color=color
+        ),
+        limits.mark_text(align="left", dx=5, dy=outwards, x="width", fontSize=10, color=MUTED).encode(
+            text="grade:N"
+        ),
+        alt.Chart()
+        .transform_calculate(t="datum[metric][2]", v="datum[metric][3]")
+        .transform_flatten(["t", "v"])
+        .mark_line(color="#8b95a3", strokeWidth=1, strokeJoin="round", aria=False)
+        .encode(x=x("t"), y=y("v"), detail="shot:N"),
+        measured.mark_rule(strokeWidth=2).encode(x=x("start"), x2="end:Q", y=y("value"), color=color),
+        measured.transform_filter("datum.grade == 'warn' || datum.grade == 'bad'")
+        .mark_point(filled=True, opacity=1, size=55)
+        .encode(x=x("middle"), y=y("value"), color=color, shape=shape),
+        shots.mark_rect(opacity=0, cursor=alt.ExprRef("watch ? 'pointer' : 'default'")).encode(
+            x=x("start"), x2="end:Q", href="link:N", tooltip=["shot:N", "time:N", "value:N", "grade:N"]
+        ),
+        data=alt.NamedData("shots"),
+    ).properties(
+        width="container",
+        height=140,
+        # Fixed margins line the charts' time axes up, whatever their labels.
+        autosize=alt.AutoSizeParams(type="none", contains="padding"),
+        padding={"left": 40, "right": 34, "top": 26, "bottom": 22},
+    )
+    return layers.to_dict(validate=False)

@@ -1,0 +1,113 @@
+"""A result in words and table cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from metrics.catalog import Metric, Values, metrics_of
+from stereoqc.cli.shot_table import SHORT_UNITS, SHOWN_AS
+from stereoqc.report.video_advice import ADVICE, Advice
+from worker.result import Result, Shot
+
+# The metric whose grade and limits a shown one carries.
+GRADED_AS = {shown: graded for graded, shown in SHOWN_AS.items()}
+_NAMES = {"color_mismatch": "Colour mismatch", "channel_mismatch": "Swapped views", "color_mse": "Colour MSE"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    metric: Metric
+    grade: str
+    advice: Advice
+    shots: tuple[tuple[int, Shot], ...]  # those beyond a limit with their numbers, the worst first
+    share: float  # of the running time
+
+    @property
+    def worst(self) -> float | None:
+        return self.shots[0][1].metrics[self.metric.name]
+
+
+def findings(result: Result) -> list[Finding]:
+    """The faults, the bad ones first."""
+    found, metrics = [], metrics_of(result.method)
+    for name, advice in ADVICE.items():
+        shots = [(n, shot) for n, shot in enumerate(result.shots, 1) if shot.grades.get(name, "ok") != "ok"]
+        if shots:
+            shots.sort(key=lambda numbered: -abs(numbered[1].metrics[name] or 0))
+            grade = "bad" if any(shot.grades[name] == "bad" for _, shot in shots) else "warn"
+            seconds = sum(shot.end_s - shot.start_s for _, shot in shots)
+            share = seconds / result.duration_s if result.duration_s else 1.0
+            found.append(Finding(metrics[name], grade, advice, tuple(shots), share))
+    return sorted(found, key=lambda finding: finding.grade != "bad")
+
+
+def verdict(result: Result, faults: Sequence[Finding]) -> tuple[str | None, str]:
+    """The grade of the whole, if it can have one, and a sentence."""
+    if result.status != "done":
+        return None, f"{result.status.capitalize()}: {result.message or result.reason or 'not measured'}"
+    parts = []
+    for grade, words in (("bad", "Likely to be uncomfortable"), ("warn", "Worth a look")):
+        if names := [fault.advice.fault.lower() for fault in faults if fault.grade == grade]:
+            parts.append(f"{words}: {', '.join(names)}.")
+    if result.identical_views:
+        parts.insert(0, "Both eyes get the same picture, so there is no depth to judge.")
+    if parts:
+        return faults[0].grade if faults else None, " ".join(parts)
+    if not any(shot.grades for shot in result.shots):
+        return None, "No verdict: nothing could be measured."
+    return "ok", "Everything that was measured is within its limits."
+
+
+def shown_metrics(result: Result) -> list[Metric]:
+    return [metric for metric in metrics_of(result.method).values() if metric.name not in SHOWN_AS]
+
+
+def limits_of(result: Result, metric: Metric) -> tuple[float, float] | None:
+    """Warn and bad, on the side of zero where they lie."""
+    limits = result.limits.get(GRADED_AS.get(metric.name, metric.name)) if metric.graded else None
+    return (-limits[0], -limits[1]) if limits and metric.name == "near_parallax" else limits
+
+
+def worst_value(result: Result, metric: Metric) -> float | None:
+    values = [value for shot in result.shots if (value := shot.metrics.get(metric.name)) is not None]
+    if metric.name == "near_parallax":
+        return min(values, default=None)
+    return max(values, key=abs if metric.either_sign_is_a_fault else float, default=None)
+
+
+def cells(values: Values, grades: dict[str, str], metrics: Sequence[Metric]) -> list[tuple[str, str]]:
+    """The text and the grade, or "", of each metric."""
+    return [(number(values.get(m.name), m), grades.get(GRADED_AS.get(m.name, m.name), "")) for m in metrics]
+
+
+def name_of(metric: Metric) -> str:
+    return _NAMES.get(metric.name) or metric.name.replace("_", " ").capitalize()
+
+
+def short_unit(metric: Metric) -> str:
+    return SHORT_UNITS.get(metric.unit, metric.unit)
+
+
+def meaning(metric: Metric) -> str:
+    if metric.unit == "penalty":
+        return "The published method's penalty for detail that only one view has."
+    return metric.meaning
+
+
+def number(value: float | None, metric: Metric) -> str:
+    return "\N{EN DASH}" if value is None else signed(value, metric.decimals)
+
+
+def signed(value: float, decimals: int = 1) -> str:
+    return f"{value:z.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def quantity(value: float | None, metric: Metric) -> str:
+    if metric.name == "channel_mismatch":
+        return f"a probability of {number(value, metric)}"
+    return f"{number(value, metric)}\N{NO-BREAK SPACE}{metric.unit.removeprefix('8-bit ')}"
+
+
+def clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
+    return f"{hours}:{tenths / 10:04.1f}"

@@ -1,0 +1,152 @@
+import json
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from metrics.catalog import metrics_of
+from metrics.grades import grade_shot, limits_for, worst_grades
+from stereoqc.report.video import Details, inputs_page, video_page
+from stereoqc.report.video_advice import ADVICE
+from stereoqc.report.video_evidence import CAPTIONS
+from stereoqc.report.video_timeline import STRETCHES, peaks
+from stereoqc.report.video_verdict import clock
+from worker.result import Evidence, Picture, PictureKind, Reason, Result, Sample, Shot, Status
+
+WATCH = "https://www.youtube.com/watch?v=abcdefghijk"
+CLEAN = dict.fromkeys(metrics_of("standard"), 0.0)
+
+
+def measured(*faults, frames=40):
+    """A VR180 video at one frame a second, with a shot for each dictionary of values."""
+    shots = []
+    for index, fault in enumerate(faults):
+        start, end, values = index * frames, (index + 1) * frames, CLEAN | fault
+        samples = tuple(Sample(frame, frame, values) for frame in range(start, end))
+        shots.append(Shot(start, end, start, end, samples, values, grade_shot(values, True, 1)))
+    return Result(
+        "films/a.mp4",
+        Status.DONE,
+        layout="sbs",
+        projection="equirect180",
+        duration_s=shots[-1].end_s,
+        metrics=CLEAN,
+        grades=worst_grades(shot.grades for shot in shots),
+        shots=tuple(shots),
+        limits=limits_for(True, 1),
+    )
+
+
+class Page(HTMLParser):
+    def __init__(self, result, **details):
+        super().__init__()
+        self.tags, self.json, self.text = [], [], ""
+        self.feed(video_page(result, Details(**details), standalone=False))
+        self.text = re.sub(r"\s+", " ", self.text)
+        self.links = [attributes["href"] for tag, attributes in self.tags if tag == "a"]
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        if self.cdata_elem:
+            self.json.append(json.loads(data))
+        else:
+            self.text += data
+
+    def limits(self, metric):
+        (spec,) = [it for it in self.json if {"name": "metric", "value": metric} in it.get("params", ())]
+        return sorted(round(row["limit"], 1) for row in spec["datasets"]["limits"])
+
+
+def test_the_verdict_gives_bad_faults_first_with_advice_and_the_worst_shot():
+    page = Page(measured({}, {"rotation": 0.7}, {"rotation": -1.5}, {"vertical_shift": 3}))
+
+    assert "Likely to be uncomfortable: rotation mismatch. Worth a look: vertical shift." in page.text
+    assert "In 2 of 4 shots, 50 % of the time. At worst \N{MINUS SIGN}1.50 degrees" in page.text
+    assert "Shot 3 at 1:20.0, Shot 2 at 0:40.0" in page.text
+    assert ADVICE["rotation"].remedy in page.text
+    assert ADVICE["scale"].remedy not in page.text
+
+
+def test_every_graded_metric_has_advice_and_every_picture_a_caption():
+    assert ADVICE.keys() == limits_for(True, 1).keys() | limits_for(False, 1.8).keys()
+    assert CAPTIONS.keys() == set(PictureKind)
+
+
+@pytest.mark.parametrize(
+    ("result", "passes"),
+    [
+        (measured({}), True),
+        (measured(dict.fromkeys(CLEAN)), False),
+        (replace(measured({}), identical_views=True), False),
+    ],
+)
+def test_only_measured_stereo_is_called_within_its_limits(result, passes):
+    assert ("within its limits" in Page(result).text) == passes
+
+
+def test_limits_lie_on_the_side_where_the_fault_is():
+    page = Page(measured({}))
+    assert page.limits("rotation") == [-1.1, -0.5, 0.5, 1.1]
+    assert page.limits("near_parallax") == [-7.9, -6.3]
+    assert page.limits("depth_budget") == []
+
+
+def test_times_link_into_youtube_and_nowhere_else():
+    assert f"{WATCH}&t=40s" in Page(measured({}, {}), watch_url=WATCH).links
+    assert Page(measured({}, {}), watch_url="javascript:alert(1)").links == ["../index.html"]
+
+
+def test_other_peoples_text_stays_text():
+    text = '</script></title><img src=x onerror="alert(1)"><!-- {{ 7 }}'
+    plain, result = Page(measured({})), replace(measured({}), source=text + "\udce9", warnings=(text,))
+    page = Page(result, title=text, channel=text)
+
+    assert page.text.count(text) == 5
+    assert "\\xe9" in page.text
+    assert {tag for tag, _ in page.tags} == {tag for tag, _ in plain.tags}
+
+
+def test_a_long_video_is_thinned_and_keeps_its_peaks():
+    result = measured({}, frames=20_000)
+    samples = list(result.shots[0].samples)
+    for frame, value in ((7777, 9.0), (7778, -4.0)):
+        samples[frame] = Sample(frame, frame, CLEAN | {"scale": value})
+    page = Page(replace(result, shots=(replace(result.shots[0], samples=tuple(samples)),)))
+
+    (datasets,) = [it for it in page.json if "v1" in it]
+    _, _, times, values = datasets["v1"][0]["scale"]
+    assert len(times) <= 2 * STRETCHES + 2
+    assert {(7777, 9), (7778, -4)} <= set(zip(times, values, strict=True))
+
+
+def test_thinning_keeps_a_gap_only_where_nothing_was_measured():
+    values = np.array([np.nan, 1, 3, 2, np.nan, np.nan, 5])
+    assert peaks(np.array([0, 0, 0, 0, 1, 1, 2]), values).tolist() == [1, 2, 4, 6]
+
+
+def test_evidence_is_inlined_with_its_reason_and_colour_scale():
+    evidence = Evidence(40, 65, 65.0, ("scale",), (Picture("disparity", b"jpeg"),), (-4.0, 0.5))
+    page = Page(replace(measured({}, {"scale": 3.0}), evidence=(evidence,)), watch_url=WATCH)
+
+    assert [it["src"] for tag, it in page.tags if tag == "img"] == ["data:image/jpeg;base64,anBlZw=="]
+    assert "bad Scale mismatch: 3.00 %" in page.text
+    assert "\N{MINUS SIGN}4.0 near" in page.text
+    assert f"{WATCH}&t=65s" in page.links
+
+
+def test_several_inputs_share_no_ids_and_failures_say_why():
+    excluded = Result("b.mp4", Status.EXCLUDED, Reason.NOT_STEREO, "It is 2D.")
+    html = inputs_page([(it, Details()) for it in (measured({}, {}), excluded, measured({}, {}))])
+
+    ids = re.findall(r'<\w+ [^<>]*\bid="([\w-]+)"', html)
+    assert {"v1-rotation", "v2", "v3-rotation"} <= set(ids)
+    assert len(ids) == len(set(ids))
+    assert "Excluded: It is 2D." in html
+
+
+def test_the_clock_carries():
+    assert [clock(it) for it in (0, 59.96, 3725.5)] == ["0:00.0", "1:00.0", "1:02:05.5"]
