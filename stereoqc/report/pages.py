@@ -41,7 +41,11 @@ _CHART_CONFIG = {
 def render(template: str, *, assets: str | None, **context: Any) -> str:
     """A page. `assets` is the relative URL of the folder that `write_assets` filled; None inlines them."""
     page = _environment().get_template(template).render(assets=assets, **context)
-    return storable(page)  # a file name need not be valid Unicode
+    try:
+        page.encode()
+    except UnicodeEncodeError:  # a file name need not be valid Unicode
+        return storable(page)
+    return page
 
 
 def write_assets(folder: Path) -> None:

@@ -20,9 +20,10 @@ _TICKS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600
 def peaks(stretch: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Indices of the lowest and highest value in each stretch. A stretch of NaN stays, as a gap."""
     starts = np.flatnonzero(np.diff(stretch, prepend=-1))
-    lowest = np.lexsort((values, stretch))[starts]  # NaN sorts last
-    highest = np.lexsort((-values, stretch))[starts]
-    return np.union1d(lowest, highest)
+    kept = np.zeros(len(values), dtype=bool)
+    for order in (values, -values):
+        kept[np.lexsort((order, stretch))[starts]] = True  # NaN sorts last
+    return np.flatnonzero(kept)
 
 
 def shot_rows(result: Result, metrics: list[Metric]) -> list[Json]:
@@ -41,17 +42,21 @@ def shot_rows(result: Result, metrics: list[Metric]) -> list[Json]:
         name, graded = metric.name, GRADED_AS.get(metric.name, metric.name)
         values = np.array([sample.metrics.get(name) for sample in samples], dtype=float)
         kept = peaks(stretch, values)
-        rounded = values[kept].round(metric.decimals + 1)
-        ts, vs = (
-            times[kept].round(2).tolist(),
-            np.where(np.isfinite(rounded), rounded, np.array(None)).tolist(),
-        )
+        ts, vs = _thousandths(times[kept]), _thousandths(values[kept])
         edges = np.searchsorted(shot_of[kept], np.arange(len(rows) + 1)).tolist()
         for row, shot, first, last in zip(rows, result.shots, edges, edges[1:], strict=False):
             value = shot.metrics.get(name)
             value = None if value is None else round(value, metric.decimals)
             row[name] = [value, shot.grades.get(graded), ts[first:last], vs[first:last]]
     return rows
+
+
+def _thousandths(values: np.ndarray) -> list[int | None]:
+    """Whole numbers, because they turn into JSON several times faster."""
+    numbers = (np.nan_to_num(values) * 1000).round().astype(np.int64).tolist()
+    for index in np.flatnonzero(~np.isfinite(values)):
+        numbers[index] = None
+    return numbers
 
 
 def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -> Json:
@@ -67,7 +72,7 @@ def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -
     return _template() | {
         "title": {"text": f"{name_of(metric)} ({metric.unit})", "frame": "group", "offset": 8},
         "data": {"name": dataset},
-        "datasets": {"limits": limits},
+        "datasets": {"limits": [{"limit": 0, "grade": "zero"}, *limits]},
         "params": [{"name": name, "value": value} for name, value in parameters.items()],
     }
 
@@ -105,34 +110,32 @@ def _template() -> Json:
         link="watch ? watch + '&t=' + floor(datum.start) + 's' : ''",
     )
     measured = shots.transform_filter("isValid(datum.value)")
-    limits = alt.Chart(alt.NamedData("limits")).encode(y=y("limit"))
-    outwards = alt.ExprRef("(datum.grade == 'bad' ? -3 : 3) * (datum.limit < 0 ? -1 : 1)")
+    levels = alt.Chart(alt.NamedData("limits")).encode(y=y("limit"))
+    dashes = alt.ExprRef("datum.grade == 'bad' ? [7, 3] : [2, 3]")
+    is_limit = alt.ExprRef("datum.grade == 'zero' ? 0 : 1")
+    outwards = alt.ExprRef("(datum.grade == 'bad' ? -3 : 2) * (datum.limit < 0 ? -1 : 1)")
+    is_fault = alt.ExprRef("datum.grade == 'warn' || datum.grade == 'bad' ? 1 : 0")
     layers = alt.layer(
-        shots.transform_filter("datum.shot > 1").mark_rule(color=RULE).encode(x=x("start")),
-        limits.mark_rule(strokeDash=alt.ExprRef("datum.grade == 'bad' ? [7, 3] : [2, 3]")).encode(
-            color=color
-        ),
-        limits.mark_text(align="left", dx=5, dy=outwards, x="width", fontSize=10, color=MUTED).encode(
-            text="grade:N"
-        ),
+        shots.mark_rule(color=RULE).encode(x=x("start")),
+        levels.transform_filter("datum.grade == 'zero'").mark_rule(color=RULE),
+        levels.mark_rule(strokeDash=dashes, opacity=is_limit).encode(color=color),
+        # Zero's unseen label gives charts without limits the same margin, so that the time axes line up.
+        levels.transform_calculate(label="datum.grade == 'bad' ? 'bad' : 'warn'")
+        .mark_text(align="left", dx=5, dy=outwards, x="width", fontSize=10, color=MUTED, opacity=is_limit)
+        .encode(text="label:N"),
         alt.Chart()
         .transform_calculate(t="datum[metric][2]", v="datum[metric][3]")
         .transform_flatten(["t", "v"])
+        .transform_calculate(seconds="datum.t / 1000", sample="isValid(datum.v) ? datum.v / 1000 : null")
         .mark_line(color="#8b95a3", strokeWidth=1, strokeJoin="round", aria=False)
-        .encode(x=x("t"), y=y("v"), detail="shot:N"),
+        .encode(x=x("seconds"), y=y("sample"), detail="shot:N"),
         measured.mark_rule(strokeWidth=2).encode(x=x("start"), x2="end:Q", y=y("value"), color=color),
-        measured.transform_filter("datum.grade == 'warn' || datum.grade == 'bad'")
-        .mark_point(filled=True, opacity=1, size=55)
-        .encode(x=x("middle"), y=y("value"), color=color, shape=shape),
+        measured.mark_point(filled=True, opacity=is_fault, size=55).encode(
+            x=x("middle"), y=y("value"), color=color, shape=shape
+        ),
         shots.mark_rect(opacity=0, cursor=alt.ExprRef("watch ? 'pointer' : 'default'")).encode(
             x=x("start"), x2="end:Q", href="link:N", tooltip=["shot:N", "time:N", "value:N", "grade:N"]
         ),
         data=alt.NamedData("shots"),
-    ).properties(
-        width="container",
-        height=140,
-        # Fixed margins line the charts' time axes up, whatever their labels.
-        autosize=alt.AutoSizeParams(type="none", contains="padding"),
-        padding={"left": 40, "right": 34, "top": 26, "bottom": 22},
     )
-    return layers.to_dict(validate=False)
+    return layers.properties(width="container", height=100).to_dict(validate=False)

@@ -58,7 +58,7 @@ class Page(HTMLParser):
 
     def limits(self, metric):
         (spec,) = [it for it in self.json if {"name": "metric", "value": metric} in it.get("params", ())]
-        return sorted(round(row["limit"], 1) for row in spec["datasets"]["limits"])
+        return sorted(round(row["limit"], 1) for row in spec["datasets"]["limits"] if row["limit"])
 
 
 def test_the_verdict_gives_bad_faults_first_with_advice_and_the_worst_shot():
@@ -120,7 +120,7 @@ def test_a_long_video_is_thinned_and_keeps_its_peaks():
     (datasets,) = [it for it in page.json if "v1" in it]
     _, _, times, values = datasets["v1"][0]["scale"]
     assert len(times) <= 2 * STRETCHES + 2
-    assert {(7777, 9), (7778, -4)} <= set(zip(times, values, strict=True))
+    assert {(7_777_000, 9000), (7_778_000, -4000)} <= set(zip(times, values, strict=True))
 
 
 def test_thinning_keeps_a_gap_only_where_nothing_was_measured():

@@ -21,7 +21,7 @@
     tip.style.left = `${place(event.clientX, tip.offsetWidth, innerWidth)}px`;
     tip.style.top = `${place(event.clientY, tip.offsetHeight, innerHeight)}px`;
   }
-  addEventListener("scroll", () => (tip.hidden = true), { passive: true });
+  addEventListener("touchmove", () => (tip.hidden = true), { passive: true });
 
   // Copies, because Vega writes into the rows that it is given.
   function datasetsOf(node, found = {}) {
