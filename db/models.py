@@ -167,6 +167,7 @@ analyses = Table(
     Column("warnings", ARRAY(Text), nullable=False),
     Column("shots", Integer, nullable=False),
     Column("grades", JSONB, nullable=False),
+    Column("limits", JSONB, nullable=False, server_default="{}"),  # warn and bad, by metric
     *(Column(name, Double) for name in METRIC_COLUMNS),
 )
 
@@ -193,6 +194,24 @@ samples = Table(
     Column("frame", ARRAY(Integer), nullable=False),
     Column("time_s", ARRAY(REAL), nullable=False),
     *(Column(name, ARRAY(REAL), nullable=False) for name in METRIC_COLUMNS),
+    ForeignKeyConstraint(
+        ["video_id", "start_frame"], [shots.c.video_id, shots.c.start_frame], ondelete="CASCADE"
+    ),
+)
+
+# Pictures of one frame of a shot, as parallel arrays. The video itself is gone once it is measured.
+evidence = Table(
+    "evidence",
+    metadata,
+    Column("video_id", BigInteger, primary_key=True),
+    Column("start_frame", Integer, primary_key=True),
+    Column("rank", Integer, nullable=False),  # the worst has 0
+    Column("frame", Integer, nullable=False),
+    Column("time_s", Double, nullable=False),
+    Column("reasons", ARRAY(Text), nullable=False),
+    Column("disparity_range", ARRAY(Double)),
+    Column("kinds", ARRAY(Text), nullable=False),
+    Column("jpegs", ARRAY(LargeBinary), nullable=False),
     ForeignKeyConstraint(
         ["video_id", "start_frame"], [shots.c.video_id, shots.c.start_frame], ondelete="CASCADE"
     ),

@@ -8,8 +8,10 @@ from metrics.alignment import align
 from metrics.catalog import Values, metrics_of
 from metrics.channel import depth_cues, swap_log_odds
 from metrics.color import color_difference, color_mismatch
+from metrics.grades import grade_shot
+from metrics.locating import worst_box
 from metrics.parallax import parallax_map, parallax_range, parallax_values
-from metrics.regions import Region
+from metrics.regions import METRIC_OF_KIND, Region
 from metrics.sharpness import blur_map, sharpness_mismatch
 from metrics.surround import painted_over
 from metrics.views import Floats, StereoPair
@@ -41,17 +43,21 @@ def measure_pair(pair: StereoPair) -> Measurement:
 
     parallax = parallax_map(disparity)
     blur = blur_map(pair, disparity)
+    difference = color_difference(pair, disparity, blur)
     log_odds = swap_log_odds(depth_cues(disparity, parallax))
     values: Values = {
         **parallax_values(*parallax_range(parallax)),
         **disparity.geometry.values(),
-        "color_mismatch": color_mismatch(color_difference(pair, disparity, blur)),
+        "color_mismatch": color_mismatch(difference),
         "sharpness_mismatch": sharpness_mismatch(blur, pair.left.luma.shape[1]),
         "channel_mismatch": float(1 / (1 + np.exp(-log_odds))),
     }
     if _identical(values, parallax):
         return Measurement({**values, "channel_mismatch": 0.0}, identical=True)
-    return Measurement(values)
+    grades = grade_shot(values, pair.spherical, pair.aspect)
+    maps = {"sharpness": np.sqrt(np.abs(blur)), "color": np.abs(difference).sum(axis=2)}
+    faulty = [kind for kind in maps if grades.get(METRIC_OF_KIND[kind], "ok") != "ok"]
+    return Measurement(values, regions=tuple(Region(kind, worst_box(maps[kind])) for kind in faulty))
 
 
 def _identical(values: Values, parallax: Floats) -> bool:

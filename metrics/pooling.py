@@ -7,7 +7,7 @@ import numpy as np
 from metrics.catalog import METRICS, Values
 from metrics.measure import Measurement
 from metrics.parallax import parallax_values
-from metrics.regions import Region
+from metrics.regions import METRIC_OF_KIND, Region
 
 SWAPPED = 0.5  # the probability above which a shot counts as swapped
 
@@ -23,11 +23,14 @@ def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Valu
     return pooled if near is None or far is None else pooled | parallax_values(near, far)
 
 
-def pool_regions(measurements: Sequence[Measurement]) -> tuple[Region, ...]:
-    """The regions of the sample whose sharpness mismatch is the median."""
-    found = [sample for sample in measurements if sample.regions]
-    found.sort(key=lambda sample: sample.values["sharpness_mismatch"] or 0)
-    return found[len(found) // 2].regions if found else ()
+def pool_regions(measurements: Sequence[Measurement], grades: dict[str, str]) -> tuple[Region, ...]:
+    """For each metric that is not ok, the region of the median among the samples that have one."""
+    pooled = []
+    for kind, name in METRIC_OF_KIND.items():
+        found = [(s.values[name] or 0, r) for s in measurements for r in s.regions if r.kind == kind]
+        if found and grades.get(name) != "ok":
+            pooled.append(sorted(found, key=lambda pair: pair[0])[len(found) // 2][1])
+    return tuple(pooled)
 
 
 def pool_video(shots: Sequence[Values], durations: Sequence[float]) -> Values:

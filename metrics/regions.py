@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+METRIC_OF_KIND = {"sharpness": "sharpness_mismatch", "color": "color_mismatch"}
+
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the view
 
 

@@ -21,6 +21,7 @@ def analyze(
     method: str = Options.method,
     threads: int | None = None,
     on_progress: OnProgress | None = None,
+    evidence: bool = False,
 ) -> Result:
     """Measure a stereo video or photo shot by shot, as `stereoqc analyze` does with the same flags.
 
@@ -29,6 +30,7 @@ def analyze(
     in resolution or not stereo one that is "excluded". Unknown or contradictory options raise
     ValueError. `right` is the right eye's file, where `path` holds only the left.
     `threads` defaults to the usable cores. `on_progress` gets the seconds measured and the total.
+    With `evidence`, the result also holds pictures of the worst shots.
     """
     if threads is not None and threads < 1:
         raise ValueError(f"threads must be at least 1, not {threads}")
@@ -38,4 +40,6 @@ def analyze(
     if right is not None:
         options.check_two_files()
     second = None if right is None else Path(right)
-    return analyze_input(fspath(path), options, right=second, threads=threads, on_progress=on_progress)
+    return analyze_input(
+        fspath(path), options, right=second, threads=threads, on_progress=on_progress, evidence=evidence
+    )

@@ -18,12 +18,19 @@ def analyze_input(
     threads: int | None = None,
     on_progress: OnProgress | None = None,
     on_download: Callable[[int, int | None], None] | None = None,
+    evidence: bool = False,
 ) -> Result:
     """`on_download` gets the bytes done and the total. A wrong setting raises ServiceError."""
 
     def measure(path: Path) -> Result:
         return analyze_file(
-            path, options, right=right, source=source, threads=threads, on_progress=on_progress
+            path,
+            options,
+            right=right,
+            source=source,
+            threads=threads,
+            on_progress=on_progress,
+            evidence=evidence,
         )
 
     if not urls.is_url(source) or os.path.lexists(source):

@@ -1,6 +1,7 @@
 """A file becomes a result. The `analyze` command and the Celery task both come through here."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from worker.cores import usable_cores
@@ -28,6 +29,7 @@ def analyze_file(
     source: str | None = None,
     threads: int | None = None,
     on_progress: OnProgress | None = None,
+    evidence: bool = False,
 ) -> Result:
     """Measure a video or photo shot by shot. A file that cannot be read gives a failed result.
 
@@ -35,10 +37,11 @@ def analyze_file(
     `source` names the input in the result and defaults to the path. `threads` bounds both the decoding
     and the measuring threads, defaults to the usable cores, and changes no value. `on_progress` gets the
     seconds done and the total, where known, for each decoded frame; what it raises ends the analysis.
+    With `evidence`, a few frames are decoded again, and the result holds pictures of them.
     """
     source = str(path) if source is None else source
     try:
-        return _analyze(path, right, options, source, threads, on_progress)
+        return _analyze(path, right, options, source, threads, on_progress, evidence)
     except NotStereoError as error:
         return Result(
             source, Status.EXCLUDED, Reason.NOT_STEREO, str(error), layout=Layout.MONO, method=options.method
@@ -55,11 +58,13 @@ def _analyze(
     source: str,
     threads: int | None,
     on_progress: OnProgress | None,
+    evidence: bool,
 ) -> Result:
     timeline = Timeline()
     oddities: dict[str, str] = {}
     # Decoding threads often wait for each other's frames, so by default there are more than cores.
-    with open_source(path, options, right, threads or usable_cores() + 4) as (stereo_format, reader):
+    decoding_threads = threads or usable_cores() + 4
+    with open_source(path, options, right, decoding_threads) as (stereo_format, reader):
         sampling = Sampling.SHOTS if reader.is_photo else options.sample
         frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
@@ -73,7 +78,18 @@ def _analyze(
 
     division = divide(timeline, reader.frame_count, reader.end_s)
     warnings = [*reader.warnings, *stereo_format.warnings, *oddities.values()]
-    return summarize(source, stereo_format, options.method, division, measured, warnings)
+    result = summarize(source, stereo_format, options.method, division, measured, warnings)
+    if not evidence:
+        return result
+
+    from worker.evidence.fetching import fetch_frames
+    from worker.evidence.making import with_evidence
+
+    end_s = reader.end_s
+    del reader, frames, chosen, whole  # their decoder holds frames
+    fetch = partial(fetch_frames, path, right, options, decoding_threads)
+    on_frame = partial(on_progress, end_s, end_s) if on_progress else lambda: None
+    return with_evidence(result, measured, stereo_format, fetch, on_frame)
 
 
 def _with_both_views(

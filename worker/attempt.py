@@ -47,6 +47,7 @@ class Attempt:
             source=self.subject.source,
             threads=self.threads,
             on_progress=self.heartbeat.on_progress,
+            evidence=True,
         )
 
     def commit(self, write: Write) -> None:

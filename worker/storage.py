@@ -1,4 +1,4 @@
-"""Options and results, to and from their rows."""
+"""Options to and from their rows, and results to theirs. `loading` reads results back."""
 
 import math
 from dataclasses import asdict
@@ -8,11 +8,11 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, exists, insert, update
 
 from db import leases
-from db.models import METRIC_COLUMNS, analyses, samples, shots, videos
+from db.models import METRIC_COLUMNS, analyses, evidence, samples, shots, videos
 from db.text import storable
 from metrics.catalog import Values
 from worker.options import Options
-from worker.result import Result, Shot, Status
+from worker.result import Evidence, Result, Shot, Status
 from worker.youtube.details import VideoDetails
 
 
@@ -43,6 +43,9 @@ def store_result(
         if result.shots:
             connection.execute(insert(shots), [video | _shot_row(shot) for shot in result.shots])
             connection.execute(insert(samples), [video | _samples_row(shot) for shot in result.shots])
+        if result.evidence:
+            rows = [video | _evidence_row(rank, item) for rank, item in enumerate(result.evidence)]
+            connection.execute(insert(evidence), rows)
     return True
 
 
@@ -68,6 +71,7 @@ def _analysis_row(result: Result) -> dict[str, Any]:
         "warnings": [storable(warning) for warning in result.warnings],
         "shots": len(result.shots),
         "grades": result.grades,
+        "limits": result.limits,
         **_metrics(result.metrics),
     }
 
@@ -91,6 +95,19 @@ def _samples_row(shot: Shot) -> dict[str, Any]:
         "frame": [int(sample.frame) for sample in shot.samples],
         "time_s": [float(sample.time_s) for sample in shot.samples],
         **{name: [_real(sample.metrics.get(name)) for sample in shot.samples] for name in METRIC_COLUMNS},
+    }
+
+
+def _evidence_row(rank: int, item: Evidence) -> dict[str, Any]:
+    return {
+        "start_frame": int(item.start_frame),
+        "rank": rank,
+        "frame": int(item.frame),
+        "time_s": float(item.time_s),
+        "reasons": list(item.reasons),
+        "disparity_range": item.disparity_range and [float(end) for end in item.disparity_range],
+        "kinds": [str(picture.kind) for picture in item.pictures],
+        "jpegs": [picture.jpeg for picture in item.pictures],
     }
 
 

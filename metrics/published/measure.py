@@ -15,10 +15,15 @@ from metrics.views import FULL, StereoPair, shrunk
 MIN_CONFIDENCE = 0.01  # on average over the view
 
 
+def standard_pair(pair: StereoPair) -> StereoPair:
+    """A pair of PUBLISHED detail, as the standard method takes it."""
+    left, right = (replace(view, rgb=shrunk(view.rgb, FULL.color)) for view in (pair.left, pair.right))
+    return StereoPair(left, right, pair.spherical)
+
+
 def measure_as_published(pair: StereoPair) -> Measurement:
     """Measure a pair of PUBLISHED detail. Swapped and identical views are left to the standard method."""
-    left, right = (replace(view, rgb=shrunk(view.rgb, FULL.color)) for view in (pair.left, pair.right))
-    standard = measure_pair(StereoPair(left, right, pair.spherical))
+    standard = measure_pair(standard_pair(pair))
     pair = painted_over(pair)
     of_left, of_right = match_fields(pair)
     if standard.values["channel_mismatch"] is None or of_left.confidence.mean() < MIN_CONFIDENCE:

@@ -122,6 +122,7 @@ CREATE TABLE analyses (
     layout text, projection text, detected_by text, identical_views boolean,
     method text NOT NULL, metrics_version integer NOT NULL, duration_s double precision,
     warnings text[] NOT NULL, shots integer NOT NULL, grades jsonb NOT NULL,
+    limits jsonb NOT NULL DEFAULT '{{}}',
     {_each_metric("{} double precision")}
 );
 
@@ -139,6 +140,16 @@ CREATE TABLE samples (
     PRIMARY KEY (video_id, start_frame),
     FOREIGN KEY (video_id, start_frame) REFERENCES shots ON DELETE CASCADE
 );
+
+CREATE TABLE evidence (
+    video_id bigint, start_frame integer, rank integer NOT NULL, frame integer NOT NULL,
+    time_s double precision NOT NULL, reasons text[] NOT NULL, disparity_range double precision[],
+    kinds text[] NOT NULL, jpegs bytea[] NOT NULL,
+    PRIMARY KEY (video_id, start_frame),
+    FOREIGN KEY (video_id, start_frame) REFERENCES shots ON DELETE CASCADE
+);
+-- JPEG does not compress any further.
+ALTER TABLE evidence ALTER jpegs SET STORAGE EXTERNAL;
 """
 
 # A view's column: its name, its expression and its comment.

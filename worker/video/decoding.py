@@ -1,6 +1,6 @@
 """A stream becomes numbered, timed frames: all of them, or the keyframes alone."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Protocol
@@ -31,6 +31,8 @@ MAX_FRAMES = MAX_HOURS * 3600 * 120
 SEEK_REACH = 600
 # Frame threads each hold a picture or more, and at 8K and above they would fill the memory.
 THREAD_PIXELS = 160 * 10**6
+# Containers with an index, whose timestamps never start anew.
+_SEEKS_EXACTLY = {"mov", "matroska"}
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,20 @@ class Decoder:
         self._sought.append(stamp)
         pictures = self._decode_keyframe(packet)
         return pictures and Frame(0, (stamp - self._sought[0]) * self._tick_s, *pictures)
+
+    def pictures_at(self, stamp: int, on_frame: Callable[[], None]) -> Pictures | None:
+        """The frame with this timestamp. None if seeking cannot be trusted to find it."""
+        if _SEEKS_EXACTLY.isdisjoint(self._stream.container.format.name.split(",")):
+            return None
+        try:
+            input_of(self._stream).seek(stamp, stream=self._stream)
+        except av.FFmpegError:
+            return None
+        for views in self._views(self._pictures()):
+            on_frame()
+            if views[0].pts is None or views[0].pts >= stamp:
+                return views if views[0].pts == stamp else None
+        return None
 
     def keyframe_times(self) -> list[float]:
         """Since the first keyframe, without decoding. Empty if the stream has no timestamps."""

@@ -24,6 +24,7 @@ class MeasuredFrame:
     measurement: "Measurement"
     spherical: bool
     aspect: float
+    stamp: int | None = None  # its timestamp in the file, by which it can be found again
 
 
 def measure_frames(
@@ -62,4 +63,6 @@ def _measure(frame: Frame, stereo_format: StereoFormat, method: Method, quick: b
     detail = PUBLISHED if published else QUICK if quick else FULL
     pair = extract_views(frame.picture, stereo_format, detail, frame.second)
     measurement = measure_as_published(pair) if published else measure_pair(pair)
-    return MeasuredFrame(frame.number, frame.time_s, measurement, pair.spherical, pair.aspect)
+    return MeasuredFrame(
+        frame.number, frame.time_s, measurement, pair.spherical, pair.aspect, frame.picture.pts
+    )

@@ -37,7 +37,7 @@ def open_source(
     path: Path, options: Options, right: Path | None = None, threads: int = 1
 ) -> Iterator[tuple[StereoFormat, Reader]]:
     """The format, and a reader at the first frame. Raises UnreadableError or NotStereoError."""
-    reopen = partial(_open, path, right, options.layout in (Layout.AUTO, Layout.MULTIVIEW), threads)
+    reopen = opener(path, options, right, threads)
     with reopen() as (stream, reader):
         stereo_format = _find_format(path, options, stream, reader, reopen)
         if reader.is_photo:
@@ -47,6 +47,11 @@ def open_source(
     # Seeking back is not exact in every container, and a decoder's threads are fixed once it has run.
     with reopen() as (_, reader):
         yield stereo_format, reader
+
+
+def opener(path: Path, options: Options, right: Path | None, threads: int) -> Reopen:
+    """Each call of it gives the stream and a new reader at the first frame."""
+    return partial(_open, path, right, options.layout in (Layout.AUTO, Layout.MULTIVIEW), threads)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 from metrics.catalog import metrics_of
-from metrics.grades import grade_shot, worst_grades
+from metrics.grades import Limits, grade_shot, limits_for, worst_grades
 from metrics.pooling import pool_regions, pool_shot, pool_video
 from worker.options import Method
 from worker.result import Result, Sample, Shot, Status
@@ -51,7 +51,15 @@ def summarize(
         metrics=metrics,
         grades=worst_grades(shot.grades for shot in shots),
         shots=tuple(shots),
+        limits=_limits(measured[0], method) if measured else {},
     )
+
+
+def _limits(frame: MeasuredFrame, method: Method) -> Limits:
+    metrics = metrics_of(method)
+    return {
+        name: pair for name, pair in limits_for(frame.spherical, frame.aspect).items() if metrics[name].graded
+    }
 
 
 def _group_by_shot(measured: Sequence[MeasuredFrame], division: Division) -> list[list[MeasuredFrame]]:
@@ -67,6 +75,7 @@ def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method) -> Shot:
     measurements, metrics = [frame.measurement for frame in frames], metrics_of(method)
     values = pool_shot(measurements, metrics)
     graded = {name: value for name, value in values.items() if metrics[name].graded}
+    grades = grade_shot(graded, frames[0].spherical, frames[0].aspect) if frames else {}
     return Shot(
         span.start_frame,
         span.end_frame,
@@ -74,8 +83,8 @@ def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method) -> Shot:
         round(span.end_s, 6),
         samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values) for f in frames),
         metrics=values,
-        grades=grade_shot(graded, frames[0].spherical, frames[0].aspect) if frames else {},
-        regions=pool_regions(measurements),
+        grades=grades,
+        regions=pool_regions(measurements, grades),
     )
 
 

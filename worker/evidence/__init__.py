@@ -1,0 +1,1 @@
+"""Pictures of the worst shots, made while the video is still there."""
