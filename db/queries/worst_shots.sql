@@ -1,14 +1,9 @@
 -- The 20 shots with the worst faults: by the number of metrics graded bad, then warn, then by length.
-WITH most_bad AS (
-    -- Narrowing first spares counting the warnings of every shot.
+WITH worst AS (
     SELECT video_id, start_s, end_s, grades,
-           jsonb_array_length(jsonb_path_query_array(grades, 'strict $.* ? (@ == "bad")')) AS bad
+           jsonb_array_length(jsonb_path_query_array(grades, 'strict $.* ? (@ == "bad")')) AS bad,
+           jsonb_array_length(jsonb_path_query_array(grades, 'strict $.* ? (@ == "warn")')) AS warn
     FROM shot_summary
-    ORDER BY bad DESC
-    FETCH FIRST 20 ROWS WITH TIES
-), worst AS (
-    SELECT *, jsonb_array_length(jsonb_path_query_array(grades, 'strict $.* ? (@ == "warn")')) AS warn
-    FROM most_bad
     ORDER BY bad DESC, warn DESC, end_s - start_s DESC, video_id, start_s
     LIMIT 20
 )

@@ -93,9 +93,7 @@ def _serve() -> None:
 
     with reading_corpus() as services, suppress(KeyboardInterrupt):
         if services.settings.database_url:
-            fail(
-                "STEREOQC_DATABASE_URL is set, so there is no embedded database to serve. Connect to that URL."
-            )
+            fail("STEREOQC_DATABASE_URL is set, so the embedded database is not in use. Connect to that URL.")
         print(services.database_url() + READ_ONLY, flush=True)
         say("The database is up at this URL until you press Ctrl-C.")
         while True:
