@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -21,10 +21,14 @@ from stereoqc.cli.flags import (
     SqueezeFlag,
     options_from_flags,
 )
-from stereoqc.cli.terminal import printable, say, stderr, stdout
+from stereoqc.cli.terminal import fail, printable, say, stderr, stdout
+from stereoqc.report.video_file import check_target, write_whole
 from worker.options import Options
 from worker.result import Reason, Result, Status
-from worker.youtube.urls import video_id
+from worker.youtube.urls import video_id, watch_url
+
+if TYPE_CHECKING:
+    from stereoqc.report.video import Details
 
 ShowProgress = Callable[[str, float, float | None], None]
 
@@ -38,6 +42,12 @@ def analyze(
         list[str], typer.Argument(metavar="INPUT", help="Stereo videos or photos, or URLs of YouTube videos.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON for each input.")] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html", readable=False, help="Also write a page with advice, timelines and pictures."
+        ),
+    ] = None,
     right: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="The right eye's file, where INPUT holds only the left."),
@@ -53,13 +63,19 @@ def analyze(
     options = options_from_flags(layout, projection, squeeze, sample, method, fov)
     if right is not None:
         _check_two_files(inputs, options)
-    any_failed = False
+    if report is not None:
+        _check_report(report, inputs if right is None else [*inputs, right])
+    any_failed, reported = False, []
     try:
         with _unwind_on_signals():
             for source in inputs:
-                result = _measure(source, None if right is None else Path(right), options)
+                result = _measure(source, None if right is None else Path(right), options, report is not None)
                 _print(result, as_json)
                 any_failed |= result.status == Status.FAILED
+                if report is not None:
+                    reported.append(result)
+            if report is not None:
+                _write_report(report, reported)
     except (KeyboardInterrupt, Stopped) as stop:
         # A normal exit would wait for the measuring threads, which may be compiling. All output is flushed.
         os._exit(128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT))
@@ -73,6 +89,38 @@ def _check_two_files(inputs: list[str], options: Options) -> None:
         options.check_two_files()
     except ValueError as error:
         raise typer.BadParameter(str(error)) from error
+
+
+def _check_report(path: Path, inputs: list[str]) -> None:
+    try:
+        check_target(path, inputs)
+    except ValueError as error:
+        raise typer.BadParameter(printable(error), param_hint="--report") from error
+
+
+def _write_report(path: Path, results: list[Result]) -> None:
+    from stereoqc.report.video import inputs_page
+
+    page = inputs_page([(result, _details(result.source)) for result in results])
+    try:
+        write_whole(path, page)
+    except OSError as error:
+        fail(f"The report {path} could not be written: {error.strerror}.")
+    say(f"Report: {path}")
+
+
+def _details(source: str) -> "Details":
+    from scheduler.info import info_file, read_details
+    from stereoqc.report.video import Details
+
+    if not os.path.lexists(source):
+        return Details(watch_url=(video := video_id(source)) and watch_url(video))
+    if os.path.isfile(source) and os.path.isfile(info := info_file(Path(source))):  # noqa: PTH113
+        try:
+            return Details(**read_details(info, lambda text: say(f"Warning: {text}", style="yellow")))
+        except (OSError, ValueError, RecursionError) as error:
+            say(f"Warning: {info}: cannot be read ({error}); the report goes without it.", style="yellow")
+    return Details()
 
 
 @contextmanager
@@ -94,7 +142,7 @@ def _unwind_on_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _measure(source: str, right: Path | None, options: Options) -> Result:
+def _measure(source: str, right: Path | None, options: Options, evidence: bool) -> Result:
     from stereoqc.inputs import analyze_input
 
     name = video_id(source) or Path(source).name
@@ -104,6 +152,7 @@ def _measure(source: str, right: Path | None, options: Options) -> Result:
                 source,
                 options,
                 right=right,
+                evidence=evidence,
                 on_progress=partial(show, name),
                 on_download=partial(show, f"Downloading {name}"),
             )

@@ -7,17 +7,16 @@ from markupsafe import Markup
 
 from metrics.catalog import metrics_of
 from stereoqc.report.video_advice import ADVICE
-from stereoqc.report.video_verdict import quantity
+from stereoqc.report.video_verdict import name_of, quantity
 from worker.result import Evidence, Result, Shot
 
 CAPTIONS = {
     "left": ("Left view", "The part of the picture that was measured."),
     "anaglyph": (
         "Anaglyph",
-        "The left view in red, the right in cyan. Fringes beside an edge are depth; fringes above or "
-        "below it are misalignment.",
+        "The left view in red, the right in cyan. A sideways offset is depth; a vertical one is a fault.",
     ),
-    "disparity": ("Disparity", "Parallax at each point, in % of the width."),
+    "disparity": ("Disparity", "Parallax at each point, in % of the width; grey has no match."),
     "confidence": ("Confidence", "Light where the match between the views can be trusted."),
     "checkerboard": (
         "Checkerboard",
@@ -52,7 +51,11 @@ def exhibits(result: Result) -> list[Exhibit]:
     for evidence in sorted(result.evidence, key=lambda it: it.frame):
         number, shot = shots[evidence.start_frame]
         reasons = [
-            (ADVICE[name].fault, quantity(shot.metrics.get(name), metrics[name]), shot.grades.get(name))
+            (
+                ADVICE[name].fault if metrics[name].graded and name in ADVICE else name_of(metrics[name]),
+                quantity(shot.metrics.get(name), metrics[name]),
+                shot.grades.get(name),
+            )
             for name in evidence.reasons
         ]
         jpegs = {picture.kind: picture.jpeg for picture in evidence.pictures}

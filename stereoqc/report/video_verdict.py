@@ -25,6 +25,11 @@ class Finding:
     def worst(self) -> float | None:
         return self.shots[0][1].metrics[self.metric.name]
 
+    @property
+    def follows_from_swap(self) -> bool:
+        swapped = (shot.grades.get("channel_mismatch", "ok") != "ok" for _, shot in self.shots)
+        return self.metric.name in SHOWN_AS and all(swapped)
+
 
 def findings(result: Result) -> list[Finding]:
     """The faults, the bad ones first."""
@@ -54,6 +59,11 @@ def verdict(result: Result, faults: Sequence[Finding]) -> tuple[str | None, str]
         return faults[0].grade if faults else None, " ".join(parts)
     if not any(shot.grades for shot in result.shots):
         return None, "No verdict: nothing could be measured."
+    if not all(metric.graded for metric in metrics_of(result.method).values()):
+        return (
+            "ok",
+            "Geometry and depth are within their limits. This method grades neither colour nor sharpness.",
+        )
     return "ok", "Everything that was measured is within its limits."
 
 
@@ -104,6 +114,8 @@ def signed(value: float, decimals: int = 1) -> str:
 def quantity(value: float | None, metric: Metric) -> str:
     if metric.name == "channel_mismatch":
         return f"a probability of {number(value, metric)}"
+    if metric.unit == "penalty":
+        return f"a penalty of {number(value, metric)}"
     return f"{number(value, metric)}\N{NO-BREAK SPACE}{metric.unit.removeprefix('8-bit ')}"
 
 

@@ -13,6 +13,7 @@ from stereoqc.report.video_advice import ADVICE
 from stereoqc.report.video_evidence import CAPTIONS
 from stereoqc.report.video_timeline import STRETCHES, peaks
 from stereoqc.report.video_verdict import clock
+from worker.evidence.drawing import disparity_picture
 from worker.result import Evidence, Picture, PictureKind, Reason, Result, Sample, Shot, Status
 
 WATCH = "https://www.youtube.com/watch?v=abcdefghijk"
@@ -69,6 +70,12 @@ def test_the_verdict_gives_bad_faults_first_with_advice_and_the_worst_shot():
     assert "Shot 3 at 1:20.0, Shot 2 at 0:40.0" in page.text
     assert ADVICE["rotation"].remedy in page.text
     assert ADVICE["scale"].remedy not in page.text
+
+
+@pytest.mark.parametrize("swapped", [0.0, 1.0])
+def test_parallax_beyond_infinity_is_put_down_to_a_swap_where_there_is_one(swapped):
+    page = Page(measured({"positive_parallax": 3.0, "channel_mismatch": swapped}))
+    assert ("swapped views right first" in page.text) == bool(swapped)
 
 
 def test_every_graded_metric_has_advice_and_every_picture_a_caption():
@@ -136,6 +143,20 @@ def test_evidence_is_inlined_with_its_reason_and_colour_scale():
     assert "bad Scale mismatch: 3.00 %" in page.text
     assert "\N{MINUS SIGN}4.0 near" in page.text
     assert f"{WATCH}&t=65s" in page.links
+
+
+@pytest.mark.parametrize("name", metrics_of("published"))
+def test_any_metric_can_be_the_reason_for_evidence(name):
+    evidence = Evidence(0, 0, 0.0, (name,), (Picture("left", b"jpeg"),))
+    result = replace(measured({name: 0.3}), method="published", evidence=(evidence,))
+    assert re.search(r"frame 0 [\w ]+: [a-z ]*0\.3", Page(result).text)
+
+
+def test_the_colour_scale_runs_as_the_maps_do():
+    ramp = re.search("--ramp: (.*?);", video_page(measured({}), Details(), standalone=True))[1].split(", ")
+    picture, _ = disparity_picture(np.linspace(-4, 1, len(ramp))[None], -4, 1)
+    colours = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
+    assert np.abs(colours - picture[0]).max() <= 3
 
 
 def test_several_inputs_share_no_ids_and_failures_say_why():
