@@ -9,7 +9,7 @@ export SOURCE
 .PHONY: help install run test lint constraints
 
 help:
-	@echo 'make run                 measure a generated demo corpus and list its worst videos'
+	@echo 'make run                 measure a generated demo corpus and write its report to build/report'
 	@echo 'make run SOURCE=FOLDER   the same for your own folder or file'
 	@echo 'make install             only create .venv, with the command .venv/bin/stereoqc'
 	@echo 'make test                run the tests'
@@ -28,7 +28,8 @@ run: .venv/.installed
 	fi; \
 	case "$$SOURCE" in "~/"*) SOURCE="$$HOME/$${SOURCE#??}";; esac; \
 	$(BIN)/stereoqc run -- "$$SOURCE"; \
-	$(BIN)/stereoqc sql worst_videos
+	$(BIN)/stereoqc sql worst_videos; \
+	$(BIN)/stereoqc report --out build/report
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile

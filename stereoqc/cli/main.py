@@ -11,6 +11,7 @@ from stereoqc.cli.analyze import analyze
 from stereoqc.cli.doctor import doctor
 from stereoqc.cli.failures import failures
 from stereoqc.cli.health import health
+from stereoqc.cli.report import report
 from stereoqc.cli.requeue import requeue
 from stereoqc.cli.sql import sql
 from stereoqc.cli.status import status
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (analyze, pipeline.run, pipeline.add, status, sql):
+for command in (analyze, pipeline.run, pipeline.add, status, sql, report):
     app.command()(command)
 for chore in (failures, requeue, admin.pause, admin.resume, doctor):
     app.command(rich_help_panel="Looking after a corpus")(chore)

@@ -1,0 +1,46 @@
+"""The report's folder, which may hold other people's files too."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+_SIGNATURE = b'<meta name="generator" content="stereoqc">'
+
+
+def page_of(video_id: int) -> str:
+    return f"videos/{video_id}.html"
+
+
+def prepare(folder: Path, video_ids: Collection[int]) -> None:
+    """Make room for a report, or raise FileExistsError before anything is changed."""
+    pages = [folder / "index.html", *(folder / page_of(number) for number in video_ids)]
+    in_the_way = [page for page in pages if page.exists() and not _is_ours(page)]
+    if (folder / "trends.json").exists() and not (folder / "index.html").exists():
+        in_the_way.append(folder / "trends.json")
+    if in_the_way:
+        raise FileExistsError(0, "it is not part of an earlier report", str(in_the_way[0]))
+    (folder / "videos").mkdir(parents=True, exist_ok=True)
+
+
+def remove_stale_pages(folder: Path, video_ids: Collection[int]) -> None:
+    """Delete an earlier report's pages of videos that this one lacks."""
+    for page in (folder / "videos").glob("*.html"):
+        if re.fullmatch("[0-9]+", page.stem) and int(page.stem) not in video_ids and _is_ours(page):
+            page.unlink()
+
+
+def replace(path: Path, text: str) -> None:
+    """An interruption leaves the old file or the new one, never a part."""
+    unfinished = path.with_name(f".{path.name}.part")
+    try:
+        unfinished.write_text(text, encoding="utf-8")
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def _is_ours(page: Path) -> bool:
+    if not page.is_file():
+        return False
+    with page.open("rb") as file:
+        return _SIGNATURE in file.read(1024)

@@ -1,0 +1,140 @@
+"""The study's findings, as plain sentences."""
+
+from statistics import median
+
+from stereoqc.report.correlation import MIN_CLUSTERS
+from stereoqc.report.study_charts import DEPTH_CLASSES, name_of
+from stereoqc.report.study_data import Study, describe
+from stereoqc.report.study_datasets import classified
+from stereoqc.report.trends import VARIABLES, Trend, counts_for
+
+_MOST_VIEWED = 50  # as in swapped_shots.sql
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def signed(value: float) -> str:
+    return f"{value:+z.2f}".replace("-", "\N{MINUS SIGN}")
+
+
+def findings(study: Study, trends: list[Trend]) -> list[str]:
+    sentences = [_severe(study), *_trends(trends), _depth(study), _swapped(study), _identical(study)]
+    return [sentence for sentence in sentences if sentence]
+
+
+def caveats(study: Study) -> list[str]:
+    """What the report lacks, for the page and for the terminal."""
+    notes = []
+    if waiting := sum(row["videos"] for row in study.funnel if row["stage"] in ("pending", "running")):
+        notes.append(
+            f"The run is not finished: {count(waiting, 'video')} still queued or being measured. "
+            "The figures may change."
+        )
+    if study.left_out:
+        notes.append(
+            f"Only videos measured by the {study.method} method, version {study.metrics_version}, are shown. "
+            f"Left out as not comparable: {describe(study.left_out)}. "
+            "Choose others with --method and --metrics-version."
+        )
+    return notes
+
+
+def trend_caption(trend: Trend) -> str:
+    if trend.spearman is None:
+        return "The videos are too few or too alike for a correlation."
+    if trend.p_adjusted is None:
+        return f"Spearman {signed(trend.spearman)}; too few channels for a test."
+    return f"{_estimate(trend)}: {'a' if trend.significant else 'no'} significant trend."
+
+
+def _estimate(trend: Trend) -> str:
+    assert trend.spearman is not None and trend.ci_low is not None and trend.ci_high is not None
+    return (
+        f"Spearman {signed(trend.spearman)}, 95 % interval {signed(trend.ci_low)} to {signed(trend.ci_high)}"
+    )
+
+
+def _share(part: float, whole: float) -> str:
+    percent = 100 * part / whole
+    return f"{percent:.{1 if 0 < percent < 1 or 99 < percent < 100 else 0}f}\N{NO-BREAK SPACE}%"
+
+
+def _severe(study: Study) -> str:
+    if not study.severe_share:
+        return "No video could be graded."
+    overall, *kinds = study.severe_share
+    severe, videos = overall["severe"], overall["videos"]
+    if not severe:
+        return f"No severe artifact was found in the {count(videos, 'graded video')}."
+    commonest = sorted((row for row in kinds if row["severe"]), key=lambda row: -row["severe"])[:3]
+    listed = ", ".join(f"{name_of(row['artifact'])} ({count(row['severe'], 'video')})" for row in commonest)
+    return (
+        f"{severe:,} of {count(videos, 'graded video')} ({_share(severe, videos)}) "
+        f"{'has' if severe == 1 else 'have'} at least one shot with a severe artifact. "
+        f"The commonest: {listed}."
+    )
+
+
+def _trends(trends: list[Trend]) -> list[str]:
+    tested = [trend for trend in trends if trend.p_adjusted is not None]
+    if not tested:
+        return [
+            "No trend could be tested. That takes videos from at least "
+            f"{MIN_CLUSTERS} channels that differ in views, upload date or duration."
+        ]
+    found = [trend for trend in tested if trend.significant]
+    sentences = [
+        f"{name_of(trend.metric).capitalize()} {'rises' if (trend.spearman or 0) > 0 else 'falls'} "
+        f"with {VARIABLES[trend.against]} ({_estimate(trend)}; {count(trend.n, 'video')})."
+        for trend in found
+    ]
+    if len(found) < len(tested):
+        *others, last = (label for name, label in VARIABLES.items() if any(t.against == name for t in tested))
+        against = f"{', '.join(others)} or {last}" if others else last
+        sentences.append(
+            f"No {'other ' * bool(found)}significant trend was found with {against}, in "
+            f"{count(len(tested), 'test')} that allow for channels and for their own number."
+        )
+    return sentences
+
+
+def _depth(study: Study) -> str | None:
+    rows = classified(study)
+    budgets = [video["depth_budget"] for video in study.videos if counts_for(video, "depth_budget")]
+    if not rows or not budgets:
+        return None
+    shots = sum(row["shots"] for row in rows)
+    shares = (
+        f"{_share(round(sum(r[name] * r['shots'] for r in rows)), shots)} {name}" for name in DEPTH_CLASSES
+    )
+    return (
+        f"The median video has a depth budget of {median(budgets):.1f}\N{NO-BREAK SPACE}% of the width. "
+        f"By depth budget, the {count(shots, 'shot')} {'is' if shots == 1 else 'are'} {', '.join(shares)}."
+    )
+
+
+def _swapped(study: Study) -> str | None:
+    judged = [video for video in study.videos if video["channel_mismatch"] is not None]
+    if not judged:
+        return None
+    swapped = sum(video["channel_mismatch"] > 0 for video in judged)
+    if not swapped:
+        return "No shot seems to have its views swapped."
+    sentence = f"Views seem swapped somewhere in {swapped:,} of {count(len(judged), 'video')}."
+    if sum(video["view_count"] is not None for video in study.videos) > _MOST_VIEWED:
+        videos = len({row["id"] for row in study.swapped_shots})
+        shots = f"{count(len(study.swapped_shots), 'such shot')} in {count(videos, 'video')}"
+        sentence += f" The corpus's {_MOST_VIEWED} most viewed hold {shots if videos else 'none'}."
+    return sentence
+
+
+def _identical(study: Study) -> str | None:
+    identical = sum(bool(video["identical_views"]) for video in study.videos)
+    if not identical:
+        return None
+    return (
+        f"In {count(identical, 'video')} ({_share(identical, len(study.videos))}) both eyes get the same "
+        "picture. Such videos are kept out of the figures and trends of depth and geometry."
+    )
