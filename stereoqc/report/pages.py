@@ -56,7 +56,7 @@ def write_assets(folder: Path) -> None:
 
 def script_json(value: Any) -> Markup:
     """JSON that cannot end the script element that holds it. NaN is refused: give None."""
-    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False, check_circular=False)
     return Markup(text.replace("<", "\\u003c"))
 
 
@@ -65,7 +65,7 @@ def _asset(name: str) -> Markup:
     if name == "vega.js":
         import vl_convert
 
-        return Markup(vl_convert.javascript_bundle())
+        return Markup(vl_convert.javascript_bundle())  # type: ignore[call-arg]  # its stub lacks a default
     return Markup((_STATIC / name).read_text(encoding="utf-8"))
 
 

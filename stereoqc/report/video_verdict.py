@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from metrics.catalog import Metric, Values, metrics_of
+from markupsafe import Markup
+
+from metrics.catalog import Metric, metrics_of
 from stereoqc.cli.shot_table import SHORT_UNITS, SHOWN_AS
 from stereoqc.report.video_advice import ADVICE, Advice
 from worker.result import Result, Shot
 
 # The metric whose grade and limits a shown one carries.
 GRADED_AS = {shown: graded for graded, shown in SHOWN_AS.items()}
+_CELLS = {grade: f'<td class="{grade}" title="{grade}">' for grade in ("warn", "bad")}
 _NAMES = {"color_mismatch": "Colour mismatch", "channel_mismatch": "Swapped views", "color_mse": "Colour MSE"}
 
 
@@ -84,9 +87,11 @@ def worst_value(result: Result, metric: Metric) -> float | None:
     return max(values, key=abs if metric.either_sign_is_a_fault else float, default=None)
 
 
-def cells(values: Values, grades: dict[str, str], metrics: Sequence[Metric]) -> list[tuple[str, str]]:
-    """The text and the grade, or "", of each metric."""
-    return [(number(values.get(m.name), m), grades.get(GRADED_AS.get(m.name, m.name), "")) for m in metrics]
+def cells(shot: Shot, metrics: Sequence[Metric]) -> Markup:
+    """A shot's table cells. Made here, since they hold only numbers and escaping each would be slow."""
+    starts = (_CELLS.get(shot.grades.get(GRADED_AS.get(m.name, m.name), ""), "<td>") for m in metrics)
+    texts = (number(shot.metrics.get(m.name), m) for m in metrics)
+    return Markup("".join(f"{start}{text}</td>" for start, text in zip(starts, texts, strict=True)))
 
 
 def name_of(metric: Metric) -> str:

@@ -69,6 +69,7 @@ def test_the_verdict_gives_bad_faults_first_with_advice_and_the_worst_shot():
     assert "In 2 of 4 shots, 50 % of the time. At worst \N{MINUS SIGN}1.50 degrees" in page.text
     assert "Shot 3 at 1:20.0, Shot 2 at 0:40.0" in page.text
     assert ADVICE["rotation"].remedy in page.text
+    assert [it["class"] for tag, it in page.tags if tag == "td" and "title" in it] == ["warn", "bad", "warn"]
     assert ADVICE["scale"].remedy not in page.text
 
 
