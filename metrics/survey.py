@@ -18,8 +18,12 @@ REACH = 0.49  # of the width, either way
 GAIN = 4  # on the levels, as the matcher's thresholds are made for noisier pictures
 # Detail counts as agreeing above this correlation, in a window of this many pixels.
 MIN_CORRELATION, WINDOW = 0.5, 11
-BORDER, RIM = 3, 5  # px: at the border, filters make up detail that is the same in both views
+BORDER = 3  # px: there, filters make up detail that is the same in both views
+RIM = 5  # px
+STEPS_PER_PIXEL = 2
 FAINT_SLOPE = 0.1  # levels per pixel. Steeper detail counts no more, so an edge cannot vouch for a wall.
+MIN_PROOF = 0.0001  # agreement that a depth needs, per pixel of the picture
+STRAY_SHARE = 0.02  # of the agreement at nearby depths, whose stray matches would seem to prove this one
 NOISE_ENERGY = 0.1  # in squares of FAINT_SLOPE
 
 
@@ -45,12 +49,15 @@ def survey_views(left: Floats, right: Floats, pixels: int) -> Survey:
     found = disparity[np.isfinite(disparity)]
     lowest, highest = np.percentile(found, [0.3, 99.7]) * zoom if found.size else (0, 0)
     margin = 0.02 * width + 2
-    evident = np.where(_detail_agrees(left, right, disparity), disparity * zoom, np.float32(np.nan))
+    evident = np.where(_proven(left, right, disparity), disparity * zoom, np.float32(np.nan))
     return Survey(round(lowest - margin), round(highest + margin), evident)
 
 
-def _detail_agrees(left: Floats, right: Floats, disparity: Floats) -> Mask:
-    """Smooth shading is no evidence: in a clear sky it comes from the lenses, whose centres differ."""
+def _proven(left: Floats, right: Floats, disparity: Floats) -> Mask:
+    """The pixels whose disparity is borne out by detail, their own or that of others at the same depth.
+
+    Smooth shading is no evidence: in a clear sky it comes from the lenses, whose centres differ.
+    """
     warped = moved_along_rows(right - blurred(right, 1.5), np.nan_to_num(disparity))
     here, there = (
         np.tanh(cv2.Sobel(detail, cv2.CV_32F, 1, 0, scale=1 / (8 * GAIN * FAINT_SLOPE)))
@@ -58,10 +65,13 @@ def _detail_agrees(left: Floats, right: Floats, disparity: Floats) -> Mask:
         for detail in (left - blurred(left, 1.5), warped)
     )
     here[:, :BORDER] = here[:, -BORDER:] = 0
-    shared, whole = (cv2.blur(part, (WINDOW, WINDOW)) for part in (here * there, (here**2 + there**2) / 2))
-    agrees = (shared > MIN_CORRELATION * (whole + NOISE_ENERGY)).astype(np.uint8)
-    # The window reaches past a textured area, so the rim of one is no evidence either.
-    return cv2.erode(agrees, np.ones((RIM, RIM), np.uint8)) > 0
+    surplus = here * there - MIN_CORRELATION * ((here**2 + there**2) / 2 + NOISE_ENERGY)
+    agrees = cv2.erode(cv2.blur(surplus, (WINDOW, WINDOW)), np.ones((RIM, RIM), np.uint8)) > 0
+    # The window reaches past a textured area, so its rim is left out, and each depth must agree by itself.
+    depths = np.nan_to_num(STEPS_PER_PIXEL * (disparity + disparity.shape[1])).astype(int).clip(0)
+    proof = np.bincount(depths[agrees], surplus[agrees], depths.max() + 1)
+    nearby = np.convolve(proof.clip(0), np.ones(4 * STEPS_PER_PIXEL - 1))[2 * STEPS_PER_PIXEL - 1 :]
+    return proof[depths] > MIN_PROOF * disparity.size + STRAY_SHARE * nearby[depths]
 
 
 @kernel

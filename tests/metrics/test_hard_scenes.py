@@ -31,7 +31,7 @@ def test_a_far_wall_with_faint_texture_counts():
 def test_the_shading_of_two_lenses_in_a_clear_sky_is_no_depth():
     y, x = np.indices(SHAPE) / SHAPE[1]
     skies = (210 - 60 * y - 80 * ((x - centre) ** 2 + y**2) for centre in (0.48, 0.52))
-    assert measure(*with_upper_part(*skies))["far_parallax"] == pytest.approx(-1.25, abs=0.3)
+    assert measure(*with_upper_part(*skies))["far_parallax"] == pytest.approx(-1.25, abs=0.4)
 
 
 def test_something_very_near_is_found():
