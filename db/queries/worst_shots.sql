@@ -1,9 +1,12 @@
 -- The 20 shots with the worst faults: by the number of metrics graded bad, then warn, then by length.
-WITH worst AS (
-    SELECT video_id, start_s, end_s, grades,
-           jsonb_array_length(jsonb_path_query_array(grades, 'strict $.* ? (@ == "bad")')) AS bad,
-           jsonb_array_length(jsonb_path_query_array(grades, 'strict $.* ? (@ == "warn")')) AS warn
+WITH graded AS (
+    SELECT video_id, start_s, end_s, grades, jsonb_path_query_array(grades, 'strict $.* ? (@ != "ok")') AS faults
     FROM shot_summary
+    OFFSET 0  -- so that faults is worked out once, not at each use
+), worst AS (
+    SELECT *, jsonb_array_length(faults - 'warn') AS bad, jsonb_array_length(faults - 'bad') AS warn
+    FROM graded
+    WHERE faults <> '[]'
     ORDER BY bad DESC, warn DESC, end_s - start_s DESC, video_id, start_s
     LIMIT 20
 )
@@ -17,5 +20,4 @@ SELECT v.id,
        v.metrics_version
 FROM worst s
 JOIN video_summary v ON v.id = s.video_id
-WHERE s.bad + s.warn > 0
 ORDER BY s.bad DESC, s.warn DESC, s.end_s - s.start_s DESC, v.id, s.start_s;
