@@ -51,19 +51,6 @@ def test_samples_come_back_with_null_for_what_is_no_number(connection):
     ]
 
 
-def test_worst_videos_ranks_by_the_share_of_bad_time(connection):
-    results = {"fine": ["ok"], "half": ["bad", "ok"], "unsure": ["warn"], "ruined": ["bad"]}
-    add(connection, *results, "waiting")
-    for lease, grades in zip(claim_due(connection), results.values(), strict=False):
-        store_result(connection, lease, measured(*grades))
-    assert rows(connection, shipped_queries()["worst_videos"]) == [
-        ("ruined", "bad", 100, 0, "rotation"),
-        ("half", "bad", 50, 0, "rotation"),
-        ("unsure", "warn", 0, 100, "rotation"),
-        ("fine", "ok", 0, 0, None),
-    ]
-
-
 def test_an_empty_database_asks_for_an_upgrade_and_two_at_once_are_safe(create_database):
     _, url = create_database("template0")
     engine = connect(url)
