@@ -6,35 +6,13 @@ from rich.text import Text
 
 from metrics.catalog import METRICS, Metric, Values, metrics_of
 from stereoqc.cli.terminal import printable
+from stereoqc.labels import DECIDED_BY, LAYOUTS, SHORT_UNITS, SHOWN_AS, clock
 from worker.result import Result
 
 # A mark as well as a colour, so that grades survive a pipe and need no colour vision.
 MARKS = {"warn": "?", "bad": "!"}
 STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
-SHORT_UNITS = {
-    "% of width": "% w",
-    "per mille of width": "‰ w",
-    "degrees": "deg",
-    "8-bit levels": "levels",
-    "squared levels": "levels²",
-}
 LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
-LAYOUTS = {
-    "sbs": "side by side",
-    "sbs-rl": "side by side, right eye first",
-    "tb": "top-bottom",
-    "tb-rl": "top-bottom, right eye first",
-    "separate": "two files",
-}
-DECIDED_BY = {
-    "flag": "from the flags",
-    "metadata": "from the metadata",
-    "name": "from the file name",
-    "pixels": "from the pixels",
-}
-
-# These follow from near and far parallax. They get no column, and lend their grade to the one they repeat.
-SHOWN_AS = {"negative_parallax": "near_parallax", "positive_parallax": "far_parallax"}
 # Left out where the terminal is too narrow for it.
 OPTIONAL = "depth_budget"
 
@@ -56,7 +34,7 @@ def _summary(result: Result) -> str:
     if frames == 1:
         return f"{form}; photo"
     samples = sum(len(shot.samples) for shot in result.shots)
-    length = f"{_clock(result.duration_s or 0)}, {shots} shot{'s' * (shots != 1)}"
+    length = f"{clock(result.duration_s or 0)}, {shots} shot{'s' * (shots != 1)}"
     return f"{form}; {length}, {samples} of {frames} frames measured"
 
 
@@ -67,7 +45,7 @@ def _table(result: Result, columns: list[Metric]) -> list[Text]:
     ]
     for number, shot in enumerate(result.shots, 1):
         rows.append(
-            [Text(str(number)), Text(_clock(shot.start_s)), *_cells(shot.metrics, shot.grades, columns)]
+            [Text(str(number)), Text(clock(shot.start_s)), *_cells(shot.metrics, shot.grades, columns)]
         )
     if len(result.shots) > 1:
         rows.append([Text(), Text("mean", "bold"), *_cells(result.metrics, {}, columns)])
@@ -102,8 +80,3 @@ def _verdict(result: Result, width: int) -> list[Text]:
     if not lines and "ok" in result.grades.values():
         lines.append(Text.assemble(("ok    ", STYLES["ok"]), "everything measured is within its limits"))
     return lines
-
-
-def _clock(seconds: float) -> str:
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    return f"{minutes}:{tenths / 10:04.1f}"

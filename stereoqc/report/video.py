@@ -6,11 +6,10 @@ from datetime import date
 from pathlib import PurePath
 from typing import Any
 
-from stereoqc.cli.shot_table import DECIDED_BY, LAYOUTS
+from stereoqc.labels import DECIDED_BY, LAYOUTS, clock
 from stereoqc.report import video_timeline, video_verdict
 from stereoqc.report.pages import render
 from stereoqc.report.video_evidence import exhibits
-from stereoqc.report.video_verdict import clock
 from worker.result import Result, Status
 from worker.youtube import urls
 

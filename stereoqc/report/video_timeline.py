@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from metrics.catalog import Metric
+from stereoqc.labels import clock
 from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE
-from stereoqc.report.video_verdict import GRADED_AS, clock, limits_of, name_of
+from stereoqc.report.video_verdict import GRADED_AS, limits_of, name_of
 from worker.result import Result
 
 Json = dict[str, Any]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from metrics.catalog import Metric, metrics_of
-from stereoqc.cli.shot_table import SHORT_UNITS, SHOWN_AS
+from stereoqc.labels import SHORT_UNITS, SHOWN_AS
 from stereoqc.report.video_advice import ADVICE, Advice
 from worker.result import Result, Shot
 
@@ -122,9 +122,3 @@ def quantity(value: float | None, metric: Metric) -> str:
     if metric.unit == "penalty":
         return f"a penalty of {number(value, metric)}"
     return f"{number(value, metric)}\N{NO-BREAK SPACE}{metric.unit.removeprefix('8-bit ')}"
-
-
-def clock(seconds: float) -> str:
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
-    return f"{hours}:{tenths / 10:04.1f}"

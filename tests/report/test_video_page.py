@@ -8,11 +8,11 @@ import pytest
 
 from metrics.catalog import metrics_of
 from metrics.grades import grade_shot, limits_for, worst_grades
+from stereoqc.labels import clock
 from stereoqc.report.video import Details, inputs_page, video_page
 from stereoqc.report.video_advice import ADVICE
 from stereoqc.report.video_evidence import CAPTIONS
 from stereoqc.report.video_timeline import STRETCHES, peaks
-from stereoqc.report.video_verdict import clock
 from worker.evidence.drawing import disparity_picture
 from worker.result import Evidence, Picture, PictureKind, Reason, Result, Sample, Shot, Status
 

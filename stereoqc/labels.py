@@ -1,0 +1,31 @@
+"""How the terminal and the reports both put a result into words."""
+
+SHORT_UNITS = {
+    "% of width": "% w",
+    "per mille of width": "‰ w",
+    "degrees": "deg",
+    "8-bit levels": "levels",
+    "squared levels": "levels²",
+}
+LAYOUTS = {
+    "sbs": "side by side",
+    "sbs-rl": "side by side, right eye first",
+    "tb": "top-bottom",
+    "tb-rl": "top-bottom, right eye first",
+    "separate": "two files",
+}
+DECIDED_BY = {
+    "flag": "from the flags",
+    "metadata": "from the metadata",
+    "name": "from the file name",
+    "pixels": "from the pixels",
+}
+
+# These follow from near and far parallax. They get no column, and lend their grade to the one they repeat.
+SHOWN_AS = {"negative_parallax": "near_parallax", "positive_parallax": "far_parallax"}
+
+
+def clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
+    return f"{hours}:{tenths / 10:04.1f}"
