@@ -9,13 +9,13 @@ from statistics import fmean
 
 from sqlalchemy import Engine
 
+from stereoqc.labels import clock
 from stereoqc.report import folder, study_charts, study_datasets, study_figures, study_findings
 from stereoqc.report.pages import render, write_assets
 from stereoqc.report.study_data import ARTIFACTS, Study, read_study
 from stereoqc.report.study_swaps import Swap, find_swap
 from stereoqc.report.trends import VARIABLES, Row, Trend, channel_of, counts_for, find_trends
 from stereoqc.report.video import Details, video_page
-from stereoqc.report.video_verdict import clock
 from worker.loading import load_result
 
 _COMPARED = ("color_mismatch", "sharpness_mismatch")

@@ -14,7 +14,7 @@ DEPTH_CLASSES = {"flat": "#c5cdd6", "good": BLUE, "average": "#f0b43c", "bad": G
 AXES = {"view_count": "Views", "upload_date": "Upload date", "duration_s": "Duration (s)"}
 PERCENTILE_LINES = {"p66": "66th percentile", "p33": "33rd percentile"}
 TREND_LINES = {"far_parallax": "Trend of the farthest", "near_parallax": "Trend of the nearest"}
-_DECADES = [10**power for power in range(12)]
+_DECADES = [10**power for power in range(-2, 12)]
 _LINE_COLORS = [BLUE, ORANGE, INK, "#56b4e9", GRADE_COLORS["bad"], "#8a939e", "#cc79a7"]
 _LINE_DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3]]
 
@@ -63,13 +63,14 @@ def depth_classes() -> Spec:
         _chart("depth_classes")
         .transform_lookup("id", alt.LookupData(alt.NamedData("videos"), "id", ["title", "href"]))
         .transform_calculate(before="datum.rank - 1", share="(datum.to - datum.from) / 100")
-        .mark_rect(aria=False)
+        .mark_rect(aria=False, strokeWidth=0.6)  # the outline closes the seams between columns
         .encode(
             _rank_axis("their mix of shots, flattest first", "before"),
             alt.X2("rank:Q"),
             alt.Y("from:Q", title="Shots (%)", scale=alt.Scale(domain=[0, 100]), axis=alt.Axis(tickCount=5)),
             alt.Y2("to:Q"),
-            alt.Color("class:N", title=None, scale=scale),
+            alt.Fill("class:N", title=None, scale=scale),
+            alt.Stroke("class:N", title=None, scale=scale),
             href="href:N",
             tooltip=[
                 alt.Tooltip("title:N", title="Title"),
@@ -140,7 +141,7 @@ def _x(against: str, field: str | None = None) -> alt.X:
         scale = alt.Scale(type="utc", padding=8)
         axis = alt.Axis(tickCount=5, format="%b %Y", grid=False, labelOverlap=True, labelSeparation=8)
         return alt.X(f"{field}:T", title=AXES[against], scale=scale, axis=axis)
-    axis = alt.Axis(values=_DECADES, format="~s" if against == "view_count" else ",d", grid=False)
+    axis = alt.Axis(values=_DECADES, format="~s" if against == "view_count" else ",~r", grid=False)
     return alt.X(f"{field}:Q", title=f"{AXES[against]}, log scale", scale=alt.Scale(type="log"), axis=axis)
 
 

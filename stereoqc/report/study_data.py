@@ -16,7 +16,8 @@ _PERCENTILE_QUERIES = {
     "duration_s": "artifacts_by_duration",
 }
 _VIDEOS = text(
-    "SELECT * FROM video_summary WHERE method = :method AND metrics_version = :version "
+    "SELECT *, shots = 1 AND (SELECT max(end_frame) FROM shot_summary WHERE video_id = id) = 1 AS photo "
+    "FROM video_summary WHERE method = :method AND metrics_version = :version "
     "ORDER BY view_count DESC NULLS LAST, id"
 )
 
@@ -56,7 +57,7 @@ def read_study(connection: Connection, method: str | None, version: int | None) 
     videos = connection.execute(_VIDEOS, {"method": kind[0], "version": kind[1]}).mappings()
     return Study(
         *kind,
-        videos=[dict(video) for video in videos],
+        videos=[dict(video) | ({"duration_s": None} if video["photo"] else {}) for video in videos],
         left_out=[row for row in kinds if _kind(row) != kind],
         funnel=run("funnel"),
         severe_share=alike("severe_share"),

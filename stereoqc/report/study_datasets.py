@@ -8,6 +8,7 @@ from statistics import median_low
 
 import numpy as np
 
+from stereoqc.cli.terminal import printable
 from stereoqc.report.folder import page_of
 from stereoqc.report.study_charts import DEPTH_CLASSES, PERCENTILE_LINES, TREND_LINES
 from stereoqc.report.study_data import ARTIFACTS, Study
@@ -129,7 +130,7 @@ def quantile_row(video: Row, result: Result, metric: str) -> Row | None:
     if not values:
         return None
     quantiles = np.percentile(values, range(0, 101, QUANTILE_STEP), method="inverted_cdf")
-    label = f"{title_of(video)[:36]} (#{video['id']})"
+    label = f"{printable(title_of(video))[:36]} (#{video['id']})"  # an SVG file allows no control codes
     return {"id": video["id"], "label": label, "value": [_short(value) for value in quantiles.tolist()]}
 
 

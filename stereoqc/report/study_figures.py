@@ -60,14 +60,13 @@ def artifact_panels(study: Study, name: str, trends: list[Trend]) -> list[Panel]
     videos = [video for video in study.videos if counts_for(video, name)]
     if not videos:
         return [Panel(name, "It could not be measured in any video with two different views.")]
-    panels = []
-    for letter, trend in zip("abc", (trend for trend in trends if trend.metric == name), strict=True):
-        against = trend.against
+    panels: list[Panel] = []
+    for trend in (trend for trend in trends if trend.metric == name):
+        against, letter = trend.against, "abc"[len(panels)]
         panel = f"{name}_by_{against}"
         placed = [video for video in videos if data.position(video, against) is not None]
         if not placed:
-            panels.append(Panel(panel, f"({letter}) No video has {_KNOWN[against]}."))
-            continue
+            continue  # the section on the corpus and the table of trends show what is unknown
         rows = data.percentile_rows(study, name, against)
         over = f"each {_GROUPS[against]}" if rows else "all videos shown"
         caption = (
@@ -78,7 +77,11 @@ def artifact_panels(study: Study, name: str, trends: list[Trend]) -> list[Panel]
     spec = charts.sorted_averages(metric, len(videos), without_identical=stereo_only)
     return [
         *panels,
-        Panel(f"{name}_sorted", f"(d) The averages of {count(len(videos), 'video')}, sorted.", spec),
+        Panel(
+            f"{name}_sorted",
+            f"({'abcd'[len(panels)]}) The averages of {count(len(videos), 'video')}, sorted.",
+            spec,
+        ),
     ]
 
 

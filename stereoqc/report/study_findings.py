@@ -51,13 +51,13 @@ def trend_caption(trend: Trend) -> str:
 
 def _estimate(trend: Trend) -> str:
     assert trend.spearman is not None and trend.ci_low is not None and trend.ci_high is not None
-    return (
-        f"Spearman {signed(trend.spearman)}, 95 % interval {signed(trend.ci_low)} to {signed(trend.ci_high)}"
-    )
+    return f"Spearman {signed(trend.spearman)}, 95\N{NO-BREAK SPACE}% interval {signed(trend.ci_low)} to {signed(trend.ci_high)}"
 
 
 def _share(part: float, whole: float) -> str:
     percent = 100 * part / whole
+    if 0 < percent < 0.1:
+        return "under 0.1\N{NO-BREAK SPACE}%"
     return f"{percent:.{1 if 0 < percent < 1 or 99 < percent < 100 else 0}f}\N{NO-BREAK SPACE}%"
 
 
@@ -94,8 +94,8 @@ def _trends(trends: list[Trend]) -> list[str]:
         *others, last = (label for name, label in VARIABLES.items() if any(t.against == name for t in tested))
         against = f"{', '.join(others)} or {last}" if others else last
         sentences.append(
-            f"No {'other ' * bool(found)}significant trend was found with {against}, in "
-            f"{count(len(tested), 'test')} that allow for channels and for their own number."
+            f"No {'other ' * bool(found)}significant trend was found with {against} "
+            f"({count(len(tested), 'test')}, corrected for their number and for videos sharing a channel)."
         )
     return sentences
 
@@ -111,7 +111,7 @@ def _depth(study: Study) -> str | None:
     )
     return (
         f"The median video has a depth budget of {median(budgets):.1f}\N{NO-BREAK SPACE}% of the width. "
-        f"By depth budget, the {count(shots, 'shot')} {'is' if shots == 1 else 'are'} {', '.join(shares)}."
+        f"The depth of the {count(shots, 'shot')} is classed as {', '.join(shares)}."
     )
 
 

@@ -72,6 +72,4 @@ def find_trends(videos: Sequence[Row], metrics: Iterable[str]) -> list[Trend]:
 
 def _position(video: Row, against: str) -> float | None:
     value = video[against]
-    if against == "duration_s":
-        return value or None  # a photo has none
     return value.toordinal() if isinstance(value, date) else value

@@ -1,0 +1,136 @@
+"""The study, written from a real database."""
+
+import json
+import re
+
+import pytest
+from sqlalchemy import text
+from typer.testing import CliRunner
+
+from benchmarks.corpus import fill
+from db.errors import ServiceError
+from metrics.catalog import metrics_of
+from stereoqc.cli.main import app
+from stereoqc.report import study_datasets
+from stereoqc.report.study import write_study
+from stereoqc.report.study_data import read_study
+from stereoqc.report.study_findings import caveats, findings
+from stereoqc.report.trends import find_trends
+
+
+def generate(engine, videos, *statements, trend=None):
+    with engine.begin() as connection:
+        fill(connection, videos, 2, seed=4, trend=trend)
+        for statement in statements:
+            connection.execute(text(statement))
+
+
+def read(engine, method=None, version=None):
+    with engine.connect() as connection:
+        return read_study(connection, method, version)
+
+
+def chart_data(folder):
+    return json.loads(re.search('id="datasets">(.*?)</script>', (folder / "index.html").read_text())[1])
+
+
+@pytest.mark.parametrize("trend", [None, {"rotation": 2}])
+def test_a_planted_trend_is_found_and_no_other(engine, trend):
+    generate(engine, 300, trend=trend)
+    study = read(engine)
+    trends = find_trends(study.videos, study.metrics)
+    found = [(it.metric, it.against, it.ci_low > 0) for it in trends if it.significant]
+    assert found == ([("rotation", "upload_date", True)] if trend else [])
+    said = " ".join(findings(study, trends))
+    assert ("Rotation rises with upload date" in said) == bool(trend)
+    assert ("No significant trend" in said) != bool(trend)
+
+
+def test_the_lines_and_bars_hold_the_queries_figures(engine):
+    generate(
+        engine,
+        10,
+        "UPDATE videos SET view_count = CASE WHEN id <= 5 THEN id - 1 ELSE id * 1000 + 5000 END",
+        "UPDATE analyses SET rotation = video_id",
+    )
+    study = read(engine)
+    rows = study_datasets.percentile_rows(study, "rotation", "view_count")
+    assert [(row["view_count"], row["value"]) for row in rows] == [
+        (2, 3.64), (2, 2.32), (13000, 8.64), (13000, 7.32),
+    ]  # fmt: skip
+    assert [row["videos"] for row in study_datasets.histogram_rows(study, "view_count")] == [3, 2, 5]
+    tops = {row["id"]: row["to"] for row in study_datasets.depth_class_rows(study)}
+    assert tops == dict.fromkeys(range(1, 11), 100)
+
+
+def test_a_photo_has_no_duration(engine):
+    as_photo = "UPDATE analyses SET shots = 1, duration_s = 0.04 WHERE video_id = 1"
+    generate(engine, 2, as_photo, "UPDATE shots SET end_frame = 1 WHERE video_id = 1")
+    assert {video["id"] for video in read(engine).videos if video["duration_s"] is None} == {1}
+
+
+def test_methods_are_never_mixed(engine):
+    generate(engine, 5, "UPDATE analyses SET method = 'published' WHERE video_id < 3")
+    study, other = read(engine), read(engine, "published")
+    assert {video["id"] for video in study.videos} == {row["id"] for row in study.depth_budget} == {3, 4, 5}
+    assert "2 by published version 1" in caveats(study)[0]
+    assert (len(other.videos), other.severe_share[0]["videos"]) == (2, 2)
+    with pytest.raises(ServiceError, match="3 by standard version 1"):
+        read(engine, version=99)
+
+
+def test_an_empty_corpus_gives_a_page_and_nulls(database_url, tmp_path):
+    out = tmp_path / "new" / "report"
+    ran = CliRunner().invoke(app, ["report", "--out", str(out)], env={"STEREOQC_DATABASE_URL": database_url})
+    assert (ran.exit_code, ran.stdout) == (0, f"{out / 'index.html'}\n")
+    assert "No video has been measured yet" in (out / "index.html").read_text()
+    trends = json.loads((out / "trends.json").read_text())
+    assert [(it["metric"], it["against"]) for it in trends] == [
+        (metric, against)
+        for metric in metrics_of("standard")
+        for against in ("view_count", "upload_date", "duration_s")
+    ]
+    fields = ("n", "spearman", "ci_low", "ci_high", "p_adjusted", "significant")
+    assert {tuple(it[name] for name in fields) for it in trends} == {(0, None, None, None, None, False)}
+
+
+def test_a_run_in_progress_is_read_as_it_was_at_the_start(engine, tmp_path):
+    queue = "INSERT INTO jobs (video_id, remote, replaces_result) VALUES (1, true, true)"
+    generate(engine, 2, queue, "UPDATE videos SET view_count = NULL, upload_date = NULL")
+
+    def delete_meanwhile(videos):
+        with engine.begin() as other:
+            other.execute(text("DELETE FROM analyses"))
+        return videos
+
+    write_study(engine, tmp_path, progress=delete_meanwhile)
+    page = (tmp_path / "index.html").read_text()
+    assert "The run is not finished: 1 video" in page
+    assert "No video has an upload date" in page
+    assert [(tmp_path / row["href"]).exists() for row in chart_data(tmp_path)["videos"]] == [True, True]
+
+
+def test_only_the_reports_own_files_are_replaced(engine, tmp_path):
+    generate(engine, 1)
+    write_study(engine, tmp_path)
+    assert "No trend could be tested" in (tmp_path / "index.html").read_text()
+    theirs = [tmp_path / name for name in ("notes.txt", "videos/7.html", "assets/logo.svg")]
+    for path in theirs:
+        path.write_text("mine")
+    (tmp_path / "videos/1.html").replace(kept := tmp_path / "videos/copy.html")
+    (tmp_path / "videos/1.html").write_bytes(kept.read_bytes())
+    with engine.begin() as connection:
+        connection.execute(text("DELETE FROM analyses"))
+    write_study(engine, tmp_path)
+    assert sorted(path.name for path in (tmp_path / "videos").iterdir()) == ["7.html", "copy.html"]
+    assert [path.read_text() for path in theirs] == ["mine"] * 3
+
+
+@pytest.mark.parametrize("name", ["index.html", "trends.json"])
+def test_a_strangers_file_in_the_way_stops_the_report(database_url, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    arguments = ["report", "--out", str(tmp_path)]
+    ran = CliRunner().invoke(app, arguments, env={"STEREOQC_DATABASE_URL": database_url})
+    assert ran.exit_code == 1
+    assert f"{name}: it is not part of an earlier report" in ran.stderr
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}

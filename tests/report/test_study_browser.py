@@ -1,0 +1,92 @@
+"""The study in headless Chromium, opened from file://."""
+
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import sync_playwright
+from sqlalchemy import text
+
+from benchmarks.corpus import fill
+from stereoqc.report.study import write_study
+
+HOSTILE = '</script><img src=x onerror="window.attacked=1"><!-- {{7*7}} \' & \x07'
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture
+def page(request):
+    """A page that must log nothing and ask for nothing but files."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if request.config.getoption("--slow") else pytest.skip)("there is no chromium on PATH")
+    problems = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        page = browser.new_context(offline=True).new_page()
+        page.set_default_timeout(30_000)
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", problems.append)
+        page.on("requestfailed", problems.append)
+        page.on("request", lambda it: it.url.startswith(("file:", "data:", "blob:")) or problems.append(it))
+        yield page
+        browser.close()
+    assert not problems
+
+
+def open_study(page, engine, folder):
+    write_study(engine, folder)
+    page.goto((folder / "index.html").as_uri())
+    page.wait_for_selector("body.charts-drawn")
+
+
+def test_a_dot_leads_to_its_video_and_titles_stay_text(page, engine, tmp_path):
+    with engine.begin() as connection:
+        fill(connection, 12, 3, seed=1)
+        connection.execute(
+            text("UPDATE videos SET title = :text, channel = :text, view_count = 1e9 WHERE id = 5"),
+            {"text": HOSTILE},
+        )
+        connection.execute(text("UPDATE analyses SET rotation = 9 WHERE video_id = 5"))
+    open_study(page, engine, tmp_path)
+    assert page.locator("figure.drawn").count() == page.locator("figure.chart").count() == 26
+
+    titles = page.locator("#all-videos tbody tr:visible .title")
+    page.click("#all-videos button:text-is('Views')")
+    assert titles.last.text_content() == HOSTILE
+    page.click("#all-videos button:text-is('Rotation')")
+    assert titles.first.text_content() == HOSTILE
+    page.fill("#search", "ONERROR")
+    assert titles.all_text_contents() == [HOSTILE]
+
+    with page.expect_download() as download:
+        page.press("#color_mismatch_cumulative button.save", "Enter")
+    svg = ElementTree.parse(download.value.path()).getroot()
+    assert "</script><img" in "".join(svg.itertext())
+    assert page.locator("#averages tbody tr").first.locator(".largest", has_text="9.00").count() == 1
+    page.uncheck("#all-videos tbody tr:visible input")
+    assert page.locator("#averages tbody tr").count() == 4
+    page.locator("#color_mismatch_cumulative .role-mark.mark-line").nth(4).wait_for(state="detached")
+    assert page.locator("#color_mismatch_cumulative .role-mark.mark-line").count() == 4
+
+    dot = page.locator("#rotation_by_view_count .role-mark.mark-symbol path").first
+    dot.scroll_into_view_if_needed()
+    page.evaluate("new Promise(requestAnimationFrame)")  # scrolling hides the tooltip
+    dot.hover()
+    assert page.locator("#tooltip bdi").first.text_content() == HOSTILE
+    assert page.evaluate("window.attacked") is None
+    dot.click()
+    page.wait_for_url("**/videos/5.html")
+    page.wait_for_selector("body.charts-drawn")
+    assert "</script><img src=x" in page.text_content("h1")
+    assert page.evaluate("window.attacked") is None
+
+
+@pytest.mark.slow
+def test_a_single_video_with_no_details_fits_a_phone(page, engine, tmp_path):
+    with engine.begin() as connection:
+        fill(connection, 1, 1, seed=1)
+        connection.execute(text("UPDATE videos SET view_count = NULL, upload_date = NULL, channel = NULL"))
+    page.set_viewport_size({"width": 360, "height": 740})
+    open_study(page, engine, tmp_path)
+    assert page.locator("figure.drawn").count() == page.locator("figure.chart").count() == 15
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
