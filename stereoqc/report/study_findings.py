@@ -51,7 +51,8 @@ def trend_caption(trend: Trend) -> str:
 
 def _estimate(trend: Trend) -> str:
     assert trend.spearman is not None and trend.ci_low is not None and trend.ci_high is not None
-    return f"Spearman {signed(trend.spearman)}, 95\N{NO-BREAK SPACE}% interval {signed(trend.ci_low)} to {signed(trend.ci_high)}"
+    interval = f"{signed(trend.ci_low)} to {signed(trend.ci_high)}"
+    return f"Spearman {signed(trend.spearman)}, 95\N{NO-BREAK SPACE}% interval {interval}"
 
 
 def _share(part: float, whole: float) -> str:

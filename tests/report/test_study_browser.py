@@ -59,7 +59,7 @@ def test_a_dot_leads_to_its_video_and_titles_stay_text(page, engine, tmp_path):
     assert titles.all_text_contents() == [HOSTILE]
 
     with page.expect_download() as download:
-        page.press("#color_mismatch_cumulative button.save", "Enter")
+        page.click("#color_mismatch_cumulative button.save")
     svg = ElementTree.parse(download.value.path()).getroot()
     assert "</script><img" in "".join(svg.itertext())
     assert page.locator("#averages tbody tr").first.locator(".largest", has_text="9.00").count() == 1
