@@ -48,7 +48,9 @@ def _page(inputs: Sequence[tuple[Result, Details]], assets: str | None) -> str:
         for video in videos
         if video["charts"]
     }
-    return render("video.html", assets=assets, videos=videos, datasets=datasets, words=video_verdict)
+    return render(
+        "video.html", assets=assets, videos=videos, datasets=datasets, words=video_verdict, clock=clock
+    )
 
 
 def _video(name: str, result: Result, details: Details) -> dict[str, Any]:
