@@ -46,9 +46,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--videos", type=int, default=10_000)
     parser.add_argument("--shots", type=int, default=60)
-    parser.add_argument(
-        "--home", type=Path, help="keep the corpus here, or use the one that is here"
-    )
+    parser.add_argument("--home", type=Path, help="keep the corpus here, or use the one that is here")
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as scratch,
