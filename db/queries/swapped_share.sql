@@ -1,11 +1,12 @@
 -- How many of the 50 most viewed videos have a swapped shot.
--- It counts the rows of swapped_shots. The 50 are chosen from the whole corpus, and then split by method.
-WITH most_viewed AS (
-    SELECT id, method, metrics_version
+-- It counts the rows of swapped_shots. Each method and version has its own 50.
+WITH ranked AS (
+    SELECT id, method, metrics_version,
+           row_number() OVER (PARTITION BY method, metrics_version ORDER BY view_count DESC, id) AS place
     FROM video_summary
     WHERE method IS NOT NULL AND view_count IS NOT NULL
-    ORDER BY view_count DESC, id
-    LIMIT 50
+), most_viewed AS (
+    SELECT * FROM ranked WHERE place <= 50
 )
 SELECT method,
        metrics_version,

@@ -4,22 +4,26 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-_SIGNATURE = b'<meta name="generator" content="stereoqc">'
+# A page of `analyze --report` lacks it: that page is the user's, and may be all that is left of a result.
+SIGNATURE = "stereoqc study, replaced by the next report"
 
 
 def page_of(video_id: int) -> str:
     return f"videos/{video_id}.html"
 
 
-def prepare(folder: Path, video_ids: Collection[int]) -> None:
+def prepare(folder: Path, video_ids: Collection[int], assets: Collection[str]) -> None:
     """Make room for a report, or raise FileExistsError before anything is changed."""
-    pages = [folder / "index.html", *(folder / page_of(number) for number in video_ids)]
-    in_the_way = [page for page in pages if page.exists() and not _is_ours(page)]
+    paths = [folder / name for name in ("index.html", *assets, *map(page_of, video_ids))]
+    in_the_way = [path for path in paths if path.exists() and not _is_ours(path)]
     if (folder / "trends.json").exists() and not (folder / "index.html").exists():
         in_the_way.append(folder / "trends.json")
+    subfolders = [folder / "videos", folder / "assets"]
+    in_the_way += [path for path in subfolders if path.exists() and not path.is_dir()]
     if in_the_way:
         raise FileExistsError(0, "it is not part of an earlier report", str(in_the_way[0]))
-    (folder / "videos").mkdir(parents=True, exist_ok=True)
+    for path in subfolders:
+        path.mkdir(parents=True, exist_ok=True)
 
 
 def remove_stale_pages(folder: Path, video_ids: Collection[int]) -> None:
@@ -39,8 +43,8 @@ def replace(path: Path, text: str) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def _is_ours(page: Path) -> bool:
-    if not page.is_file():
+def _is_ours(path: Path) -> bool:
+    if not path.is_file():
         return False
-    with page.open("rb") as file:
-        return _SIGNATURE in file.read(1024)
+    with path.open("rb") as file:
+        return SIGNATURE.encode() in file.read(256)

@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from db.text import storable
+from stereoqc.report.folder import SIGNATURE
 
 _STATIC = Path(__file__).with_name("static")
 _ASSETS = ("report.css", "vega.js", "charts.js")
@@ -39,7 +40,7 @@ _CHART_CONFIG = {
 
 
 def render(template: str, *, assets: str | None, **context: Any) -> str:
-    """A page. `assets` is the relative URL of the folder that `write_assets` filled; None inlines them."""
+    """A page. `assets` is the relative URL of the folder of a study's assets; None inlines them."""
     page = _environment().get_template(template).render(assets=assets, **context)
     try:
         page.encode()
@@ -48,10 +49,9 @@ def render(template: str, *, assets: str | None, **context: Any) -> str:
     return page
 
 
-def write_assets(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for name in _ASSETS:
-        (folder / name).write_text(_asset(name), encoding="utf-8")
+def signed_assets() -> dict[str, str]:
+    """By their path in a study's folder."""
+    return {f"assets/{name}": f"/* {SIGNATURE} */\n{_asset(name)}" for name in _ASSETS}
 
 
 def script_json(value: Any) -> Markup:
@@ -80,5 +80,5 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters["script_json"] = script_json
-    environment.globals.update(asset=_asset, chart_config=_CHART_CONFIG)
+    environment.globals.update(asset=_asset, chart_config=_CHART_CONFIG, signature=SIGNATURE)
     return environment

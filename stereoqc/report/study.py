@@ -10,8 +10,9 @@ from statistics import fmean
 from sqlalchemy import Engine
 
 from stereoqc.labels import clock
-from stereoqc.report import folder, study_charts, study_datasets, study_figures, study_findings
-from stereoqc.report.pages import render, write_assets
+from stereoqc.report import folder, study_datasets, study_figures, study_findings
+from stereoqc.report.names import name_of
+from stereoqc.report.pages import render, signed_assets
 from stereoqc.report.study_data import ARTIFACTS, Study, read_study
 from stereoqc.report.study_swaps import Swap, find_swap
 from stereoqc.report.trends import VARIABLES, Row, Trend, channel_of, counts_for, find_trends
@@ -39,8 +40,10 @@ def write_study(
         connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
         study = read_study(connection, method, version)
         ids = {video["id"] for video in study.videos}
-        folder.prepare(out, ids)
-        write_assets(out / "assets")
+        assets = signed_assets()
+        folder.prepare(out, ids, assets)
+        for path, content in assets.items():
+            folder.replace(out / path, content)
         for video in progress(study.videos):
             result = load_result(connection, video["id"])
             details = Details(
@@ -90,7 +93,7 @@ def _page(study: Study, trends: list[Trend], swaps: list[Swap], quantiles: dict[
         chosen_at_first=_CHOSEN_AT_FIRST,
         smallest_group=study_datasets.smallest_group(study),
         words=study_findings,
-        name_of=study_charts.name_of,
+        name_of=name_of,
         title_of=study_datasets.title_of,
         page_of=folder.page_of,
         clock=clock,

@@ -5,6 +5,7 @@ from typing import Any
 import altair as alt
 
 from metrics.catalog import Metric
+from stereoqc.report.names import name_of
 from stereoqc.report.pages import BLUE, GRADE_COLORS, INK
 
 Spec = dict[str, Any]
@@ -118,13 +119,8 @@ def cumulative(metric: Metric, step: float) -> Spec:
     return _spec(chart, 240)
 
 
-def name_of(metric: str) -> str:
-    return metric.replace("_", " ").replace("color", "colour").replace("mse", "MSE")
-
-
 def label_of(metric: Metric) -> str:
-    name = name_of(metric.name)
-    return f"{name[0].upper()}{name[1:]} ({metric.unit.replace('per mille', '‰')})"
+    return f"{name_of(metric.name)} ({metric.unit.replace('per mille', '‰')})"
 
 
 def _chart(dataset: str) -> alt.Chart:

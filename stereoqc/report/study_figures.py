@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 from stereoqc.report import study_charts as charts
 from stereoqc.report import study_datasets as data
+from stereoqc.report.names import name_in_sentence
 from stereoqc.report.study_data import Study
 from stereoqc.report.study_findings import count, trend_caption
-from stereoqc.report.trends import GEOMETRY, VARIABLES, Row, Trend, counts_for
+from stereoqc.report.trends import NEEDS_TWO_VIEWS, VARIABLES, Row, Trend, counts_for
 
 _GROUPS = {"view_count": "tenfold range of views", "upload_date": "month", "duration_s": "range of duration"}
 _KNOWN = {"view_count": "a view count", "upload_date": "an upload date", "duration_s": "a duration"}
@@ -56,7 +57,7 @@ def depth_panels(study: Study) -> list[Panel]:
 
 
 def artifact_panels(study: Study, name: str, trends: list[Trend]) -> list[Panel]:
-    metric, stereo_only = study.metrics[name], name in GEOMETRY
+    metric, stereo_only = study.metrics[name], name in NEEDS_TWO_VIEWS
     videos = [video for video in study.videos if counts_for(video, name)]
     if not videos:
         return [Panel(name, "It could not be measured in any video with two different views.")]
@@ -87,7 +88,9 @@ def artifact_panels(study: Study, name: str, trends: list[Trend]) -> list[Panel]
 
 def cumulative_panel(study: Study, name: str, rows: list[Row]) -> Panel:
     if not rows:
-        return Panel(f"{name}_cumulative", f"The {charts.name_of(name)} could not be measured in any video.")
-    caption = f"Cumulative histogram of the {charts.name_of(name)} over each video's measured frames."
+        return Panel(
+            f"{name}_cumulative", f"The {name_in_sentence(name)} could not be measured in any video."
+        )
+    caption = f"Cumulative histogram of the {name_in_sentence(name)} over each video's measured frames."
     spec = charts.cumulative(study.metrics[name], data.QUANTILE_STEP)
     return Panel(f"{name}_cumulative", caption, spec, {f"quantiles_{name}": rows})

@@ -3,10 +3,11 @@
 from statistics import median
 
 from stereoqc.report.correlation import MIN_CLUSTERS
-from stereoqc.report.study_charts import DEPTH_CLASSES, name_of
-from stereoqc.report.study_data import Study, describe
+from stereoqc.report.names import name_in_sentence, name_of
+from stereoqc.report.study_charts import DEPTH_CLASSES
+from stereoqc.report.study_data import ARTIFACTS, Study, describe
 from stereoqc.report.study_datasets import classified
-from stereoqc.report.trends import VARIABLES, Trend, counts_for
+from stereoqc.report.trends import NEEDS_TWO_VIEWS, VARIABLES, Trend, counts_for
 
 _MOST_VIEWED = 50  # as in swapped_shots.sql
 
@@ -20,7 +21,15 @@ def signed(value: float) -> str:
 
 
 def findings(study: Study, trends: list[Trend]) -> list[str]:
-    sentences = [_severe(study), *_trends(trends), _depth(study), _swapped(study), _identical(study)]
+    sentences = [
+        _severe(study),
+        _ungraded(study),
+        *_trends(trends),
+        _diluted(study, trends),
+        _depth(study),
+        _swapped(study),
+        _identical(study),
+    ]
     return [sentence for sentence in sentences if sentence]
 
 
@@ -70,11 +79,23 @@ def _severe(study: Study) -> str:
     if not severe:
         return f"No severe artifact was found in the {count(videos, 'graded video')}."
     commonest = sorted((row for row in kinds if row["severe"]), key=lambda row: -row["severe"])[:3]
-    listed = ", ".join(f"{name_of(row['artifact'])} ({count(row['severe'], 'video')})" for row in commonest)
+    listed = ", ".join(
+        f"{name_in_sentence(row['artifact'])} ({count(row['severe'], 'video')})" for row in commonest
+    )
     return (
         f"{severe:,} of {count(videos, 'graded video')} ({_share(severe, videos)}) "
         f"{'has' if severe == 1 else 'have'} at least one shot with a severe artifact. "
         f"The commonest: {listed}."
+    )
+
+
+def _ungraded(study: Study) -> str | None:
+    names = [name_in_sentence(name) for name in ARTIFACTS if not study.metrics[name].graded]
+    if not names or not study.severe_share:
+        return None
+    return (
+        f"The count of severe artifacts leaves out {' and '.join(names)}, "
+        f"which the {study.method} method does not grade."
     )
 
 
@@ -87,7 +108,8 @@ def _trends(trends: list[Trend]) -> list[str]:
         ]
     found = [trend for trend in tested if trend.significant]
     sentences = [
-        f"{name_of(trend.metric).capitalize()} {'rises' if (trend.spearman or 0) > 0 else 'falls'} "
+        f"{name_of(trend.metric)} {'rise' if (trend.spearman or 0) > 0 else 'fall'}"
+        f"{'s' * (trend.metric != 'channel_mismatch')} "  # "Swapped views" is a plural
         f"with {VARIABLES[trend.against]} ({_estimate(trend)}; {count(trend.n, 'video')})."
         for trend in found
     ]
@@ -99,6 +121,16 @@ def _trends(trends: list[Trend]) -> list[str]:
             f"({count(len(tested), 'test')}, corrected for their number and for videos sharing a channel)."
         )
     return sentences
+
+
+def _diluted(study: Study, trends: list[Trend]) -> str | None:
+    found = any(trend.significant and trend.metric not in NEEDS_TWO_VIEWS for trend in trends)
+    if not found or not any(video["identical_views"] for video in study.videos):
+        return None
+    return (
+        "The trends in colour and sharpness include videos with identical views, which have next to no "
+        "mismatch. Such a trend may only reflect how common those videos are."
+    )
 
 
 def _depth(study: Study) -> str | None:
@@ -117,7 +149,7 @@ def _depth(study: Study) -> str | None:
 
 
 def _swapped(study: Study) -> str | None:
-    judged = [video for video in study.videos if video["channel_mismatch"] is not None]
+    judged = [video for video in study.videos if counts_for(video, "channel_mismatch")]
     if not judged:
         return None
     swapped = sum(video["channel_mismatch"] > 0 for video in judged)
@@ -127,7 +159,9 @@ def _swapped(study: Study) -> str | None:
     if sum(video["view_count"] is not None for video in study.videos) > _MOST_VIEWED:
         videos = len({row["id"] for row in study.swapped_shots})
         shots = f"{count(len(study.swapped_shots), 'such shot')} in {count(videos, 'video')}"
-        sentence += f" The corpus's {_MOST_VIEWED} most viewed hold {shots if videos else 'none'}."
+        sentence += (
+            f" The {_MOST_VIEWED} most viewed videos of this report hold {shots if videos else 'none'}."
+        )
     return sentence
 
 
@@ -137,5 +171,5 @@ def _identical(study: Study) -> str | None:
         return None
     return (
         f"In {count(identical, 'video')} ({_share(identical, len(study.videos))}) both eyes get the same "
-        "picture. Such videos are kept out of the figures and trends of depth and geometry."
+        "picture. Such videos are kept out of the figures and trends of depth, geometry and swapped views."
     )

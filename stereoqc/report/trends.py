@@ -12,9 +12,9 @@ from stereoqc.report.correlation import correlate, holm
 LEVEL = 0.05
 VARIABLES = {"view_count": "views", "upload_date": "upload date", "duration_s": "duration"}
 
-# Identical views have a perfect geometry, which says nothing of how well stereo is shot.
-GEOMETRY = frozenset(
-    {"vertical_shift", "rotation", "scale", "depth_budget"}
+# Identical views have a perfect geometry and cannot be swapped, which says nothing of the shooting.
+NEEDS_TWO_VIEWS = frozenset(
+    {"vertical_shift", "rotation", "scale", "depth_budget", "channel_mismatch"}
     | {f"{side}_parallax" for side in ("near", "far", "negative", "positive")}
 )
 
@@ -38,7 +38,7 @@ class Trend:
 
 
 def counts_for(video: Row, metric: str) -> bool:
-    return video[metric] is not None and not (video["identical_views"] and metric in GEOMETRY)
+    return video[metric] is not None and not (video["identical_views"] and metric in NEEDS_TWO_VIEWS)
 
 
 def channel_of(video: Row) -> str:

@@ -7,13 +7,13 @@ from markupsafe import Markup
 
 from metrics.catalog import Metric, metrics_of
 from stereoqc.labels import SHORT_UNITS, SHOWN_AS
+from stereoqc.report import names
 from stereoqc.report.video_advice import ADVICE, Advice
 from worker.result import Result, Shot
 
 # The metric whose grade and limits a shown one carries.
 GRADED_AS = {shown: graded for graded, shown in SHOWN_AS.items()}
 _CELLS = {grade: f'<td class="{grade}" title="{grade}">' for grade in ("warn", "bad")}
-_NAMES = {"color_mismatch": "Colour mismatch", "channel_mismatch": "Swapped views", "color_mse": "Colour MSE"}
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def cells(shot: Shot, metrics: Sequence[Metric]) -> Markup:
 
 
 def name_of(metric: Metric) -> str:
-    return _NAMES.get(metric.name) or metric.name.replace("_", " ").capitalize()
+    return names.name_of(metric.name)
 
 
 def short_unit(metric: Metric) -> str:

@@ -33,7 +33,8 @@ def store(connection, title, result, **details):
 def video(connection, title, *specs, kind=STANDARD, identical=False, projection="equirect180", **details):
     shots, start = [], 0
     for number, (seconds, values, grades) in enumerate(specs):
-        shots.append(Shot(number, number + 1, start, start + seconds, (), values, grades))
+        frames = 10 if seconds else 1  # a photo has one
+        shots.append(Shot(10 * number, 10 * number + frames, start, start + seconds, (), values, grades))
         start += seconds
     result = Result(
         title,
@@ -169,3 +170,27 @@ def test_the_funnel_accounts_for_every_video(connection):
         ("pending", None, 1, 20),
         ("measured", None, 1, 20),
     ]
+
+
+def test_a_photo_falls_in_no_range_of_duration(connection):
+    video(connection, "clip", shot(rotation=1))
+    video(connection, "photo", shot(0, rotation=9))
+    found = answer(connection, "artifacts_by_duration", "from_minutes, below_minutes, videos, p66")
+    assert found == [(0, 1, 1, 1), (None, None, 1, 9)]
+
+
+def test_each_method_and_version_is_ranked_by_itself(connection):
+    worse = 2, {"channel_mismatch": 1}, {"rotation": "bad"}
+    milder = 1, {"channel_mismatch": 1}, {"rotation": "warn"}
+    for number in range(51):
+        video(connection, str(number), worse, view_count=100, channel=str(number))
+    for kind in (PUBLISHED, NEWER):
+        video(connection, str(kind), milder, kind=kind, view_count=1, channel="small")
+    for name, most in {
+        "swapped_shots": 50,
+        "worst_videos": 20,
+        "worst_shots": 20,
+        "worst_channels": 20,
+    }.items():
+        assert answer(connection, name, "method, metrics_version") == [PUBLISHED, *[STANDARD] * most, NEWER]
+    assert answer(connection, "swapped_share", "videos") == [(1,), (50,), (1,)]

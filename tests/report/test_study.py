@@ -15,7 +15,9 @@ from stereoqc.report import study_datasets
 from stereoqc.report.study import write_study
 from stereoqc.report.study_data import read_study
 from stereoqc.report.study_findings import caveats, findings
-from stereoqc.report.trends import find_trends
+from stereoqc.report.trends import Trend, find_trends
+from stereoqc.report.video import Details, inputs_page
+from tests.report.test_video_page import measured
 
 
 def generate(engine, videos, *statements, trend=None):
@@ -42,7 +44,7 @@ def test_a_planted_trend_is_found_and_no_other(engine, trend):
     found = [(it.metric, it.against, it.ci_low > 0) for it in trends if it.significant]
     assert found == ([("rotation", "upload_date", True)] if trend else [])
     said = " ".join(findings(study, trends))
-    assert ("Rotation rises with upload date" in said) == bool(trend)
+    assert ("Rotation mismatch rises with upload date" in said) == bool(trend)
     assert ("No significant trend" in said) != bool(trend)
 
 
@@ -126,11 +128,70 @@ def test_only_the_reports_own_files_are_replaced(engine, tmp_path):
     assert [path.read_text() for path in theirs] == ["mine"] * 3
 
 
-@pytest.mark.parametrize("name", ["index.html", "trends.json"])
+@pytest.mark.parametrize(
+    "name", ["index.html", "trends.json", "assets", "assets/charts.js", "assets/report.css", "assets/vega.js"]
+)
 def test_a_strangers_file_in_the_way_stops_the_report(database_url, tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("mine")
     arguments = ["report", "--out", str(tmp_path)]
     ran = CliRunner().invoke(app, arguments, env={"STEREOQC_DATABASE_URL": database_url})
     assert ran.exit_code == 1
     assert f"{name}: it is not part of an earlier report" in ran.stderr
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
+    assert {path: path.read_text() for path in tmp_path.rglob("*") if path.is_file()} == {
+        tmp_path / name: "mine"
+    }
+
+
+def test_a_page_made_by_analyze_is_neither_deleted_nor_overwritten(engine, tmp_path):
+    generate(engine, 1)
+    page = inputs_page([(measured({}), Details())])
+    (tmp_path / "videos").mkdir()
+    (tmp_path / "videos/2024.html").write_text(page)
+    write_study(engine, tmp_path)
+    (tmp_path / "videos/2024.html").replace(tmp_path / "index.html")
+    with pytest.raises(FileExistsError):
+        write_study(engine, tmp_path)
+    assert (tmp_path / "index.html").read_text() == page
+
+
+def rising(*metrics):
+    return [Trend(name, "view_count", 9, 9, 0, 0.5, 0.4, 0.6, 0.01, True) for name in metrics]
+
+
+def test_the_findings_allow_for_identical_views(engine):
+    generate(
+        engine,
+        3,
+        "UPDATE analyses SET identical_views = video_id = 1, channel_mismatch = (video_id = 2)::int",
+    )
+    study, warning = read(engine), "how common those videos are"
+    said = " ".join(findings(study, rising("scale", "channel_mismatch")))
+    assert "swapped somewhere in 1 of 2 videos" in said
+    assert "Scale mismatch rises with" in said and "Swapped views rise with" in said
+    assert warning not in said
+    for name in ("color_mismatch", "sharpness_mismatch"):
+        assert warning in " ".join(findings(study, rising(name)))
+    study.videos[:] = [video for video in study.videos if not video["identical_views"]]
+    said = " ".join(findings(study, rising("color_mse")))
+    assert "Colour MSE rises with" in said and warning not in said
+
+
+def test_the_severe_share_says_what_is_not_graded(engine):
+    generate(engine, 2, "UPDATE analyses SET method = 'published' WHERE video_id = 1")
+    note = "leaves out colour mismatch and sharpness mismatch"
+    assert note in " ".join(findings(read(engine, "published"), []))
+    assert "leaves out" not in " ".join(findings(read(engine, "standard"), []))
+
+
+@pytest.mark.parametrize("screens", [1, 2])
+def test_the_trends_say_when_screens_and_headsets_are_mixed(engine, tmp_path, screens):
+    generate(
+        engine,
+        2,
+        f"UPDATE analyses SET projection = CASE WHEN video_id <= {screens} THEN 'flat' ELSE 'mesh' END",
+    )
+    write_study(engine, tmp_path)
+    section = re.search('id="trends">(.*?)</section>', (tmp_path / "index.html").read_text(), re.S)[1]
+    assert ("mixes 1 video for screens with 1 for headsets" in section) == (screens == 1)
+    assert ("The corpus mixes" in section) == (screens == 1)

@@ -1,14 +1,21 @@
 """The study in headless Chromium, opened from file://."""
 
 import shutil
+from dataclasses import replace
 from xml.etree import ElementTree
 
+import cv2
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 from sqlalchemy import text
 
 from benchmarks.corpus import fill
+from metrics.regions import Region
 from stereoqc.report.study import write_study
+from tests.pipeline.test_queries import store
+from tests.report.test_video_page import measured
+from worker.result import Evidence, Picture
 
 HOSTILE = '</script><img src=x onerror="window.attacked=1"><!-- {{7*7}} \' & \x07'
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -90,3 +97,28 @@ def test_a_single_video_with_no_details_fits_a_phone(page, engine, tmp_path):
     open_study(page, engine, tmp_path)
     assert page.locator("figure.drawn").count() == page.locator("figure.chart").count() == 15
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_box_lies_on_its_region_and_is_explained_only_if_there_is_one(page, engine, tmp_path):
+    picture = np.full((200, 400), 60, np.uint8)
+    picture[20:120, 100:300] = 180
+    jpeg = cv2.imencode(".jpg", picture)[1].tobytes()
+    evidence = Evidence(0, 0, 0, ("channel_mismatch",), (Picture("left", jpeg), Picture("anaglyph", jpeg)))
+    result = measured({"channel_mismatch": 1})
+    for regions in ((), (Region("depth_conflict", (0.25, 0.1, 0.75, 0.6)),)):
+        planted = replace(result, shots=(replace(result.shots[0], regions=regions),), evidence=(evidence,))
+        with engine.begin() as connection:
+            store(connection, f"{len(regions)} boxes", planted)
+        write_study(engine, tmp_path)
+        html = (tmp_path / "index.html").read_text()
+        assert 'alt="Left view"' in html
+        assert ("A box marks" in html) == bool(regions)
+    page.goto((tmp_path / "index.html").as_uri())
+    page.wait_for_selector("body.charts-drawn")
+    view, box = (page.locator(it).bounding_box() for it in (".boxed:has(i) img", ".boxed i"))
+    assert [
+        (box["x"] - view["x"]) / view["width"],
+        (box["y"] - view["y"]) / view["height"],
+        box["width"] / view["width"],
+        box["height"] / view["height"],
+    ] == pytest.approx([0.25, 0.1, 0.5, 0.5], abs=0.01)

@@ -79,3 +79,11 @@ def test_a_channel_is_known_by_its_id_and_a_video_without_one_is_its_own():
     videos = [video(n, n, channel_id="UC1", channel=f"Renamed {n}") for n in range(3)]
     videos += [video(n, n, channel="Local") for n in range(3, 6)] + [video(6, 6), video(7, 7)]
     assert find_trends(videos, ["rotation"])[0].channels == 4
+
+
+def test_identical_views_make_no_trend_in_swapped_views():
+    random = np.random.default_rng(3)
+    videos = [video(n, 0, channel_mismatch=random.random()) for n in range(60)]
+    videos += [video(n, 0, channel_mismatch=0.0, identical_views=True) for n in range(60, 100)]
+    swapped = find_trends(videos, ["channel_mismatch"])[0]
+    assert (swapped.n, swapped.identical_left_out, swapped.significant) == (60, 40, False)
