@@ -1,6 +1,9 @@
 import os
+import shutil
 import subprocess
 import sys
+
+import metrics
 
 MESSAGE = "Compiling the metrics"
 SMALL_KERNEL = """
@@ -10,16 +13,26 @@ print(moved_along_rows(np.array([[0, 4]], np.float32), np.full((1, 2), 0.5, np.f
 """
 
 
-def run_kernel(**variables):
+def run_kernel(cwd=None, **variables):
     done = subprocess.run(
-        [sys.executable, "-c", SMALL_KERNEL], env=os.environ | variables, capture_output=True, text=True
+        [sys.executable, "-c", SMALL_KERNEL],
+        cwd=cwd,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
     )
     assert done.stdout == "2.0\n", done.stderr
     return done.stderr
 
 
-def test_compilation_is_announced_and_happens_once(tmp_path):
-    assert [MESSAGE in run_kernel(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [True, False]
+def test_a_read_only_install_compiles_once_with_a_message(tmp_path):
+    copy = shutil.copytree(
+        metrics.__path__[0], tmp_path / "metrics", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (copy / "__pycache__").touch()  # stops root too, which permissions do not
+    places = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    assert [MESSAGE in run_kernel(tmp_path, **places) for _ in range(2)] == [True, False]
+    assert any(tmp_path.rglob("*.nbi"))
 
 
 def test_with_nowhere_to_keep_the_kernels_it_still_runs_and_says_what_to_do(tmp_path):
