@@ -76,6 +76,8 @@ def _wait_for_turn(services: Services, dispatcher: Dispatcher, run_lock: IO[str]
 
 def _supervise(services: Services, dispatcher: Dispatcher, worker: LocalWorker, observe: Observer) -> None:
     while True:
+        if news := worker.news_of_compiling():
+            log.info(news)
         if worker.restart_if_dead():
             log.warning("The worker died, and was started again (see %s).", worker.log)
         with dispatcher.surviving_outages():

@@ -1,6 +1,7 @@
 """The Celery worker that `run` starts and looks after."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from worker.watchdog import DEAF_SECONDS
 STOP_SECONDS = 3
 EARLY_SECONDS = 20
 EARLY_EXITS = 3
+COMPILING = re.compile(rb"Compiling the metrics.*")  # logged by metrics/kernel.py, which is slow to import
 
 
 class LocalWorker:
@@ -27,7 +29,19 @@ class LocalWorker:
         self._settings, self._slots, self._run_lock = settings, slots, run_lock
         self._early_exits = 0
         trim_log(self.log)
+        self._read_to: int | None = self.log.stat().st_size if self.log.exists() else 0
         self._start()
+
+    def news_of_compiling(self) -> str | None:
+        """What the worker has logged about compiling, once: it explains a slow first video."""
+        if self._read_to is None:
+            return None
+        with suppress(OSError), self.log.open("rb") as log:
+            log.seek(self._read_to)
+            found = COMPILING.search(log.read())
+            self._read_to = None if found else log.tell()
+            return found[0].decode(errors="replace") if found else None
+        return None
 
     def restart_if_dead(self) -> bool:
         status = self._process.poll()

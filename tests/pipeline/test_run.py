@@ -141,3 +141,9 @@ def test_a_file_that_was_out_of_reach_is_measured_once_it_is_back(folder, settin
     assert stereoqc("run", **settings).returncode == 1
     away.rename(folder)
     assert "1 done" in stereoqc("run", folder, **settings).stdout
+
+
+@pytest.mark.slow
+def test_a_first_run_says_once_that_it_compiles(folder, settings, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "no kernels yet"))
+    assert stereoqc("run", folder, **settings).stderr.count("Compiling the metrics") == 1
