@@ -8,11 +8,13 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 from sqlalchemy import insert, text
 
+from db.corpus import youtube_key
 from db.models import METRIC_COLUMNS, analyses
 from db.models import videos as videos_table
 from metrics.catalog import METRICS, METRICS_VERSION
 from metrics.grades import grade_shot, limits_for, worst_grades
 from metrics.pooling import pool_video
+from worker.youtube.urls import watch_url
 
 TYPICAL = {
     "depth_budget": 3.0,
@@ -115,9 +117,9 @@ def _video(number, outcome, reason):
     youtube_id = f"v{number:010}"
     return {
         "id": number,
-        "key": f"youtube:{youtube_id}",
+        "key": youtube_key(youtube_id),
         "youtube_id": youtube_id,
-        "source": f"https://www.youtube.com/watch?v={youtube_id}",
+        "source": watch_url(youtube_id),
         "title": f"Generated video {number}",
         "options": {},
         "outcome": outcome,

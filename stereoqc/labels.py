@@ -1,5 +1,8 @@
 """How the terminal and the reports both put a result into words."""
 
+from metrics.catalog import Metric, metrics_of
+from worker.result import Result
+
 SHORT_UNITS = {
     "% of width": "% w",
     "per mille of width": "‰ w",
@@ -23,6 +26,10 @@ DECIDED_BY = {
 
 # These follow from near and far parallax. They get no column, and lend their grade to the one they repeat.
 SHOWN_AS = {"negative_parallax": "near_parallax", "positive_parallax": "far_parallax"}
+
+
+def shown_metrics(result: Result) -> list[Metric]:
+    return [metric for metric in metrics_of(result.method).values() if metric.name not in SHOWN_AS]
 
 
 def clock(seconds: float) -> str:

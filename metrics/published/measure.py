@@ -24,10 +24,13 @@ def standard_pair(pair: StereoPair) -> StereoPair:
 def measure_as_published(pair: StereoPair) -> Measurement:
     """Measure a pair of PUBLISHED detail. Swapped and identical views are left to the standard method."""
     standard = measure_pair(standard_pair(pair))
+    unmeasured = Measurement(dict.fromkeys(metrics_of("published")))
+    if standard.values["channel_mismatch"] is None:
+        return unmeasured
     pair = painted_over(pair)
     of_left, of_right = match_fields(pair)
-    if standard.values["channel_mismatch"] is None or of_left.confidence.mean() < MIN_CONFIDENCE:
-        return Measurement(dict.fromkeys(metrics_of("published")))
+    if of_left.confidence.mean() < MIN_CONFIDENCE:
+        return unmeasured
     sharpness, box = worst_region(pair.left.luma, pair.right.luma, of_left)
     values: Values = {
         **weighted_parallax(of_left),

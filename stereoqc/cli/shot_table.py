@@ -4,9 +4,9 @@ import textwrap
 
 from rich.text import Text
 
-from metrics.catalog import METRICS, Metric, Values, metrics_of
+from metrics.catalog import METRICS, Metric, Values
 from stereoqc.cli.terminal import printable
-from stereoqc.labels import DECIDED_BY, LAYOUTS, SHORT_UNITS, SHOWN_AS, clock
+from stereoqc.labels import DECIDED_BY, LAYOUTS, SHORT_UNITS, SHOWN_AS, clock, shown_metrics
 from worker.result import Result
 
 # A mark as well as a colour, so that grades survive a pipe and need no colour vision.
@@ -19,7 +19,7 @@ OPTIONAL = "depth_budget"
 
 def describe(result: Result, width: int) -> Text:
     """The heading, the table and the verdict, for a terminal of `width` columns."""
-    columns = [metric for metric in metrics_of(result.method).values() if metric.name not in SHOWN_AS]
+    columns = shown_metrics(result)
     table = _table(result, columns)
     if max(map(len, table)) > width:
         table = _table(result, [metric for metric in columns if metric.name != OPTIONAL])

@@ -1,10 +1,10 @@
 """Examples of swapped views, from the pictures that the workers stored."""
 
-from base64 import b64encode
 from dataclasses import dataclass
 
 from metrics.regions import Region
 from stereoqc.report.trends import Row
+from stereoqc.report.video_evidence import data_uri
 from worker.result import PictureKind, Result
 
 
@@ -27,6 +27,6 @@ def find_swap(video: Row, result: Result) -> Swap | None:
         pictures = {picture.kind: picture.jpeg for picture in evidence.pictures}
         pair = [pictures[kind] for kind in (PictureKind.LEFT, PictureKind.ANAGLYPH) if kind in pictures]
         if len(pair) == 2 and (regions or shot.grades.get("channel_mismatch", "ok") != "ok"):
-            left, anaglyph = (f"data:image/jpeg;base64,{b64encode(jpeg).decode()}" for jpeg in pair)
+            left, anaglyph = map(data_uri, pair)
             return Swap(video, evidence.time_s, shot.metrics.get("channel_mismatch"), left, anaglyph, regions)
     return None

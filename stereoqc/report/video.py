@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import PurePath
 from typing import Any
 
-from stereoqc.labels import DECIDED_BY, LAYOUTS, clock
+from stereoqc.labels import DECIDED_BY, LAYOUTS, clock, shown_metrics
 from stereoqc.report import video_timeline, video_verdict
 from stereoqc.report.pages import render
 from stereoqc.report.video_evidence import exhibits
@@ -57,7 +57,7 @@ def _video(name: str, result: Result, details: Details) -> dict[str, Any]:
     youtube = urls.video_id(details.watch_url or "")
     watch_url = urls.watch_url(youtube) if youtube else None
     photo = bool(result.shots) and result.shots[-1].end_frame == 1
-    metrics = video_verdict.shown_metrics(result)
+    metrics = shown_metrics(result)
     timed = (
         [] if photo else [m for m in metrics if any(s.metrics.get(m.name) is not None for s in result.shots)]
     )

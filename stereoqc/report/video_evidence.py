@@ -59,10 +59,12 @@ def exhibits(result: Result) -> list[Exhibit]:
             for name in evidence.reasons
         ]
         jpegs = {picture.kind: picture.jpeg for picture in evidence.pictures}
-        panels = [Panel(kind, _uri(jpegs[kind]), *words) for kind, words in CAPTIONS.items() if kind in jpegs]
+        panels = [
+            Panel(kind, data_uri(jpegs[kind]), *words) for kind, words in CAPTIONS.items() if kind in jpegs
+        ]
         found.append(Exhibit(evidence, number, shot, reasons, panels))
     return found
 
 
-def _uri(jpeg: bytes) -> Markup:
+def data_uri(jpeg: bytes) -> Markup:
     return Markup("data:image/jpeg;base64," + b64encode(jpeg).decode())

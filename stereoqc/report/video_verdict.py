@@ -70,10 +70,6 @@ def verdict(result: Result, faults: Sequence[Finding]) -> tuple[str | None, str]
     return "ok", "Everything that was measured is within its limits."
 
 
-def shown_metrics(result: Result) -> list[Metric]:
-    return [metric for metric in metrics_of(result.method).values() if metric.name not in SHOWN_AS]
-
-
 def limits_of(result: Result, metric: Metric) -> tuple[float, float] | None:
     """Warn and bad, on the side of zero where they lie."""
     limits = result.limits.get(GRADED_AS.get(metric.name, metric.name)) if metric.graded else None

@@ -75,8 +75,13 @@ class Snapshot:
 
 def stretch_of(stereo_format: StereoFormat) -> float:
     """By how much a flat view's width over its height must grow to undo the squeeze."""
-    left, top, right, bottom = eye_boxes(stereo_format.layout)[0]
-    return (bottom - top) / (right - left) if stereo_format.squeeze == Squeeze.HALF else 1.0
+    return packing_stretch(stereo_format.layout) if stereo_format.squeeze == Squeeze.HALF else 1.0
+
+
+def packing_stretch(layout: Layout) -> float:
+    """The frame's width over its height, relative to that of one eye's part of it."""
+    left, top, right, bottom = eye_boxes(layout)[0]
+    return (bottom - top) / (right - left)
 
 
 def eye_boxes(layout: Layout, area: Box = WHOLE) -> tuple[Box, Box]:

@@ -6,6 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import cv2
+
+from metrics.views import FULL, PUBLISHED, QUICK
 from worker.options import Method
 from worker.video.decoding import Frame
 from worker.video.format import StereoFormat
@@ -50,12 +53,9 @@ def measure_frames(
 
 
 def _measure(frame: Frame, stereo_format: StereoFormat, method: Method, quick: bool) -> MeasuredFrame:
-    # Imported here so that numba and OpenCV load while the first frames are decoded.
-    import cv2
-
+    # Imported here so that numba loads while the first frames are decoded.
     from metrics.measure import measure_pair
     from metrics.published.measure import measure_as_published
-    from metrics.views import FULL, PUBLISHED, QUICK
     from worker.video.views import extract_views
 
     cv2.setNumThreads(1)

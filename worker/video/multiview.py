@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator
 import av
 from av.stream import Disposition
 
-from worker.video.orientation import side_data
+from worker.video.orientation import STEREO3D, VIEW_ID, side_data
 
 # The left picture, and the right one if there is one.
 Pictures = tuple[av.VideoFrame, av.VideoFrame | None]
 
-_STEREO3D, _VIEW_ID = 2, 29  # FFmpeg's AVFrameSideDataType
-_LEFT, _RIGHT = 1, 2  # its AVStereo3DView
+_LEFT, _RIGHT = 1, 2  # FFmpeg's AVStereo3DView
 
 
 def has_layers(stream: av.VideoStream) -> bool:
@@ -24,8 +23,8 @@ def pair_views(pictures: Iterable[av.VideoFrame]) -> Iterator[Pictures]:
     base, base_eye = None, 0
     for picture in pictures:
         attached = side_data(picture)
-        eye = struct.unpack_from("=3i", attached[_STEREO3D])[2] if _STEREO3D in attached else 0
-        if not any(attached.get(_VIEW_ID, b"")):
+        eye = struct.unpack_from("=3i", attached[STEREO3D])[2] if STEREO3D in attached else 0
+        if not any(attached.get(VIEW_ID, b"")):
             if base is not None:
                 yield base, None
             base, base_eye = picture, eye

@@ -34,7 +34,7 @@ def side_data(picture: av.VideoFrame) -> dict[int, bytes]:
     return {kind.value: bytes(memoryview(data)) for kind, data in attached.items()}
 
 
-_DISPLAY_MATRIX = 6
+STEREO3D, _DISPLAY_MATRIX, VIEW_ID = 2, 6, 29  # FFmpeg's AVFrameSideDataType
 
 
 def turn_of(picture: av.VideoFrame) -> Turn:

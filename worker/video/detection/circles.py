@@ -9,7 +9,6 @@ from worker.video.format import Circle
 
 Floats = NDArray[np.float64]
 
-CENTRED = Circle(0.5, 0.5, 0.5, 0.5)
 _ANGLES = np.linspace(0, 2 * np.pi, 360, endpoint=False)
 _RAYS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 _TOLERANCE = 0.008  # of the radius

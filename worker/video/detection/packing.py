@@ -67,8 +67,12 @@ def choose_layout(
     snapshots = snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]
 
     @cache
+    def pairs(packing: Layout) -> list[tuple[Grey, ...]]:
+        return list(zip(*split(packing, snapshots, packed_area(packing, snapshots)), strict=True))
+
+    @cache
     def evidence(packing: Layout, thorough: bool) -> Likeness:
-        return _halves(packing, snapshots, thorough)
+        return _halves(pairs(packing), thorough)
 
     doubts: tuple[str, ...] = ()
     for claim, source in ((declared, Source.METADATA), (named, Source.NAME)):
@@ -103,10 +107,10 @@ def _assumed(layout: Layout) -> str:
     return f"Assumed {layout}, left eye first; --layout settles it."
 
 
-def _halves(packing: Layout, snapshots: Sequence[Snapshot], thorough: bool) -> Likeness:
+def _halves(pairs: Sequence[tuple[Grey, ...]], thorough: bool) -> Likeness:
     """Pooled over the better half of the frames, as a stereo video may have 2D titles."""
     found: list[Likeness] = []
-    for pair in zip(*split(packing, snapshots, packed_area(packing, snapshots)), strict=True):
+    for pair in pairs:
         found.append(compare(*pair, thorough=thorough))
         if sum(one.alike for one in found) >= 2:
             break

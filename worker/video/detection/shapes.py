@@ -9,7 +9,8 @@ from worker.video.detection import cues
 from worker.video.detection.borders import crop, find_content, find_picture
 from worker.video.detection.decision import Decision, Source
 from worker.video.detection.likeness import Grey
-from worker.video.detection.packing import is_packed, is_side_by_side
+from worker.video.detection.packing import is_packed
+from worker.video.format import packing_stretch
 
 _SURE = 1.5
 _OVERRULES = 3.5
@@ -65,7 +66,7 @@ def choose_squeeze(
     named: Squeeze | None, layout: Layout, pictures: Sequence[Grey], aspect: float
 ) -> Decision[Squeeze]:
     """Whether flat views, of displayed `aspect` with their bars, were squeezed to share a frame."""
-    stretch = _stretch(layout)
+    stretch = packing_stretch(layout)
     inner, inner_aspect = _without_bars(pictures, aspect)
     full, half = (cues.narrowness(inner, inner_aspect * by) - _NATURAL_NARROWNESS for by in (1, stretch))
     gradients = np.clip(np.nan_to_num((full**2 - half**2) / (2 * _NARROWNESS_SPREAD**2)), -2.5, 2.5)
@@ -78,10 +79,6 @@ def choose_squeeze(
         return Decision(named, Source.NAME)
     doubt = f"It is not certain whether the views were squeezed. Assumed {seen}; --squeeze settles it."
     return Decision(seen, Source.PIXELS, (doubt,) if named or abs(odds) < _SURE else ())
-
-
-def _stretch(layout: Layout) -> float:
-    return 1 if not is_packed(layout) else 2 if is_side_by_side(layout) else 0.5
 
 
 def _near(aspect: float, shape: float) -> bool:
@@ -109,7 +106,7 @@ def _sphere_odds(layout: Layout, pictures: Sequence[Grey], aspect: float) -> flo
     elif barred:
         odds = -2.5
     elif _near(aspect, 2) or (
-        is_packed(layout) and any(_near(aspect * _stretch(layout), s) for s in (16 / 9, 2, 1))
+        is_packed(layout) and any(_near(aspect * packing_stretch(layout), s) for s in (16 / 9, 2, 1))
     ):
         odds = 0.8 if aspect < 1.2 else -1.0
     else:

@@ -22,10 +22,8 @@ from worker.video.metadata.mp4 import read_mp4
 from worker.video.metadata.photos import read_jpeg
 from worker.video.metadata.tree import unpack
 from worker.video.metadata.xmp import spherical_v1
-from worker.video.orientation import side_data
+from worker.video.orientation import STEREO3D, VIEW_ID, side_data
 
-# FFmpeg's numbers for these kinds of side data.
-STEREO3D, VIEW_ID = 2, 29
 # By FFmpeg's AVStereo3DType.
 PACKINGS = {1: (Layout.SBS, Layout.SBS_RL), 2: (Layout.TB, Layout.TB_RL), 5: (Layout.SBS, Layout.SBS_RL)}
 OTHER_PACKINGS = {
