@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 METRIC_OF_KIND = {"sharpness": "sharpness_mismatch", "color": "color_mismatch"}
+# A region that covers its surroundings but lies behind them. It has a grade of this name, and no metric.
+DEPTH_CONFLICT = "depth_conflict"
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of the view
 
@@ -12,6 +14,7 @@ Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares o
 class Region:
     kind: str
     box: Box
+    grade: str | None = None  # only where no metric grades it
 
 
 def box_of(rectangle: Sequence[int], size: tuple[int, int]) -> Box:
