@@ -14,6 +14,8 @@ from db.models import videos as videos_table
 from metrics.catalog import METRICS, METRICS_VERSION
 from metrics.grades import grade_shot, limits_for, worst_grades
 from metrics.pooling import pool_video
+from metrics.regions import DEPTH_CONFLICT, Region
+from worker.result import regions_to_json
 from worker.youtube.urls import watch_url
 
 TYPICAL = {
@@ -30,7 +32,8 @@ VIDEOS_PER_CHANNEL = 8
 SAMPLES_PER_SHOT = 3
 
 # By a video's id, in every fifty.
-IDENTICAL, SWAPPED, NO_DETAILS = 17, (3, 28), 44
+IDENTICAL, SWAPPED, TITLED, NO_DETAILS = 17, (3, 28), (9, 28, 36), 44
+TITLE = Region(DEPTH_CONFLICT, (0.3, 0.7, 0.7, 0.8), "bad")  # in the first shot
 UNMEASURED = [("excluded", "not_stereo"), ("excluded", "unavailable"), ("failed", "download")]
 
 
@@ -57,7 +60,9 @@ def fill(connection, videos, shots, seed, trend=None):
         lengths = 3 + random.dirichlet(np.full(shots, 3)) * random.lognormal(5.9, 0.7) * FPS
         cuts = [0, *np.cumsum(lengths.astype(int)).tolist()]
         values = _shot_values(random, number, level, shots)
-        grades = [grade_shot(shot, spherical=True, aspect=1) for shot in values]
+        grades = [grade_shot(shot, spherical=True, aspect=1) | {DEPTH_CONFLICT: "ok"} for shot in values]
+        if number % 50 in TITLED:
+            grades[0][DEPTH_CONFLICT] = TITLE.grade
         csv.writer(shot_rows).writerows(_shot_rows(number, cuts, values, grades))
         analysis_rows.append(_analysis(number, cuts, values, grades))
         details = {
@@ -92,7 +97,9 @@ def _shot_values(random, number, level, shots):
 def _shot_rows(number, cuts, values, grades):
     for start, end, shot, graded in zip(cuts, cuts[1:], values, grades, strict=False):
         span = (start, end, start / FPS, end / FPS)
-        yield (number, *span, SAMPLES_PER_SHOT, json.dumps(graded), *map(shot.get, METRIC_COLUMNS))
+        regions = regions_to_json(() if graded[DEPTH_CONFLICT] == "ok" else (TITLE,))
+        found = (json.dumps(graded), json.dumps(regions), *map(shot.get, METRIC_COLUMNS))
+        yield (number, *span, SAMPLES_PER_SHOT, *found)
 
 
 def _analysis(number, cuts, values, grades):
@@ -138,7 +145,7 @@ def _store(connection, video_rows, analysis_rows, shot_rows):
     metrics = ", ".join(METRIC_COLUMNS)
     shot_rows.seek(0)
     connection.connection.cursor().copy_expert(
-        f"COPY shots (video_id, start_frame, end_frame, start_s, end_s, samples, grades, {metrics}) "
+        f"COPY shots (video_id, start_frame, end_frame, start_s, end_s, samples, grades, regions, {metrics}) "
         "FROM STDIN (FORMAT csv)",
         shot_rows,
     )

@@ -212,6 +212,7 @@ evidence = Table(
     Column("disparity_range", ARRAY(Double)),
     Column("kinds", ARRAY(Text), nullable=False),
     Column("jpegs", ARRAY(LargeBinary), nullable=False),
+    Column("regions", JSONB, nullable=False, server_default="[]"),  # those to box on its left view
     ForeignKeyConstraint(
         ["video_id", "start_frame"], [shots.c.video_id, shots.c.start_frame], ondelete="CASCADE"
     ),

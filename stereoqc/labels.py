@@ -1,6 +1,7 @@
 """How the terminal and the reports both put a result into words."""
 
 from metrics.catalog import Metric, metrics_of
+from metrics.regions import Box
 from worker.result import Result
 
 SHORT_UNITS = {
@@ -30,6 +31,14 @@ SHOWN_AS = {"negative_parallax": "near_parallax", "positive_parallax": "far_para
 
 def shown_metrics(result: Result) -> list[Metric]:
     return [metric for metric in metrics_of(result.method).values() if metric.name not in SHOWN_AS]
+
+
+def place_of(box: Box) -> str:
+    """In which ninth of the measured view a box has its middle."""
+    left, top, right, bottom = box
+    row = ("top", "", "bottom")[min(int(1.5 * (top + bottom)), 2)]
+    column = ("left", "", "right")[min(int(1.5 * (left + right)), 2)]
+    return f"at the {row} {column}" if row and column else f"at the {row or column or 'centre'}"
 
 
 def clock(seconds: float) -> str:

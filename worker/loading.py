@@ -55,6 +55,7 @@ def load_evidence(connection: Connection, video_id: int) -> tuple[Evidence, ...]
             tuple(row["reasons"]),
             tuple(map(Picture, row["kinds"], map(bytes, row["jpegs"]))),
             row["disparity_range"] and tuple(row["disparity_range"]),
+            _regions(row),
         )
         for row in _rows(connection, evidence, video_id, "rank")
     )
@@ -82,5 +83,9 @@ def _shot(row: RowMapping, sampled: tuple[Sample, ...], names: list[str]) -> Sho
         sampled,
         {name: row[name] for name in names},
         row["grades"],
-        tuple(Region(region["kind"], tuple(region["box"])) for region in row["regions"]),
+        _regions(row),
     )
+
+
+def _regions(row: RowMapping) -> tuple[Region, ...]:
+    return tuple(Region(it["kind"], tuple(it["box"]), it.get("grade")) for it in row["regions"])

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 from metrics.catalog import METRICS_VERSION, Values
-from metrics.regions import Region
+from metrics.regions import DEPTH_CONFLICT, Region
 
 
 class Status(StrEnum):
@@ -44,9 +44,23 @@ class Shot:
     grades: dict[str, str]
     regions: tuple[Region, ...] = ()
 
+    @property
+    def conflicts(self) -> tuple[Region, ...]:
+        return tuple(region for region in self.regions if region.kind == DEPTH_CONFLICT)
+
+    def is_faulty(self, name: str) -> bool:
+        """Whether the grade of that name is warn or bad."""
+        return self.grades.get(name, "ok") != "ok"
+
     def to_json(self) -> dict[str, Any]:
-        regions = [{"kind": region.kind, "box": list(region.box)} for region in self.regions]
-        return {**vars(self), "samples": len(self.samples), "regions": regions}
+        return {**vars(self), "samples": len(self.samples), "regions": regions_to_json(self.regions)}
+
+
+def regions_to_json(regions: tuple[Region, ...]) -> list[dict[str, Any]]:
+    return [
+        {"kind": region.kind, "box": list(region.box)} | ({"grade": region.grade} if region.grade else {})
+        for region in regions
+    ]
 
 
 class PictureKind(StrEnum):
@@ -73,9 +87,10 @@ class Evidence:
     start_frame: int  # of its shot
     frame: int
     time_s: float
-    reasons: tuple[str, ...]  # the metrics for which it was chosen; none for a clean video's typical frame
+    reasons: tuple[str, ...]  # the grades for which it was chosen; none for a clean video's typical frame
     pictures: tuple[Picture, ...]
     disparity_range: tuple[float, float] | None = None  # near and far end of the colour scale, in % of width
+    regions: tuple[Region, ...] = ()  # the depth conflicts of its shot that this frame shows
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from db.models import METRIC_COLUMNS, analyses, evidence, samples, shots, videos
 from db.text import storable
 from metrics.catalog import Values
 from worker.options import Options
-from worker.result import Evidence, Result, Shot, Status
+from worker.result import Evidence, Result, Shot, Status, regions_to_json
 from worker.youtube.details import VideoDetails
 
 
@@ -84,7 +84,7 @@ def _shot_row(shot: Shot) -> dict[str, Any]:
         "end_s": float(shot.end_s),
         "samples": len(shot.samples),
         "grades": shot.grades,
-        "regions": shot.to_json()["regions"],
+        "regions": regions_to_json(shot.regions),
         **_metrics(shot.metrics),
     }
 
@@ -108,6 +108,7 @@ def _evidence_row(rank: int, item: Evidence) -> dict[str, Any]:
         "disparity_range": item.disparity_range and [float(end) for end in item.disparity_range],
         "kinds": [str(picture.kind) for picture in item.pictures],
         "jpegs": [picture.jpeg for picture in item.pictures],
+        "regions": regions_to_json(item.regions),
     }
 
 

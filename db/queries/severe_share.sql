@@ -1,5 +1,6 @@
 -- The share of videos with at least one severe artifact, of any kind and of each.
 -- Severe means that a shot is graded bad. A video counts only for the metrics on which it could be graded.
+-- A depth conflict is an artifact of its own, apart from channel_mismatch, which is a whole swapped shot.
 SELECT method,
        metrics_version,
        artifact,

@@ -1,5 +1,6 @@
--- The shots with swapped views among the 50 most viewed videos.
--- Swapped means more likely than not. Videos with no view count take no part.
+-- The shots with swapped views or a depth conflict among the 50 most viewed videos.
+-- Swapped means that the whole shot is, more likely than not. A depth conflict is a part, such as a title, that
+-- lies behind what it covers; its grade is null where none was looked for. Videos with no view count take no part.
 -- Each method and version has its own 50.
 WITH ranked AS (
     SELECT id, title, view_count, method, metrics_version,
@@ -9,8 +10,9 @@ WITH ranked AS (
 ), most_viewed AS (
     SELECT * FROM ranked WHERE place <= 50
 )
-SELECT v.id, v.title, v.view_count, s.start_s, s.end_s, s.channel_mismatch, v.method, v.metrics_version
+SELECT v.id, v.title, v.view_count, s.start_s, s.end_s, s.channel_mismatch, v.method, v.metrics_version,
+       s.channel_mismatch > 0.5 AS swapped, s.depth_conflict
 FROM most_viewed v
 JOIN shot_summary s ON s.video_id = v.id
-WHERE s.channel_mismatch > 0.5
+WHERE s.channel_mismatch > 0.5 OR s.depth_conflict <> 'ok'
 ORDER BY v.method, v.metrics_version, v.place, s.start_s;

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from metrics.catalog import METRICS, Metric, Values
 from stereoqc.cli.terminal import printable
-from stereoqc.labels import DECIDED_BY, LAYOUTS, SHORT_UNITS, SHOWN_AS, clock, shown_metrics
+from stereoqc.labels import DECIDED_BY, LAYOUTS, SHORT_UNITS, SHOWN_AS, clock, place_of, shown_metrics
 from worker.result import Result
 
 # A mark as well as a colour, so that grades survive a pipe and need no colour vision.
@@ -15,6 +15,7 @@ STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
 LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
 # Left out where the terminal is too narrow for it.
 OPTIONAL = "depth_budget"
+CONFLICT_ADVICE = "Move titles and graphics in front of everything that they cover."
 
 
 def describe(result: Result, width: int) -> Text:
@@ -68,15 +69,37 @@ def _cells(values: Values, grades: dict[str, str], columns: list[Metric]) -> lis
 
 
 def _verdict(result: Result, width: int) -> list[Text]:
-    lines = []
+    lines, room = [], max(width - 6, 40)
     for grade in ("bad", "warn"):
         for metric in METRICS.values():
             numbers = [n for n, shot in enumerate(result.shots, 1) if shot.grades.get(metric.name) == grade]
             if numbers:
-                where = f" in shot{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
-                finding = metric.name.replace("_", " ") + where * (len(result.shots) > 1)
-                shortened = textwrap.shorten(finding, max(width - 6, 40), placeholder=" ...")
-                lines.append(Text.assemble((f"{grade:<6}", STYLES[grade]), shortened))
+                finding = metric.name.replace("_", " ") + _in_shots(result, numbers)
+                lines.append(_graded(grade, textwrap.shorten(finding, room, placeholder=" ...")))
+        # No column marks these shots, so their list is never cut short.
+        for finding in _conflicts(result, grade):
+            lines.append(_graded(grade, "\n      ".join(textwrap.wrap(finding, room))))
+    if any(shot.conflicts for shot in result.shots):
+        lines.append(Text(textwrap.fill(CONFLICT_ADVICE, room + 6)))
     if not lines and "ok" in result.grades.values():
-        lines.append(Text.assemble(("ok    ", STYLES["ok"]), "everything measured is within its limits"))
+        lines.append(_graded("ok", "everything measured is within its limits"))
     return lines
+
+
+def _conflicts(result: Result, grade: str) -> list[str]:
+    """One finding for each place, as a logo may stay through the whole video."""
+    numbers: dict[str, list[int]] = {}
+    for number, shot in enumerate(result.shots, 1):
+        for place in dict.fromkeys(place_of(it.box) for it in shot.conflicts if it.grade == grade):
+            numbers.setdefault(place, []).append(number)
+    return [f"depth conflict {place}{_in_shots(result, shots)}" for place, shots in numbers.items()]
+
+
+def _in_shots(result: Result, numbers: list[int]) -> str:
+    if len(result.shots) == 1:
+        return ""
+    return f" in shot{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+
+
+def _graded(grade: str, finding: str) -> Text:
+    return Text.assemble((f"{grade:<6}", STYLES[grade]), finding)

@@ -10,18 +10,17 @@ from statistics import fmean
 from sqlalchemy import Engine
 
 from stereoqc.labels import clock
-from stereoqc.report import folder, study_datasets, study_figures, study_findings
+from stereoqc.report import folder, study_channels, study_datasets, study_figures, study_findings
 from stereoqc.report.names import name_of
 from stereoqc.report.pages import render, signed_assets
 from stereoqc.report.study_data import ARTIFACTS, Study, read_study
-from stereoqc.report.study_swaps import Swap, find_swap
+from stereoqc.report.study_swaps import Gallery, add_examples, empty_gallery
 from stereoqc.report.trends import VARIABLES, Row, Trend, channel_of, counts_for, find_trends
 from stereoqc.report.video import Details, video_page
 from worker.loading import load_result
 
 _COMPARED = ("color_mismatch", "sharpness_mismatch")
 _COLUMNS = ("positive_parallax", "negative_parallax", "depth_budget", *ARTIFACTS, "channel_mismatch")
-_MAX_SWAPS = 12
 _CHOSEN_AT_FIRST = 5
 
 
@@ -34,7 +33,7 @@ def write_study(
     progress: Callable[[list[Row]], Iterable[Row]] = iter,
 ) -> Study:
     """Everything is read from one snapshot, so workers may go on storing results meanwhile."""
-    swaps: list[Swap] = []
+    gallery = empty_gallery()
     quantiles: dict[str, list[Row]] = {name: [] for name in _COMPARED}
     with engine.connect() as connection:
         connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
@@ -50,13 +49,12 @@ def write_study(
                 video["title"], video["channel"], video["view_count"], video["upload_date"], video["source"]
             )
             folder.replace(out / folder.page_of(video["id"]), video_page(result, details, standalone=False))
-            if len(swaps) < _MAX_SWAPS and (swap := find_swap(video, result)):
-                swaps.append(swap)
+            add_examples(gallery, video, result)
             for name, rows in quantiles.items():
                 if row := study_datasets.quantile_row(video, result, name):
                     rows.append(row)
     trends = find_trends(study.videos, study.metrics)
-    folder.replace(out / "index.html", _page(study, trends, swaps, quantiles))
+    folder.replace(out / "index.html", _page(study, trends, gallery, quantiles))
     folder.replace(
         out / "trends.json", json.dumps(list(map(asdict, trends)), indent=1, allow_nan=False) + "\n"
     )
@@ -64,7 +62,7 @@ def write_study(
     return study
 
 
-def _page(study: Study, trends: list[Trend], swaps: list[Swap], quantiles: dict[str, list[Row]]) -> str:
+def _page(study: Study, trends: list[Trend], gallery: Gallery, quantiles: dict[str, list[Row]]) -> str:
     panels = {
         "corpus": study_figures.corpus_panels(study),
         "depth": study_figures.depth_panels(study),
@@ -85,7 +83,8 @@ def _page(study: Study, trends: list[Trend], swaps: list[Swap], quantiles: dict[
         channels=len({channel_of(v) for v in study.videos if v["channel"] or v["channel_id"]}),
         panels=panels,
         trends=trends,
-        swaps=swaps,
+        gallery=gallery,
+        tallies=study_channels.tallies(study),
         artifacts=ARTIFACTS,
         variables=VARIABLES,
         columns=[study.metrics[name] for name in _COLUMNS],

@@ -4,12 +4,11 @@ from statistics import median
 
 from stereoqc.report.correlation import MIN_CLUSTERS
 from stereoqc.report.names import name_in_sentence, name_of
+from stereoqc.report.study_channels import MOST_VIEWED, Tally, tallies
 from stereoqc.report.study_charts import DEPTH_CLASSES
 from stereoqc.report.study_data import ARTIFACTS, Study, describe
 from stereoqc.report.study_datasets import classified
 from stereoqc.report.trends import NEEDS_TWO_VIEWS, VARIABLES, Trend, counts_for
-
-_MOST_VIEWED = 50  # as in swapped_shots.sql
 
 
 def count(number: int, noun: str) -> str:
@@ -27,7 +26,7 @@ def findings(study: Study, trends: list[Trend]) -> list[str]:
         *_trends(trends),
         _diluted(study, trends),
         _depth(study),
-        _swapped(study),
+        *_channel_mismatch(study),
         _identical(study),
     ]
     return [sentence for sentence in sentences if sentence]
@@ -148,21 +147,36 @@ def _depth(study: Study) -> str | None:
     )
 
 
-def _swapped(study: Study) -> str | None:
-    judged = [video for video in study.videos if counts_for(video, "channel_mismatch")]
-    if not judged:
-        return None
-    swapped = sum(video["channel_mismatch"] > 0 for video in judged)
-    if not swapped:
-        return "No shot seems to have its views swapped."
-    sentence = f"Views seem swapped somewhere in {swapped:,} of {count(len(judged), 'video')}."
-    if sum(video["view_count"] is not None for video in study.videos) > _MOST_VIEWED:
-        videos = len({row["id"] for row in study.swapped_shots})
-        shots = f"{count(len(study.swapped_shots), 'such shot')} in {count(videos, 'video')}"
-        sentence += (
-            f" The {_MOST_VIEWED} most viewed videos of this report hold {shots if videos else 'none'}."
+def _channel_mismatch(study: Study) -> list[str]:
+    swapped, conflicts, either, has_top = tallies(study)
+    sentences = []
+    if swapped.videos:
+        where = f"{swapped.videos:,} of {count(swapped.judged, 'video')}"
+        sentences.append(f"Views seem swapped somewhere in {where}.{_most_viewed(swapped) * has_top}")
+    elif swapped.judged:
+        sentences.append("No shot seems to have its views swapped.")
+    if conflicts.videos:
+        sentences.append(
+            "A depth conflict, such as a title that lies behind the scene that it covers, was found in "
+            f"{conflicts.videos:,} of {count(conflicts.judged, 'video')}.{_most_viewed(conflicts) * has_top}"
         )
-    return sentence
+    elif conflicts.judged:
+        sentences.append(f"No depth conflict was found in the {count(conflicts.judged, 'video')} searched.")
+    elif swapped.judged:
+        sentences.append("These videos were not searched for depth conflicts.")
+    if swapped.videos and conflicts.videos:
+        sentences.append(
+            f"Together, that is a channel mismatch in {either.videos:,} of {count(either.judged, 'video')} "
+            f"({_share(either.videos, either.judged)})."
+        )
+    return sentences
+
+
+def _most_viewed(tally: Tally) -> str:
+    shots = f"{count(tally.top_shots, 'such shot')} in {count(tally.top_videos, 'video')}"
+    return (
+        f" The {MOST_VIEWED} most viewed videos of this report hold {shots if tally.top_shots else 'none'}."
+    )
 
 
 def _identical(study: Study) -> str | None:

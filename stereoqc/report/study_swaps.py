@@ -1,32 +1,48 @@
-"""Examples of swapped views, from the pictures that the workers stored."""
+"""Examples of swapped views and of depth conflicts, from the pictures that the workers stored."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from metrics.regions import Region
+from metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report.trends import Row
 from stereoqc.report.video_evidence import data_uri
 from worker.result import PictureKind, Result
 
+MAX_EXAMPLES = 12  # of each kind
+
 
 @dataclass(frozen=True)
-class Swap:
+class Example:
     video: Row
     time_s: float
-    probability: float | None
+    probability: float | None  # that the whole shot is swapped
+    grade: str
     left: str  # a data URI
     anaglyph: str
-    regions: list[Region]
+    regions: tuple[Region, ...]
 
 
-def find_swap(video: Row, result: Result) -> Swap | None:
-    """The first shot with pictures that is swapped, as a whole or in a region."""
+Gallery = dict[str, list[Example]]  # by the name of the grade
+
+
+def empty_gallery() -> Gallery:
+    return {"channel_mismatch": [], DEPTH_CONFLICT: []}
+
+
+def add_examples(gallery: Gallery, video: Row, result: Result) -> None:
+    """Of each kind that still has room, the video's first shot with pictures."""
+    for name, examples in gallery.items():
+        if len(examples) < MAX_EXAMPLES and (example := next(_examples(video, result, name), None)):
+            examples.append(example)
+
+
+def _examples(video: Row, result: Result, name: str) -> Iterator[Example]:
     shots = {shot.start_frame: shot for shot in result.shots}
     for evidence in result.evidence:
         shot = shots[evidence.start_frame]
-        regions = [region for region in shot.regions if region.kind == "depth_conflict"]
         pictures = {picture.kind: picture.jpeg for picture in evidence.pictures}
         pair = [pictures[kind] for kind in (PictureKind.LEFT, PictureKind.ANAGLYPH) if kind in pictures]
-        if len(pair) == 2 and (regions or shot.grades.get("channel_mismatch", "ok") != "ok"):
+        if len(pair) == 2 and shot.is_faulty(name) and (evidence.regions or name != DEPTH_CONFLICT):
             left, anaglyph = map(data_uri, pair)
-            return Swap(video, evidence.time_s, shot.metrics.get("channel_mismatch"), left, anaglyph, regions)
-    return None
+            probability, grade = shot.metrics.get("channel_mismatch"), shot.grades[name]
+            yield Example(video, evidence.time_s, probability, grade, left, anaglyph, evidence.regions)

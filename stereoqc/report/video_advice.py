@@ -1,4 +1,4 @@
-"""What each fault does to a viewer, and how to avoid it. Keyed by the metric that is graded."""
+"""What each fault does to a viewer, and how to avoid it. Keyed by the name of its grade."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,13 @@ ADVICE = {
         "them, which viewers seldom recognise but find very uncomfortable.",
         "Check the eye order of the footage, of the export and in the file's metadata, and exchange the "
         "views in these shots. Titles and graphics set at the wrong depth can give the same reading.",
+    ),
+    "depth_conflict": Advice(
+        "Depth conflict",
+        "A title, logo or graphic covers the scene, while its parallax puts it behind what it covers. The "
+        "two cues contradict each other, so it is hard to read and strains the eyes.",
+        "Give it more negative parallax than the nearest thing that it covers at any time, by moving it to "
+        "the right in the left view and to the left in the right one. Or place it over distant background.",
     ),
     "vertical_shift": Advice(
         "Vertical shift",

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from metrics.catalog import metrics_of
+from metrics.catalog import Metric, metrics_of
+from metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report.video_advice import ADVICE
-from stereoqc.report.video_verdict import name_of, quantity
-from worker.result import Evidence, Result, Shot
+from stereoqc.report.video_verdict import name_of, places, quantity
+from worker.result import Evidence, PictureKind, Result, Shot
 
 CAPTIONS = {
     "left": ("Left view", "The part of the picture that was measured."),
@@ -26,6 +27,7 @@ CAPTIONS = {
     "left_crop": ("Left crop", "The box, as the left eye sees it."),
     "right_crop": ("Right crop", "The same content for the right eye."),
 }
+_BOXED = "A red box marks what covers the scene but lies behind it."
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Panel:
     uri: Markup
     name: str
     caption: str
+    regions: tuple[Region, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,20 +53,25 @@ def exhibits(result: Result) -> list[Exhibit]:
     metrics, found = metrics_of(result.method), []
     for evidence in sorted(result.evidence, key=lambda it: it.frame):
         number, shot = shots[evidence.start_frame]
-        reasons = [
-            (
-                ADVICE[name].fault if metrics[name].graded and name in ADVICE else name_of(metrics[name]),
-                quantity(shot.metrics.get(name), metrics[name]),
-                shot.grades.get(name),
-            )
-            for name in evidence.reasons
-        ]
+        reasons = [(*_reason(name, shot, metrics), shot.grades.get(name)) for name in evidence.reasons]
         jpegs = {picture.kind: picture.jpeg for picture in evidence.pictures}
-        panels = [
-            Panel(kind, data_uri(jpegs[kind]), *words) for kind, words in CAPTIONS.items() if kind in jpegs
-        ]
+        panels = [_panel(kind, jpegs[kind], evidence) for kind in CAPTIONS if kind in jpegs]
         found.append(Exhibit(evidence, number, shot, reasons, panels))
     return found
+
+
+def _reason(name: str, shot: Shot, metrics: dict[str, Metric]) -> tuple[str, str]:
+    if name == DEPTH_CONFLICT:
+        return ADVICE[name].fault, places(shot.conflicts)
+    fault = ADVICE[name].fault if metrics[name].graded and name in ADVICE else name_of(metrics[name])
+    return fault, quantity(shot.metrics.get(name), metrics[name])
+
+
+def _panel(kind: str, jpeg: bytes, evidence: Evidence) -> Panel:
+    name, caption = CAPTIONS[kind]
+    if kind == PictureKind.LEFT and evidence.regions:
+        return Panel(kind, data_uri(jpeg), name, _BOXED, evidence.regions)
+    return Panel(kind, data_uri(jpeg), name, caption)
 
 
 def data_uri(jpeg: bytes) -> Markup:

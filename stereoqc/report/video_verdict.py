@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from metrics.catalog import Metric, metrics_of
-from stereoqc.labels import SHORT_UNITS, SHOWN_AS
+from metrics.regions import DEPTH_CONFLICT, Region
+from stereoqc.labels import SHORT_UNITS, SHOWN_AS, place_of
 from stereoqc.report import names
 from stereoqc.report.video_advice import ADVICE, Advice
 from worker.result import Result, Shot
@@ -18,34 +19,46 @@ _CELLS = {grade: f'<td class="{grade}" title="{grade}">' for grade in ("warn", "
 
 @dataclass(frozen=True)
 class Finding:
-    metric: Metric
+    metric: Metric | None  # a depth conflict has none
     grade: str
     advice: Advice
     shots: tuple[tuple[int, Shot], ...]  # those beyond a limit with their numbers, the worst first
     share: float  # of the running time
 
     @property
-    def worst(self) -> float | None:
-        return self.shots[0][1].metrics[self.metric.name]
+    def worst(self) -> str:
+        """The worst shot's value, or where its conflicts are."""
+        shot = self.shots[0][1]
+        return (
+            quantity(shot.metrics[self.metric.name], self.metric) if self.metric else places(shot.conflicts)
+        )
 
     @property
     def follows_from_swap(self) -> bool:
-        swapped = (shot.grades.get("channel_mismatch", "ok") != "ok" for _, shot in self.shots)
-        return self.metric.name in SHOWN_AS and all(swapped)
+        may_follow = self.metric is None or self.metric.name in SHOWN_AS
+        return may_follow and all(shot.is_faulty("channel_mismatch") for _, shot in self.shots)
 
 
 def findings(result: Result) -> list[Finding]:
     """The faults, the bad ones first."""
     found, metrics = [], metrics_of(result.method)
     for name, advice in ADVICE.items():
-        shots = [(n, shot) for n, shot in enumerate(result.shots, 1) if shot.grades.get(name, "ok") != "ok"]
+        shots = [(n, shot) for n, shot in enumerate(result.shots, 1) if shot.is_faulty(name)]
         if shots:
-            shots.sort(key=lambda numbered: -abs(numbered[1].metrics[name] or 0))
+            shots.sort(key=lambda numbered: -_size(numbered[1], name))
             grade = "bad" if any(shot.grades[name] == "bad" for _, shot in shots) else "warn"
             seconds = sum(shot.end_s - shot.start_s for _, shot in shots)
             share = seconds / result.duration_s if result.duration_s else 1.0
-            found.append(Finding(metrics[name], grade, advice, tuple(shots), share))
+            found.append(Finding(metrics.get(name), grade, advice, tuple(shots), share))
     return sorted(found, key=lambda finding: finding.grade != "bad")
+
+
+def _size(shot: Shot, name: str) -> float:
+    return shot.grades[name] == "bad" if name == DEPTH_CONFLICT else abs(shot.metrics[name] or 0)
+
+
+def places(regions: Sequence[Region]) -> str:
+    return " and ".join(dict.fromkeys(place_of(region.box) for region in regions))
 
 
 def verdict(result: Result, faults: Sequence[Finding]) -> tuple[str | None, str]:
@@ -88,6 +101,12 @@ def cells(shot: Shot, metrics: Sequence[Metric]) -> Markup:
     starts = (_CELLS.get(shot.grades.get(GRADED_AS.get(m.name, m.name), ""), "<td>") for m in metrics)
     texts = (number(shot.metrics.get(m.name), m) for m in metrics)
     return Markup("".join(f"{start}{text}</td>" for start, text in zip(starts, texts, strict=True)))
+
+
+def conflict_cell(shot: Shot) -> Markup:
+    grade = shot.grades.get(DEPTH_CONFLICT)
+    count = len(shot.conflicts) if grade else "\N{EN DASH}"
+    return Markup(f"{_CELLS.get(grade or '', '<td>')}{count}</td>")
 
 
 def name_of(metric: Metric) -> str:

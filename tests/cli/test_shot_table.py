@@ -1,5 +1,6 @@
 from metrics.catalog import METRICS
-from stereoqc.cli.shot_table import describe
+from metrics.regions import Region
+from stereoqc.cli.shot_table import CONFLICT_ADVICE, describe
 from worker.result import Result, Shot, Status
 
 LARGE = dict.fromkeys(METRICS, -12.345) | {"color_mismatch": 123.4, "channel_mismatch": 1.0}
@@ -24,3 +25,21 @@ def test_grades_are_marks_and_what_was_not_measured_is_a_dash():
     first, second = (line.split() for line in lines([graded, (dict.fromkeys(METRICS), {})], width=100)[5:7])
     assert first == ["1", "0:00.0", "0.00?", "0.00", "0.00", "0.00", "0.00!", "0.00", "0.0", "0.00", "0.00"]
     assert second == ["2", "1:00.0", *"-" * 9]
+
+
+def test_depth_conflicts_are_named_with_their_shots_places_and_grades():
+    logo = Region("depth_conflict", (0.8, 0.0, 1.0, 0.1), "warn")
+    title = Region("depth_conflict", (0.2, 0.4, 0.8, 0.6), "bad")
+    shots = [
+        (LARGE, {"depth_conflict": "warn"}, (logo, logo)),
+        (LARGE, {"depth_conflict": "ok"}, (Region("color", title.box),)),
+        (LARGE, {"depth_conflict": "bad"}, (logo, title)),
+    ]
+    assert lines(shots)[-3:] == [
+        "bad   depth conflict at the centre in shot 3",
+        "warn  depth conflict at the top right in shots 1, 3",
+        CONFLICT_ADVICE,
+    ]
+    assert CONFLICT_ADVICE not in lines(shots[1:2])
+    many = lines(shots[:1] * 150)
+    assert many[-2].endswith("150") and max(map(len, many)) <= 80

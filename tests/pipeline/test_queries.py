@@ -2,11 +2,12 @@
 
 import math
 from datetime import date
+from decimal import Decimal
 
 import pytest
 from sqlalchemy import text
 
-from benchmarks.corpus import fill
+from benchmarks.corpus import TITLED, fill
 from db.query import shipped_queries
 from metrics.grades import worst_grades
 from tests.pipeline.corpus import FAILED, add, claim_due, rows
@@ -14,6 +15,7 @@ from worker.result import Reason, Result, Shot, Status
 from worker.storage import store_result
 
 STANDARD, PUBLISHED, NEWER = ("standard", 1), ("published", 1), ("standard", 2)
+NEURAL = ("neural", 1)
 
 
 def shot(seconds=1, **values):
@@ -63,11 +65,11 @@ def test_an_empty_corpus_has_no_rows_but_its_funnel(connection):
 
 def test_every_query_of_results_tells_the_methods_and_versions_apart(connection):
     faulty = 1, {"rotation": 2, "channel_mismatch": 1}, {"rotation": "bad"}
-    for kind in (STANDARD, PUBLISHED, NEWER):
+    for kind in (STANDARD, PUBLISHED, NEWER, NEURAL):
         video(connection, str(kind), faulty, kind=kind, view_count=5, channel="same")
     for name in shipped_queries().keys() - {"columns"}:
         kinds = set(answer(connection, name, "method, metrics_version")) - {(None, None)}
-        assert kinds == {STANDARD, PUBLISHED, NEWER}, name
+        assert kinds == {STANDARD, PUBLISHED, NEWER, NEURAL}, name
 
 
 @pytest.mark.parametrize(
@@ -128,8 +130,42 @@ def test_swapped_shots_are_sought_in_the_fifty_most_viewed(connection):
     connection.execute(text("UPDATE videos SET view_count = nullif(1000 - id, 999)"))  # so ids 2 to 51
     connection.execute(text("UPDATE shots SET channel_mismatch = 0.5"))
     connection.execute(text("UPDATE shots SET channel_mismatch = 0.6 WHERE video_id IN (1, 2, 51, 52)"))
-    assert answer(connection, "swapped_shots", "id") == [(2,), (2,), (51,), (51,)]
-    assert [row[2:] for row in answer(connection, "swapped_share")] == [(50, 2, 4.0, 4)]
+    assert answer(connection, "swapped_shots", "id, swapped, depth_conflict") == [
+        *[(2, True, "ok")] * 2,
+        *[(titled, False, "bad") for titled in TITLED],
+        *[(51, True, "ok")] * 2,
+    ]
+    assert [row[2:] for row in answer(connection, "swapped_share")] == [(50, 2, 4.0, 4, 50, 3, 3, 5)]
+
+
+def test_depth_conflicts_are_counted_apart_and_are_unknown_where_not_looked_for(connection):
+    conflict, clean = shot(depth_conflict="bad", channel_mismatch=0), shot(depth_conflict="ok")
+    both = shot(depth_conflict="warn", channel_mismatch=1)
+    video(connection, "titled", conflict, clean, shot(), both, kind=NEWER, view_count=3)
+    video(connection, "clean", clean, kind=NEWER, view_count=2)
+    video(connection, "black", shot(), kind=NEWER, view_count=1)
+    video(connection, "old", shot(rotation="ok", channel_mismatch=1), view_count=1)
+    assert rows(connection, "SELECT depth_conflict, depth_conflict_shots FROM video_summary ORDER BY id") == [
+        ("bad", 2),
+        ("ok", 0),
+        (None, None),
+        (None, None),
+    ]
+    assert answer(connection, "swapped_shots", "title, swapped, depth_conflict") == [
+        ("old", True, None),
+        ("titled", False, "bad"),
+        ("titled", True, "warn"),
+    ]
+    assert answer(connection, "swapped_share") == [
+        (*STANDARD, 1, 1, 100, 1, 0, None, None, None),
+        (*NEWER, 3, 1, Decimal("33.3"), 1, 2, 1, 2, 1),
+    ]
+    assert answer(connection, "severe_share", "metrics_version, artifact, videos, severe") == [
+        (1, "any", 1, 0),
+        (1, "rotation", 1, 0),
+        (2, "any", 2, 1),
+        (2, "depth_conflict", 2, 1),
+    ]
 
 
 def test_the_worst_videos_shots_and_channels(connection):

@@ -10,7 +10,7 @@ from worker.result import Evidence, Picture, Result, Sample, Shot, Status
 from worker.storage import store_result
 
 VALUES = dict.fromkeys(metrics_of("standard")) | {"rotation": 1.5}
-REGIONS = (Region("color", (0.0, 0.25, 0.5, 1.0)),)
+REGIONS = (Region("color", (0.0, 0.25, 0.5, 1.0)), Region("depth_conflict", (0.1, 0.2, 0.3, 0.4), "warn"))
 RESULT = Result(
     "a",
     Status.DONE,
@@ -20,7 +20,7 @@ RESULT = Result(
     shots=tuple(Shot(n, n + 1, n, n + 1, (Sample(n, n, VALUES),), VALUES, {}, REGIONS) for n in range(2)),
     evidence=(
         Evidence(1, 1, 1.0, ("rotation",), (Picture("left", b"\0\xff"), Picture("anaglyph", b"'")), (-2, 1)),
-        Evidence(0, 0, 0.0, (), (Picture("left", b"\\"),)),
+        Evidence(0, 0, 0.0, (), (Picture("left", b"\\"),), regions=REGIONS[1:]),
     ),
     limits={"rotation": (0.5, 1.1)},
 )

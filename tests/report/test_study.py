@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from benchmarks.corpus import fill
 from db.errors import ServiceError
-from metrics.catalog import metrics_of
+from metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.cli.main import app
 from stereoqc.report import study_datasets
 from stereoqc.report.study import write_study
@@ -75,9 +75,9 @@ def test_methods_are_never_mixed(engine):
     generate(engine, 5, "UPDATE analyses SET method = 'published' WHERE video_id < 3")
     study, other = read(engine), read(engine, "published")
     assert {video["id"] for video in study.videos} == {row["id"] for row in study.depth_budget} == {3, 4, 5}
-    assert "2 by published version 1" in caveats(study)[0]
+    assert f"2 by published version {METRICS_VERSION}" in caveats(study)[0]
     assert (len(other.videos), other.severe_share[0]["videos"]) == (2, 2)
-    with pytest.raises(ServiceError, match="3 by standard version 1"):
+    with pytest.raises(ServiceError, match=f"3 by standard version {METRICS_VERSION}"):
         read(engine, version=99)
 
 
@@ -175,6 +175,28 @@ def test_the_findings_allow_for_identical_views(engine):
     study.videos[:] = [video for video in study.videos if not video["identical_views"]]
     said = " ".join(findings(study, rising("color_mse")))
     assert "Colour MSE rises with" in said and warning not in said
+
+
+def test_depth_conflicts_are_counted_beside_swapped_shots(engine, tmp_path):
+    generate(engine, 60, "UPDATE videos SET view_count = 1000 - id", "UPDATE analyses SET method = 'neural'")
+    said = findings(write_study(engine, tmp_path), [])
+    top = "The 50 most viewed videos of this report hold"
+    assert f"Views seem swapped somewhere in 3 of 59 videos. {top} 2 such shots in 2 videos." in said
+    assert f"was found in 4 of 60 videos. {top} 3 such shots in 3 videos." in " ".join(said)
+    assert "Together, that is a channel mismatch in 6 of 60 videos (10\N{NO-BREAK SPACE}%)." in said
+    page = (tmp_path / "index.html").read_text()
+    table = re.search('id="channel-table">(.*?)</table>', page, re.S)[1]
+    assert re.findall(r">([\d.]+)</td>", table)[5:10] == ["60", "4", "6.7", "3", "3"]
+    assert "No pictures of the depth conflicts" in page
+
+
+@pytest.mark.parametrize("searched", [True, False])
+def test_no_depth_conflict_is_claimed_only_after_a_search(engine, tmp_path, searched):
+    generate(engine, 2, f"UPDATE analyses SET grades = grades - 'depth_conflict' WHERE NOT {searched}")
+    write_study(engine, tmp_path)
+    page = (tmp_path / "index.html").read_text()
+    assert ("No depth conflict was found" in page) == searched
+    assert ("not searched for depth conflicts" in page) != searched
 
 
 def test_the_severe_share_says_what_is_not_graded(engine):

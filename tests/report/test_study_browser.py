@@ -14,7 +14,7 @@ from benchmarks.corpus import fill
 from metrics.regions import Region
 from stereoqc.report.study import write_study
 from tests.pipeline.test_queries import store
-from tests.report.test_video_page import measured
+from tests.report.test_video_page import measured, with_conflicts
 from worker.result import Evidence, Picture
 
 HOSTILE = '</script><img src=x onerror="window.attacked=1"><!-- {{7*7}} \' & \x07'
@@ -104,21 +104,35 @@ def test_a_box_lies_on_its_region_and_is_explained_only_if_there_is_one(page, en
     picture[20:120, 100:300] = 180
     jpeg = cv2.imencode(".jpg", picture)[1].tobytes()
     evidence = Evidence(0, 0, 0, ("channel_mismatch",), (Picture("left", jpeg), Picture("anaglyph", jpeg)))
-    result = measured({"channel_mismatch": 1})
-    for regions in ((), (Region("depth_conflict", (0.25, 0.1, 0.75, 0.6)),)):
-        planted = replace(result, shots=(replace(result.shots[0], regions=regions),), evidence=(evidence,))
+    title = Region("depth_conflict", (0.25, 0.1, 0.75, 0.6), "bad")
+    boxed = replace(evidence, reasons=("depth_conflict",), regions=(title,))
+    for planted in (
+        replace(measured({"channel_mismatch": 1}), evidence=(evidence,)),
+        replace(with_conflicts(measured({}), [title]), evidence=(boxed,)),
+    ):
         with engine.begin() as connection:
-            store(connection, f"{len(regions)} boxes", planted)
+            store(connection, planted.evidence[0].reasons[0], planted)
         write_study(engine, tmp_path)
         html = (tmp_path / "index.html").read_text()
-        assert 'alt="Left view"' in html
-        assert ("A box marks" in html) == bool(regions)
-    page.goto((tmp_path / "index.html").as_uri())
-    page.wait_for_selector("body.charts-drawn")
-    view, box = (page.locator(it).bounding_box() for it in (".boxed:has(i) img", ".boxed i"))
-    assert [
-        (box["x"] - view["x"]) / view["width"],
-        (box["y"] - view["y"]) / view["height"],
-        box["width"] / view["width"],
-        box["height"] / view["height"],
-    ] == pytest.approx([0.25, 0.1, 0.5, 0.5], abs=0.01)
+        assert html.count('alt="Left view"') == 1 + len(planted.shots[0].regions)
+        assert ("A box marks" in html) == bool(planted.shots[0].regions)
+
+    def width_under_the_box():
+        view, box = (page.locator(it).bounding_box() for it in (".boxed img", ".boxed i"))
+        assert view["width"] / view["height"] == pytest.approx(2, abs=0.02)
+        assert [
+            (box["x"] - view["x"]) / view["width"],
+            (box["y"] - view["y"]) / view["height"],
+            box["width"] / view["width"],
+            box["height"] / view["height"],
+        ] == pytest.approx([0.25, 0.1, 0.5, 0.5], abs=0.01)
+        return view["width"]
+
+    for name in ("index.html", "videos/2.html"):
+        page.goto((tmp_path / name).as_uri())
+        page.wait_for_selector("body.charts-drawn")
+        width = width_under_the_box()
+    page.click(".boxed img")
+    assert width_under_the_box() > 2 * width
+    page.mouse.click(640, 360)
+    assert width_under_the_box() == width

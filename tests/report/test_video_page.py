@@ -8,6 +8,7 @@ import pytest
 
 from metrics.catalog import metrics_of
 from metrics.grades import grade_shot, limits_for, worst_grades
+from metrics.regions import Region
 from stereoqc.labels import clock
 from stereoqc.report.video import Details, inputs_page, video_page
 from stereoqc.report.video_advice import ADVICE
@@ -18,6 +19,8 @@ from worker.result import Evidence, Picture, PictureKind, Reason, Result, Sample
 
 WATCH = "https://www.youtube.com/watch?v=abcdefghijk"
 CLEAN = dict.fromkeys(metrics_of("standard"), 0.0)
+CAPTION = Region("depth_conflict", (0.25, 0.7, 0.75, 0.8), "bad")
+LOGO = Region("depth_conflict", (0.8, 0.05, 0.95, 0.2), "warn")
 
 
 def measured(*faults, frames=40):
@@ -38,6 +41,14 @@ def measured(*faults, frames=40):
         shots=tuple(shots),
         limits=limits_for(True, 1),
     )
+
+
+def with_conflicts(result, *regions_of_shots):
+    shots = []
+    for shot, regions in zip(result.shots, regions_of_shots, strict=True):
+        grades = worst_grades([{"depth_conflict": "ok"}, *({it.kind: it.grade} for it in regions)])
+        shots.append(replace(shot, regions=tuple(regions), grades=shot.grades | grades))
+    return replace(result, shots=tuple(shots), grades=worst_grades(shot.grades for shot in shots))
 
 
 class Page(HTMLParser):
@@ -79,8 +90,29 @@ def test_parallax_beyond_infinity_is_put_down_to_a_swap_where_there_is_one(swapp
     assert ("swapped views right first" in page.text) == bool(swapped)
 
 
+@pytest.mark.parametrize("method", ["standard", "published", "neural"])
+def test_a_depth_conflict_gets_a_verdict_advice_and_a_box_where_the_frame_shows_it(method):
+    pictures = (Picture("left", b"jpeg"), Picture("anaglyph", b"jpeg"))
+    evidence = Evidence(80, 90, 90.0, ("depth_conflict",), pictures, regions=(CAPTION,))
+    result = with_conflicts(measured({}, {}, {}), [], [LOGO], [CAPTION, LOGO])
+    page = Page(replace(result, method=method, evidence=(evidence,)))
+
+    assert "Likely to be uncomfortable: depth conflict." in page.text
+    assert "In 2 of 3 shots, 67 % of the time. The worst is at the bottom and at the top right." in page.text
+    assert "Shot 3 at 1:20.0, Shot 2 at 0:40.0" in page.text
+    assert ADVICE["depth_conflict"].remedy in page.text
+    assert [it["class"] for tag, it in page.tags if tag == "td" and "title" in it] == ["warn", "bad"]
+    boxes = [it["style"] for tag, it in page.tags if tag == "i"]
+    assert boxes == ["left: 25.00%; top: 70.00%; width: 50.00%; height: 10.00%"]
+
+
+def test_no_conflict_is_told_from_no_search():
+    assert "regions in a shot 0 ok" in Page(with_conflicts(measured({}), [])).text
+    assert "regions in a shot \N{EN DASH} not measured" in Page(measured({})).text
+
+
 def test_every_graded_metric_has_advice_and_every_picture_a_caption():
-    assert ADVICE.keys() == limits_for(True, 1).keys() | limits_for(False, 1.8).keys()
+    assert ADVICE.keys() == limits_for(True, 1).keys() | limits_for(False, 1.8).keys() | {"depth_conflict"}
     assert CAPTIONS.keys() == set(PictureKind)
 
 

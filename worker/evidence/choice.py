@@ -1,13 +1,17 @@
 """Which frames to show."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from statistics import median
 
 from metrics.catalog import metrics_of
+from metrics.regions import DEPTH_CONFLICT, Region
+from worker.evidence.sightings import area, conflicts_shown
 from worker.result import Result, Sample, Shot
 
 SWAP = "channel_mismatch"
-# Further swapped shots are shown only up to this many frames in all, as all share one budget.
+CHANNEL_FAULTS = (SWAP, DEPTH_CONFLICT)
+# Further shots with these are shown only up to this many frames in all, as all share one budget.
 ENOUGH_FRAMES = 3
 
 
@@ -16,48 +20,64 @@ class Choice:
     shot: Shot
     sample: Sample
     reasons: tuple[str, ...]
+    conflicts: tuple[Region, ...]  # those of the shot that the sample shows
 
 
-def choose_frames(result: Result) -> list[Choice]:
-    """One frame of the worst shot for each fault, the gravest first; without any, one of a typical shot."""
+def choose_frames(result: Result, seen: Mapping[int, Sequence[Region]]) -> list[Choice]:
+    """One frame of the worst shot for each fault, the gravest first; without any, one of a typical shot.
+
+    `seen` has the regions found in each measured frame, by its number.
+    """
     shots = {shot.start_frame: shot for shot in result.shots if shot.samples}
     reasons: dict[int, list[str]] = {}
     for name, shot in _worst_shots(result):
         reasons.setdefault(shot.start_frame, []).append(name)
-    swapped = [shot for shot in shots.values() if _is_fault(shot, SWAP)]
-    for shot in sorted(swapped, key=lambda shot: _gravity(shot, SWAP, result), reverse=True):
-        room = shot.start_frame in reasons or len(reasons) < ENOUGH_FRAMES
-        if room and SWAP not in reasons.get(shot.start_frame, ()):
-            reasons.setdefault(shot.start_frame, []).append(SWAP)
+    for name in CHANNEL_FAULTS:
+        faulty = [shot for shot in shots.values() if shot.is_faulty(name)]
+        for shot in sorted(faulty, key=lambda shot: _gravity(shot, name, result), reverse=True):
+            room = shot.start_frame in reasons or len(reasons) < ENOUGH_FRAMES
+            if room and name not in reasons.get(shot.start_frame, ()):
+                reasons.setdefault(shot.start_frame, []).append(name)
     if shots and not reasons:
         reasons[max(shots.values(), key=_typicality).start_frame] = []
-    return [
-        Choice(shots[start], _representative(shots[start], names), tuple(names))
-        for start, names in reasons.items()
-    ]
+    return [_choose_frame(shots[start], names, seen) for start, names in reasons.items()]
+
+
+def _choose_frame(shot: Shot, reasons: list[str], seen: Mapping[int, Sequence[Region]]) -> Choice:
+    """Of the frames that show the most of the shot's conflicts, the bad ones before all."""
+    shown = {sample.frame: conflicts_shown(shot, seen.get(sample.frame, ())) for sample in shot.samples}
+    counts = {frame: (sum(it.grade == "bad" for it in some), len(some)) for frame, some in shown.items()}
+    most = max(counts.values())
+    showing = replace(shot, samples=tuple(it for it in shot.samples if counts[it.frame] == most))
+    sample = _representative(showing, [name for name in reasons if name != DEPTH_CONFLICT])
+    return Choice(shot, sample, tuple(reasons), shown[sample.frame])
 
 
 def _worst_shots(result: Result) -> list[tuple[str, Shot]]:
     """A metric that the method does not grade has no faults, so its highest shot is shown."""
     worst = []
-    for name, metric in metrics_of(result.method).items():
-        faulty = [s for s in result.shots if (_is_fault(s, name) if metric.graded else s.metrics.get(name))]
+    is_graded = {name: metric.graded for name, metric in metrics_of(result.method).items()}
+    for name, graded in (is_graded | {DEPTH_CONFLICT: True}).items():
+        faulty = [s for s in result.shots if (s.is_faulty(name) if graded else s.metrics.get(name))]
         if faulty:
             worst.append((name, max(faulty, key=lambda shot: _gravity(shot, name, result))))
-    # Swapped views come first, since they spoil the parallax too.
-    return sorted(worst, key=lambda w: (w[0] == SWAP, _gravity(w[1], w[0], result)[:2]), reverse=True)
-
-
-def _is_fault(shot: Shot, name: str) -> bool:
-    return shot.grades.get(name, "ok") != "ok"
+    # Swapped views come first, since they spoil the parallax too. Then conflicts, which no number describes.
+    return sorted(
+        worst,
+        key=lambda w: (w[0] == SWAP, w[0] == DEPTH_CONFLICT, _gravity(w[1], w[0], result)[:2]),
+        reverse=True,
+    )
 
 
 def _gravity(shot: Shot, name: str, result: Result) -> tuple[bool, float, float]:
+    seconds = shot.end_s - shot.start_s
+    if name == DEPTH_CONFLICT:
+        return shot.grades[name] == "bad", sum(area(region.box) for region in shot.conflicts), seconds
     size = abs(shot.metrics[name] or 0)
     if name == SWAP:  # among shots that are as good as certain, the longest is the worst
         size = round(size, 2)
     graded = name in result.limits
-    return graded, size / result.limits[name][1] if graded else size, shot.end_s - shot.start_s
+    return graded, size / result.limits[name][1] if graded else size, seconds
 
 
 def _typicality(shot: Shot) -> tuple[bool, bool, float]:

@@ -9,7 +9,7 @@ import cv2
 from metrics.views import PUBLISHED, size_of
 from worker.evidence import drawing
 from worker.evidence.budget import Drawn, encode_within_budget
-from worker.evidence.choice import SWAP, Choice, choose_frames
+from worker.evidence.choice import CHANNEL_FAULTS, Choice, choose_frames
 from worker.evidence.matches import match_maps
 from worker.result import Evidence, PictureKind, Result
 from worker.video.decoding import Frame
@@ -59,7 +59,8 @@ def _make(
     fetch: Fetch,
     tick: Callable[[], None],
 ) -> tuple[tuple[Evidence, ...], bool]:
-    choices = {choice.sample.frame: choice for choice in choose_frames(result)}
+    seen = {frame.number: frame.measurement.regions for frame in measured}
+    choices = {choice.sample.frame: choice for choice in choose_frames(result, seen)}
     wanted = {frame.number: frame for frame in measured if frame.number in choices}
     made = {}
     for frame in fetch(list(wanted.values()), tick):
@@ -78,10 +79,10 @@ def _draw(
 ) -> tuple[Evidence, Drawn]:
     """The evidence, still without pictures, and those."""
     shot, sample, reasons = choice.shot, choice.sample, choice.reasons
-    evidence = Evidence(shot.start_frame, sample.frame, sample.time_s, reasons, ())
+    evidence = Evidence(shot.start_frame, sample.frame, sample.time_s, reasons, (), regions=choice.conflicts)
     pair = extract_views(frame.picture, stereo_format, PUBLISHED, frame.second)
     drawn: Drawn = {}
-    if SWAP in reasons or not reasons:
+    if not reasons or any(name in reasons for name in CHANNEL_FAULTS):
         drawn[PictureKind.LEFT] = drawing.levels(pair.left.rgb)
     drawn[PictureKind.ANAGLYPH] = drawing.anaglyph(pair)
     near, far = sample.metrics["near_parallax"], sample.metrics["far_parallax"]
