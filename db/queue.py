@@ -12,6 +12,8 @@ from db.models import JobState, corpus, jobs, listings, videos
 from db.pauses import Cause, read_pause
 from db.refusals import awaits_probe
 
+_DUE = (jobs.c.state == JobState.PENDING) & (jobs.c.not_before <= func.now())
+
 
 def dispatch(connection: Connection, window: int, *, paced: bool = False) -> list[int]:
     """Mark due jobs as queued, up to `window` in all. Send their ids once this is committed.
@@ -25,7 +27,7 @@ def dispatch(connection: Connection, window: int, *, paced: bool = False) -> lis
     free = window - _queued(connection)
     ids = _mark_queued(connection, free, ~jobs.c.remote, jobs.c.replaces_result)
     ids += _mark_new_videos(connection, free - len(ids), ~jobs.c.remote)
-    if pause or (paced and not _may_ask_youtube(connection)):
+    if pause or not _any_remote_due(connection) or (paced and not _may_ask_youtube(connection)):
         return ids
     return ids + _dispatch_remote(connection, 1 if paced else free - len(ids))
 
@@ -80,6 +82,11 @@ def _queued(connection: Connection, *conditions: ColumnElement[bool]) -> int:
     return connection.execute(query).scalar_one()
 
 
+def _any_remote_due(connection: Connection) -> bool:
+    """One question that spares a corpus of files the dozen that choose among YouTube's jobs."""
+    return bool(connection.scalar(select(exists().where(_DUE, jobs.c.remote))))
+
+
 def _may_ask_youtube(connection: Connection) -> bool:
     """A job is sent only when its turn has come, so that no worker spends a slot on waiting."""
     is_time = connection.scalar(select(corpus.c.next_request_at <= func.clock_timestamp()))
@@ -120,7 +127,7 @@ def _mark_queued(
         return []
     due = (
         select(jobs.c.id)
-        .where(jobs.c.state == JobState.PENDING, jobs.c.not_before <= func.now(), *conditions)
+        .where(_DUE, *conditions)
         .order_by(order, jobs.c.id)
         .limit(count)
         .with_for_update(skip_locked=True)
