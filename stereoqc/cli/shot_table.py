@@ -15,7 +15,7 @@ STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
 LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
 # Left out where the terminal is too narrow for it.
 OPTIONAL = "depth_budget"
-CONFLICT_ADVICE = "Move titles and graphics in front of everything that they cover."
+CONFLICT_ADVICE = "To mend a depth conflict, move the title in front of all that it covers."
 
 
 def describe(result: Result, width: int) -> Text:

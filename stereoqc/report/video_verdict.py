@@ -58,7 +58,7 @@ def _size(shot: Shot, name: str) -> float:
 
 
 def places(regions: Sequence[Region]) -> str:
-    return " and ".join(dict.fromkeys(place_of(region.box) for region in regions))
+    return " and ".join(dict.fromkeys(place_of(region.box) for region in regions)) + " of the view"
 
 
 def verdict(result: Result, faults: Sequence[Finding]) -> tuple[str | None, str]:

@@ -98,7 +98,8 @@ def test_a_depth_conflict_gets_a_verdict_advice_and_a_box_where_the_frame_shows_
     page = Page(replace(result, method=method, evidence=(evidence,)))
 
     assert "Likely to be uncomfortable: depth conflict." in page.text
-    assert "In 2 of 3 shots, 67 % of the time. The worst is at the bottom and at the top right." in page.text
+    assert "In 2 of 3 shots, up to 67 % of the time." in page.text
+    assert "The worst is at the bottom and at the top right of the view." in page.text
     assert "Shot 3 at 1:20.0, Shot 2 at 0:40.0" in page.text
     assert ADVICE["depth_conflict"].remedy in page.text
     assert [it["class"] for tag, it in page.tags if tag == "td" and "title" in it] == ["warn", "bad"]
