@@ -12,7 +12,7 @@ WITH ranked AS (
 )
 SELECT v.id, v.title, v.view_count, s.start_s, s.end_s, s.channel_mismatch, v.method, v.metrics_version,
        s.channel_mismatch > 0.5 AS swapped, s.depth_conflict
-FROM most_viewed v
-JOIN shot_summary s ON s.video_id = v.id
+FROM most_viewed v,
+     LATERAL (SELECT * FROM shot_summary WHERE video_id = v.id OFFSET 0) AS s  -- so that no other shots are read
 WHERE s.channel_mismatch > 0.5 OR s.depth_conflict <> 'ok'
 ORDER BY v.method, v.metrics_version, v.place, s.start_s;
