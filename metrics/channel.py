@@ -13,7 +13,12 @@ from metrics.views import Floats, size_of
 CUES = ("ground", "slope", "outline", "occlusion", "infinity")
 WEIGHTS = np.array([3.0, 5.0, 10.0, 5.0, 5.0])
 PRIOR_LOG_ODDS = -0.3  # swaps are rare, so no evidence means no swap
+SWAPPED = 0.5  # the probability above which views count as swapped
 MIN_JUMP = 1.5  # px of disparity that make a depth edge
+
+
+def swap_probability(disparity: Disparity, parallax: Floats) -> float:
+    return float(1 / (1 + np.exp(-swap_log_odds(depth_cues(disparity, parallax)))))
 
 
 def swap_log_odds(cues: np.ndarray) -> float:

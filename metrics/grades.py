@@ -27,6 +27,8 @@ _SCREEN: Limits = {
     "negative_parallax": (2.5, 5.0),
     "depth_budget": (3.0, 6.0),
 }
+# % of the width by which a title may lie behind what it covers before that is `bad`
+_CONFLICT_ON_SCREEN, _CONFLICT_IN_HEADSET = 2.0, 1.0
 
 
 def limits_for(spherical: bool, aspect: float) -> Limits:
@@ -50,6 +52,10 @@ def grade_shot(values: Values, spherical: bool, aspect: float) -> dict[str, str]
         for name, value in values.items()
         if value is not None and name in limits
     }
+
+
+def grade_conflict(behind: float, spherical: bool) -> str:
+    return "bad" if behind > (_CONFLICT_IN_HEADSET if spherical else _CONFLICT_ON_SCREEN) else "warn"
 
 
 def worst_grades(grades: Iterable[dict[str, str]]) -> dict[str, str]:

@@ -6,15 +6,17 @@ import numpy as np
 
 from metrics.alignment import align
 from metrics.catalog import Values, metrics_of
-from metrics.channel import depth_cues, swap_log_odds
+from metrics.channel import swap_probability
 from metrics.color import color_difference, color_mismatch
+from metrics.conflicts.detection import Conflict, find_conflicts
+from metrics.conflicts.swaps import settle_swap
 from metrics.grades import grade_shot
 from metrics.locating import worst_box
 from metrics.parallax import parallax_map, parallax_range, parallax_values
 from metrics.regions import METRIC_OF_KIND, Region
 from metrics.sharpness import blur_map, sharpness_mismatch
 from metrics.surround import painted_over
-from metrics.views import Floats, StereoPair
+from metrics.views import QUICK, Floats, StereoPair
 
 # Two copies of one picture differ by no more than this after lossy coding.
 IDENTICAL = {
@@ -32,10 +34,14 @@ class Measurement:
     values: Values
     identical: bool = False
     regions: tuple[Region, ...] = ()
+    conflicts: tuple[Conflict, ...] | None = None  # None if they were not looked for
 
 
-def measure_pair(pair: StereoPair) -> Measurement:
-    """Measure one pair. Every value is None if the views are too plain or too unlike to be matched."""
+def measure_pair(pair: StereoPair, larger: StereoPair | None = None) -> Measurement:
+    """Measure one pair. Every value is None if the views are too plain or too unlike to be matched.
+
+    QUICK views are too small to show lettering, so depth conflicts are then looked for only in `larger`.
+    """
     pair = painted_over(pair)
     disparity = align(pair)
     if disparity is None:
@@ -44,20 +50,24 @@ def measure_pair(pair: StereoPair) -> Measurement:
     parallax = parallax_map(disparity)
     blur = blur_map(pair, disparity)
     difference = color_difference(pair, disparity, blur)
-    log_odds = swap_log_odds(depth_cues(disparity, parallax))
+    swapped, conflicts = swap_probability(disparity, parallax), None
+    if larger or pair.detail != QUICK:
+        found = find_conflicts(painted_over(larger) if larger else pair, disparity)
+        swapped, conflicts = settle_swap(swapped, found, disparity)
     values: Values = {
         **parallax_values(*parallax_range(parallax)),
         **disparity.geometry.values(),
         "color_mismatch": color_mismatch(difference),
         "sharpness_mismatch": sharpness_mismatch(blur, pair.left.luma.shape[1]),
-        "channel_mismatch": float(1 / (1 + np.exp(-log_odds))),
+        "channel_mismatch": swapped,
     }
     if _identical(values, parallax):
-        return Measurement({**values, "channel_mismatch": 0.0}, identical=True)
+        return Measurement({**values, "channel_mismatch": 0.0}, identical=True, conflicts=conflicts)
     grades = grade_shot(values, pair.spherical, pair.aspect)
     maps = {"sharpness": np.sqrt(np.abs(blur)), "color": np.abs(difference).sum(axis=2)}
     faulty = [kind for kind in maps if grades.get(METRIC_OF_KIND[kind], "ok") != "ok"]
-    return Measurement(values, regions=tuple(Region(kind, worst_box(maps[kind])) for kind in faulty))
+    regions = tuple(Region(kind, worst_box(maps[kind])) for kind in faulty)
+    return Measurement(values, regions=regions, conflicts=conflicts)
 
 
 def _identical(values: Values, parallax: Floats) -> bool:

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from metrics.catalog import METRICS, Values
+from metrics.channel import SWAPPED
 from metrics.measure import Measurement
 from metrics.parallax import parallax_values
 from metrics.regions import METRIC_OF_KIND, Region
-
-SWAPPED = 0.5  # the probability above which a shot counts as swapped
 
 
 def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Values:
@@ -18,6 +17,10 @@ def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Valu
     for name in names:
         known = [value for sample in measurements if (value := sample.values[name]) is not None]
         pooled[name] = float(np.median(known)) if known else None
+    searched = [sample for sample in measurements if sample.conflicts is not None]
+    if any(sample.conflicts for sample in searched):
+        # Only where conflicts were looked for is a misplaced title kept from passing for a swap.
+        pooled["channel_mismatch"] = float(np.median([s.values["channel_mismatch"] or 0 for s in searched]))
     near, far = pooled["near_parallax"], pooled["far_parallax"]
     # Derived again, so that the depth budget stays far minus near.
     return pooled if near is None or far is None else pooled | parallax_values(near, far)

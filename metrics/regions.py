@@ -22,3 +22,16 @@ def box_of(rectangle: Sequence[int], size: tuple[int, int]) -> Box:
     left, top, width, height = rectangle
     x, y = size
     return round(left / x, 4), round(top / y, 4), round((left + width) / x, 4), round((top + height) / y, 4)
+
+
+def area(box: Box) -> float:
+    return max(box[2] - box[0], 0) * max(box[3] - box[1], 0)
+
+
+def shared_area(a: Box, b: Box) -> float:
+    return area((max(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])))
+
+
+def overlap(a: Box, b: Box) -> float:
+    """The share of the smaller box that lies in the other."""
+    return shared_area(a, b) / max(min(area(a), area(b)), 1e-9)

@@ -11,7 +11,7 @@ from worker.video.container import TooLargeError, UnreadableError
 from worker.video.decoding import Frame
 from worker.video.detection.choice import NotStereoError
 from worker.video.format import StereoFormat
-from worker.video.measuring import measure_frames
+from worker.video.measuring import measure_frames, noting_searches
 from worker.video.sampling import every_frame, few_per_shot
 from worker.video.shots import divide
 from worker.video.source import open_source
@@ -68,10 +68,13 @@ def _analyze(
         sampling = Sampling.SHOTS if reader.is_photo else options.sample
         frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
-        chosen = choose(_follow(frames, timeline, reader.declared_s, on_progress))
+        searched: set[int] = set()
+        chosen = choose(noting_searches(_follow(frames, timeline, reader.declared_s, on_progress), searched))
         whole = _with_both_views(chosen, stereo_format, oddities)
         quick = sampling == Sampling.ALL
-        measured = measure_frames(whole, stereo_format, options.method, quick, threads or usable_cores())
+        measured = measure_frames(
+            whole, stereo_format, options.method, quick, threads or usable_cores(), searched
+        )
 
     # Imported late because it loads numba, which the measuring threads have done alongside decoding.
     from worker.video.summary import summarize

@@ -22,7 +22,7 @@ def standard_pair(pair: StereoPair) -> StereoPair:
 
 
 def measure_as_published(pair: StereoPair) -> Measurement:
-    """Measure a pair of PUBLISHED detail. Swapped and identical views are left to the standard method."""
+    """Measure a pair of PUBLISHED detail. Swaps, conflicts and identical views are the standard method's."""
     standard = measure_pair(standard_pair(pair))
     unmeasured = Measurement(dict.fromkeys(metrics_of("published")))
     if standard.values["channel_mismatch"] is None:
@@ -40,4 +40,4 @@ def measure_as_published(pair: StereoPair) -> Measurement:
         "channel_mismatch": standard.values["channel_mismatch"],
         "color_mse": trimmed_mse(pair.left.rgb, pair.right.rgb, of_right),
     }
-    return Measurement(values, standard.identical, (Region("sharpness", box),) if box else ())
+    return replace(standard, values=values, regions=(Region("sharpness", box),) if box else ())

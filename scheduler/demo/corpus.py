@@ -1,4 +1,4 @@
-"""The demo corpus: a dozen short VR180 videos, four of them clean and the others with one fault each."""
+"""The demo corpus: thirteen short VR180 videos, four of them clean and the others with one fault each."""
 
 import fcntl
 import json
@@ -13,6 +13,7 @@ import numpy as np
 from scheduler.demo.camera import equirect180
 from scheduler.demo.faults import NO_FAULTS, Faults
 from scheduler.demo.footage import write_video
+from scheduler.demo.titles import caption, lettering, overlaid
 from scheduler.demo.tripod import render_tripod_shot
 
 VIEW_SIDE = 448
@@ -31,6 +32,7 @@ class DemoVideo:
     channel: str
     view_count: int
     upload_date: str
+    caption: str = ""  # shown in the first shot, at zero parallax, and so behind the ground that it covers
 
 
 VIDEOS = (
@@ -46,6 +48,9 @@ VIDEOS = (
     DemoVideo("blurred", "blur 3 ‰", Faults(blur=3), (21, 20), "C", 1_270, "20250416"),
     DemoVideo("swapped", "swapped views", Faults(swapped=True), (22, 23, 24), "D", 5_400, "20220703"),
     DemoVideo("identical", "identical views", Faults(identical=True), (25, 26), "B", 96_000, "20241025"),
+    DemoVideo(
+        "titled", "title behind the scene", NO_FAULTS, (28, 29), "C", 21_400, "20230509", "Summer walk"
+    ),
 )
 
 
@@ -72,7 +77,15 @@ def _write_if_missing(folder: Path, video: DemoVideo) -> Path:
 def _frames(video: DemoVideo) -> Iterator[np.ndarray]:
     camera = equirect180(VIEW_SIDE, VIEW_SIDE)
     for seed in video.seeds:
-        yield from render_tripod_shot(seed, SHOT_FRAMES, video.faults, camera, FPS)
+        frames = render_tripod_shot(seed, SHOT_FRAMES, video.faults, camera, FPS)
+        yield from _captioned(frames, video.caption) if video.caption and seed == video.seeds[0] else frames
+
+
+def _captioned(frames: Iterator[np.ndarray], text: str) -> Iterator[np.ndarray]:
+    art = caption(lettering(text, VIEW_SIDE / 28, weight=600), VIEW_SIDE // 90, (20, 40, 90))
+    left, top = (VIEW_SIDE - art.shape[1]) // 2, round(0.66 * VIEW_SIDE)
+    for frame in frames:
+        yield np.hstack([overlaid(view, art, left, top) for view in np.hsplit(frame, 2)])
 
 
 def _info(video: DemoVideo) -> dict[str, str | float]:

@@ -1,9 +1,9 @@
 """Measuring frames on a few threads while the next ones are decoded."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import cv2
@@ -12,12 +12,17 @@ from metrics.views import FULL, PUBLISHED, QUICK
 from worker.options import Method
 from worker.video.decoding import Frame
 from worker.video.format import StereoFormat
+from worker.video.sampling import ROUNDING_S
+from worker.video.timeline import Cue
 
 if TYPE_CHECKING:
     from metrics.measure import Measurement
 
 # The frames that wait or are being measured take no more than this, however many threads there are.
 QUEUE_BYTES = 300 * 2**20
+# Where every frame is measured, depth conflicts are looked for this often, in views of this detail.
+SEARCH_INTERVAL_S = 1.0
+SEARCH_DETAIL = replace(QUICK, luma=FULL.luma)
 
 
 @dataclass(frozen=True)
@@ -30,16 +35,35 @@ class MeasuredFrame:
     stamp: int | None = None  # its timestamp in the file, by which it can be found again
 
 
+def noting_searches(frames: Iterable[tuple[Frame, Cue]], searched: set[int]) -> Iterator[tuple[Frame, Cue]]:
+    """Pass the frames on, and add to `searched` the number of each shot's first and then of one a second."""
+    due_s = 0.0
+    for frame, cue in frames:
+        if cue is Cue.NOT_MEASURABLE:
+            due_s = 0.0
+        elif cue is Cue.MAY_START_SHOT or frame.time_s >= due_s - ROUNDING_S:
+            searched.add(frame.number)
+            due_s = frame.time_s + SEARCH_INTERVAL_S
+        yield frame, cue
+
+
 def measure_frames(
-    frames: Iterable[Frame], stereo_format: StereoFormat, method: Method, quick: bool, threads: int
+    frames: Iterable[Frame],
+    stereo_format: StereoFormat,
+    method: Method,
+    quick: bool,
+    threads: int,
+    searched: Container[int] = (),
 ) -> list[MeasuredFrame]:
-    """The measurements, sorted by frame number."""
+    """The measurements, sorted by frame number. If `quick`, only `searched` frames can show conflicts."""
     measured = []
     pending: deque[Future[MeasuredFrame]] = deque()
     pool = ThreadPoolExecutor(threads, thread_name_prefix="measure")
     try:
         for frame in frames:
-            pending.append(pool.submit(_measure, frame, stereo_format, method, quick))
+            pending.append(
+                pool.submit(_measure, frame, stereo_format, method, quick, frame.number in searched)
+            )
             frame_bytes = sum(plane.buffer_size for plane in frame.picture.planes) * (
                 2 if frame.second else 1
             )
@@ -52,7 +76,9 @@ def measure_frames(
     return sorted(measured, key=lambda frame: frame.number)
 
 
-def _measure(frame: Frame, stereo_format: StereoFormat, method: Method, quick: bool) -> MeasuredFrame:
+def _measure(
+    frame: Frame, stereo_format: StereoFormat, method: Method, quick: bool, search: bool
+) -> MeasuredFrame:
     # Imported here so that numba loads while the first frames are decoded.
     from metrics.measure import measure_pair
     from metrics.published.measure import measure_as_published
@@ -62,7 +88,10 @@ def _measure(frame: Frame, stereo_format: StereoFormat, method: Method, quick: b
     published = method == Method.PUBLISHED
     detail = PUBLISHED if published else QUICK if quick else FULL
     pair = extract_views(frame.picture, stereo_format, detail, frame.second)
-    measurement = measure_as_published(pair) if published else measure_pair(pair)
+    larger = None
+    if search and detail == QUICK:
+        larger = extract_views(frame.picture, stereo_format, SEARCH_DETAIL, frame.second)
+    measurement = measure_as_published(pair) if published else measure_pair(pair, larger)
     return MeasuredFrame(
         frame.number, frame.time_s, measurement, pair.spherical, pair.aspect, frame.picture.pts
     )

@@ -4,8 +4,10 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 from metrics.catalog import metrics_of
-from metrics.grades import Limits, grade_shot, limits_for, worst_grades
+from metrics.conflicts.pooling import pool_conflicts
+from metrics.grades import GRADES, Limits, grade_shot, limits_for, worst_grades
 from metrics.pooling import pool_regions, pool_shot, pool_video
+from metrics.regions import DEPTH_CONFLICT
 from worker.options import Method
 from worker.result import Result, Sample, Shot, Status
 from worker.video.format import StereoFormat
@@ -76,6 +78,15 @@ def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method) -> Shot:
     values = pool_shot(measurements, metrics)
     graded = {name: value for name, value in values.items() if metrics[name].graded}
     grades = grade_shot(graded, frames[0].spherical, frames[0].aspect) if frames else {}
+    regions = pool_regions(measurements, grades)
+    looks = [(f.time_s, f.measurement.conflicts) for f in frames if f.measurement.conflicts is not None]
+    if looks:
+        swapped = grades["channel_mismatch"] != "ok"
+        conflicts = () if swapped else pool_conflicts(looks, frames[0].spherical)
+        regions += conflicts
+        grades[DEPTH_CONFLICT] = max(
+            (region.grade or "ok" for region in conflicts), key=GRADES.index, default="ok"
+        )
     return Shot(
         span.start_frame,
         span.end_frame,
@@ -84,7 +95,7 @@ def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method) -> Shot:
         samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values) for f in frames),
         metrics=values,
         grades=grades,
-        regions=pool_regions(measurements, grades),
+        regions=regions,
     )
 
 

@@ -1,0 +1,1 @@
+"""Depth conflicts: titles and graphics that cover a scene while their disparity puts them behind it."""

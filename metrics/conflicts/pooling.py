@@ -1,0 +1,56 @@
+"""From the conflicts of single frames to one steady box for each title of a shot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from metrics.conflicts.detection import SURE, Conflict
+from metrics.grades import grade_conflict
+from metrics.regions import DEPTH_CONFLICT, Region, overlap
+
+SAME_TITLE = 0.5  # of the smaller box, which the other one covers
+CONFIRMING_S = 1.5  # a title stays at least this long, so a look within this time would see it again
+
+Look = tuple[float, Sequence[Conflict]]  # a frame's time, and what was found in it
+Track = dict[int, Conflict]  # by the number of the look
+
+
+def pool_conflicts(looks: Sequence[Look], spherical: bool) -> tuple[Region, ...]:
+    times = [time_s for time_s, _ in looks]
+    regions = []
+    for track in _tracks(looks):
+        if _steady(track, times):
+            left, top, right, bottom = (
+                np.median([seen.box for seen in track.values()], axis=0).round(4).tolist()
+            )
+            behind = float(np.median([seen.behind for seen in track.values()]))
+            regions.append(
+                Region(DEPTH_CONFLICT, (left, top, right, bottom), grade_conflict(behind, spherical))
+            )
+    return tuple(sorted(regions, key=lambda region: (region.box[1], region.box[0])))
+
+
+def _tracks(looks: Sequence[Look]) -> list[Track]:
+    """Each conflict continues the track that was last seen in its place, so a title may move."""
+    tracks: list[Track] = []
+    for number, (_, conflicts) in enumerate(looks):
+        for conflict in conflicts:
+            for track in tracks:
+                if overlap(next(reversed(track.values())).box, conflict.box) > SAME_TITLE:
+                    track.setdefault(number, conflict)
+                    break
+            else:
+                tracks.append({number: conflict})
+    return tracks
+
+
+def _steady(track: Track, times: Sequence[float]) -> bool:
+    """Seen in most of the shot; or for sure, and again in the next look if that comes soon enough."""
+    if len(track) > len(times) / 2:
+        return True
+    for number, conflict in track.items():
+        neighbours = [other for other in (number - 1, number + 1) if 0 <= other < len(times)]
+        soon = [other for other in neighbours if abs(times[other] - times[number]) < CONFIRMING_S]
+        if conflict.log_odds > SURE and (not soon or any(other in track for other in soon)):
+            return True
+    return False
