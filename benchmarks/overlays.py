@@ -25,6 +25,7 @@ WORDS = "The morning we left Harbour Island, DAY 12 NEWS Episode 4 with quiet vo
 FONTS = ("sans", "italic")
 BEHIND, IN_FRONT = (0.5, 5.0), (0.2, 5.0)  # % of the width
 MIN_CONTRAST = 40  # levels of luma against what lies under it: nobody publishes an unreadable title
+FAR_SHARE = 0.2
 ATTEMPTS = 30
 
 
@@ -98,6 +99,9 @@ def _attempt(scene: Case, depth: np.ndarray, kind: str, rng: np.random.Generator
         return None
     behind = -rng.uniform(*IN_FRONT) if kind == "in front" else rng.uniform(*BEHIND)
     parallax = np.nanpercentile(under, 70 if behind > 0 else 0.5) + behind
+    if kind in KINDS and rng.random() < FAR_SHARE:  # at zero parallax, or behind the whole scene
+        farther = max(parallax, 0 if rng.random() < 0.5 else np.nanpercentile(depth, 98) + behind / 2)
+        behind, parallax = behind + farther - parallax, farther
     shift = parallax / 100 * width
     if span < 1:  # an editor shifts the longitude, which moves the sides of the cube face further
         shift *= 2 / np.pi * (np.cos(longitude) ** 2).mean()

@@ -1,6 +1,6 @@
 """Finding the depth conflicts of one pair of views."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -8,16 +8,19 @@ import numpy as np
 from metrics.conflicts.cues import Cues, cues_of, levels_at
 from metrics.conflicts.edges import ACROSS, Edges, match_edges
 from metrics.conflicts.extent import extent
-from metrics.conflicts.groups import Groups, group_edges
+from metrics.conflicts.groups import LINE_GAP, WORD_GAP, Groups, group_edges
 from metrics.conflicts.scene import least_step, looked_up, scene_disparity
 from metrics.conflicts.weights import log_odds
 from metrics.disparity import Disparity
 from metrics.regions import Box, box_of, overlap
 from metrics.views import Floats, StereoPair, size_of
 
-NEAREST, FARTHEST = -0.035, 0.07  # of the width from the scene: the disparities that are searched
+# The disparities that are searched, in widths: from before the scene at each place to beyond all of it,
+# and in any case past zero, where a title lies if nobody gave it a depth.
+NEAREST, FARTHEST, BEYOND_ZERO = -0.035, 0.06, 0.01
 RIVAL_REACH, PATCH = 0.15, 4  # of the width, and px on either side of an edge
 MAX_RIVALRY = 1.0
+SAME_PARALLAX = 0.15  # % of the width
 MIN_HEIGHT = 6  # px
 SURE = 3.0  # log odds
 
@@ -53,12 +56,26 @@ def find_conflicts(pair: StereoPair, disparity: Disparity) -> tuple[Conflict, ..
         if rivalry(pair, suspects, index) > MAX_RIVALRY:
             continue
         box = box_of_suspect(pair, suspects, index)
-        if all(overlap(box, other.box) < 0.5 for other in found):
-            members, percent = suspects.groups.members_of(index), pair.left.luma.shape[1] / 100
-            depths = np.median([suspects.edges.disparity[members], suspects.behind[members]], axis=1)
-            parallax, behind = (depths / percent).tolist()
-            found.append(Conflict(box, parallax, behind, float(odds[index])))
+        members, percent = suspects.groups.members_of(index), pair.left.luma.shape[1] / 100
+        depths = np.median([suspects.edges.disparity[members], suspects.behind[members]], axis=1)
+        parallax, behind = (depths / percent).tolist()
+        _add(found, Conflict(box, parallax, behind, float(odds[index])), pair)
     return tuple(found)
+
+
+def _add(found: list[Conflict], new: Conflict, pair: StereoPair) -> None:
+    """Append `new`, unless a surer one holds it, or lies beside it at its depth and can take it in."""
+    for index, old in enumerate(found):
+        starts, ends = np.array([old.box, new.box]).reshape(2, 2, 2).swapaxes(0, 1)
+        gaps = (starts.max(axis=0) - ends.min(axis=0)) * (pair.aspect, 1) / (ends - starts)[:, 1].min()
+        tolerance = SAME_PARALLAX + pair.spherical * abs(old.parallax) / 3
+        if abs(old.parallax - new.parallax) < tolerance and (gaps < (WORD_GAP, LINE_GAP)).all():
+            left, top, right, bottom = np.r_[starts.min(axis=0), ends.max(axis=0)].tolist()
+            found[index] = replace(old, box=(left, top, right, bottom))
+            return
+        if overlap(old.box, new.box) > 0.5:
+            return
+    found.append(new)
 
 
 def find_suspects(pair: StereoPair, disparity: Disparity) -> Suspects | None:
@@ -68,9 +85,7 @@ def find_suspects(pair: StereoPair, disparity: Disparity) -> Suspects | None:
     if scene is None:
         return None
     lowest = scene + np.float32(NEAREST * width)
-    highest = cv2.dilate(scene, np.ones((1, scene.shape[1] // 3 | 1), np.uint8)) + np.float32(
-        FARTHEST * width
-    )
+    highest = max(float(scene.max()) + FARTHEST * width, BEYOND_ZERO * width)
     edges = match_edges(pair.left.luma, pair.right.luma, lowest, highest)
     behind = edges.disparity - looked_up(scene, edges.x, edges.y, width)
     groups = group_edges(edges, behind > least_step(width), width, pair.spherical)

@@ -20,7 +20,7 @@ MIN_CONTRAST, STEEP_SHARE = (12, 36), 0.07
 # The columns of a table of edges: the place, the levels on either side, and the rise across and down.
 X, BEFORE, AFTER, ACROSS, DOWN = range(5)
 CELL_WIDTH, CELL_ROWS = 20, 5  # an edge votes in the 2 x 2 cells around it
-CHOICES = 6  # matches kept for an edge until the votes are in
+CHOICES = 12  # matches kept for an edge until the votes are in
 MIN_SUPPORT = 1.5  # votes in a cell
 
 
@@ -39,14 +39,14 @@ class Edges:
         return self.table[:, X]
 
 
-def match_edges(left: Floats, right: Floats, lowest: Floats, highest: Floats) -> Edges:
-    """Search between the disparities that two coarse maps give for each place."""
+def match_edges(left: Floats, right: Floats, lowest: Floats, highest: float) -> Edges:
+    """Search from the disparity that the coarse map `lowest` gives for each place, up to `highest`."""
     rises = np.abs(left[::16, 2::2] - left[::16, :-2:2]).ravel()
     rank = int((1 - STEEP_SHARE) * rises.size)
     contrast = np.partition(rises, rank)[rank].clip(*MIN_CONTRAST)
     (starts, table), (right_starts, right_table) = _edges_of(left, contrast), _edges_of(right, contrast)
     floor = int(lowest.min()) - 2
-    shape = len(starts) // CELL_ROWS + 2, left.shape[1] // CELL_WIDTH + 2, int(highest.max()) + 3 - floor
+    shape = len(starts) // CELL_ROWS + 2, left.shape[1] // CELL_WIDTH + 2, int(highest) + 3 - floor
     count = starts[-1]
     disparity, likeness = np.empty(count, np.float32), np.empty(count, np.float32)
     votes, choices = np.zeros(shape, np.float32), np.empty((count, CHOICES + 1, 2), np.float32)
@@ -87,7 +87,8 @@ def _find(
             x = places[index]
             a, b, c, d, e = line[x - 2], line[x - 1], line[x], line[x + 1], line[x + 2]
             before, rise, after = c - a, d - b, e - c
-            table[count, X] = x + 0.5 * (before - after) / (before - 2 * rise + after)
+            climb, fall = abs(rise - before), abs(rise - after)  # both are 0 on an even ramp
+            table[count, X] = x + 0.5 * (climb - fall) / (climb + fall + 0.001)
             table[count, BEFORE] = min(a, b) if rise > 0 else max(a, b)
             table[count, AFTER] = max(d, e) if rise > 0 else min(d, e)
             table[count, ACROSS], table[count, DOWN] = rise, luma[y + 1, x] - luma[y - 1, x]
@@ -115,7 +116,7 @@ def _vote(
     right_starts: Integers,
     right_table: Floats,
     lowest: Floats,
-    highest: Floats,
+    highest: float,
     zoom: float,
     floor: int,
     votes: Floats,
@@ -132,7 +133,7 @@ def _vote(
                 first -= 1
             while first < end and right_table[first, X] < least:
                 first += 1
-            other, most = first, x + highest[coarse_row, int(x * zoom)]
+            other, most = first, x + highest
             while other < end and right_table[other, X] < most and kept < CHOICES:
                 likeness = _likeness(table, edge, right_table, other)
                 choices[edge, kept, 0], choices[edge, kept, 1] = right_table[other, X] - x, likeness

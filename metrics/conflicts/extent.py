@@ -13,7 +13,7 @@ Bounds = tuple[int, int, int, int]  # left, top, right, bottom, in pixels
 LETTERING = 1.4  # what is narrower than this many heights is a logo, and is whole
 STROKE_SHARE = 0.5  # of the title's contrast, which a further stroke must have
 WORD_GAP = 1.2  # in heights of the title
-BOX_REACH = 1.3  # in heights of the title
+BOX_REACH, WIDEST_MARGIN = 1.3, 0.06  # in heights of the title, and of the view's width
 BOX_STEP = 6  # levels, by which most of a box's side differs from what lies beyond it
 
 
@@ -30,7 +30,7 @@ def extent(pair: StereoPair, found: Bounds, shift: float, contrast: float) -> Bo
     height = bottom - top
     right += _goes_on(matched[right:], unmatched[right:], height)
     left -= _goes_on(matched[:left][::-1], unmatched[:left][::-1], height)
-    return _with_box(pair.left.luma, (left, top, right, bottom))
+    return _with_box(pair, (left, top, right, bottom), round(shift))
 
 
 def _right_bands(pair: StereoPair, found: Bounds, shift: float) -> list[Floats]:
@@ -65,15 +65,22 @@ def _goes_on(matched: np.ndarray, unmatched: np.ndarray, height: int) -> int:
     return int(gain[: lost.argmax() if lost.any() else None].argmax())
 
 
-def _with_box(luma: Floats, bounds: Bounds) -> Bounds:
-    """Out to the box, if there is a straight line both above and below."""
+def _with_box(pair: StereoPair, bounds: Bounds, shift: int) -> Bounds:
+    """Out to the box, if lines run above and below, and one beside at the title's disparity."""
     left, top, right, bottom = bounds
-    reach = round(BOX_REACH * (bottom - top))
+    luma = pair.left.luma
+    reach = round(min(BOX_REACH * (bottom - top), WIDEST_MARGIN * luma.shape[1]))
     above, below = _line(luma[:top, left:right][::-1], reach), _line(luma[bottom:, left:right], reach)
     if not (above and below and max(above, below) < 3 * min(above, below) + 3):
         return bounds
-    rows = luma[top - above : bottom + below].T
-    before, after = _line(rows[:left][::-1], 2 * reach), _line(rows[right:], 2 * reach)
+    sides = []
+    for view, moved in ((pair.left, 0), (pair.right, shift)):
+        rows = view.luma[top - above : bottom + below].T
+        start, stop = max(left + moved, 0), max(right + moved, 0)
+        sides.append((_line(rows[:start][::-1], 2 * reach), _line(rows[stop:], 2 * reach)))
+    before, after = (
+        here if there and abs(here - there) <= 2 else 0 for here, there in zip(*sides, strict=True)
+    )
     return (left - before, top - above, right + after, bottom + below) if before or after else bounds
 
 

@@ -10,11 +10,13 @@ from metrics.views import Floats, Mask
 
 SAME_DEPTH = 0.7  # px between neighbours of one group
 NEAR_ROWS, NEAR_COLUMNS = 3, 7  # how far apart such neighbours may be
+SAME_TITLE = 0.45  # px between the mean disparities of two pieces
+WORD_GAP, LINE_GAP = 2.0, 0.9  # in heights of a piece
+CONTRAST_RATIO = 3.0  # a title does not take in the faint edges around it
 SAME_LEVEL = 12
 WIDEST_PLAIN = 0.3  # of the width
 MIN_PIECE, MIN_GROUP = 5, 16  # edges
 MAX_PIECES, MAX_GROUPS = 80, 8
-WORD_GAP, LINE_GAP = 2.0, 0.7  # in heights of a piece
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def _strongest(
 def _joined(edges: Edges, pieces: Groups, width: int, spherical: bool) -> np.ndarray:
     """A label for each piece, which the words and lines of one title share."""
     depth, height = pieces.mean(edges.disparity[pieces.members]), pieces.bottom - pieces.top
-    tolerance = SAME_DEPTH
+    tolerance = SAME_TITLE
     if spherical:  # a shift in longitude grows towards the sides of a cube face
         growth = depth * ((pieces.left + pieces.right) / width - 1) ** 2
         tolerance += np.abs(growth - growth[:, None])
@@ -117,7 +119,9 @@ def _link(starts: Integers, table: Floats, disparity: Floats, widest: float, par
                     plain = other == edge + 1 and abs(table[edge, AFTER] - table[other, BEFORE]) < SAME_LEVEL
                     if table[other, X] - x > (widest if plain and lower == row else reach):
                         break
-                    if abs(disparity[other] - disparity[edge]) < SAME_DEPTH:
+                    ratio = abs(table[other, ACROSS] / table[edge, ACROSS])
+                    alike = 1 / CONTRAST_RATIO < ratio < CONTRAST_RATIO
+                    if alike and abs(disparity[other] - disparity[edge]) < SAME_DEPTH:
                         parents[_root(parents, np.intp(other))] = _root(parents, np.intp(edge))
     for edge in range(len(parents)):
         parents[edge] = _root(parents, edge)
