@@ -6,17 +6,21 @@ PACKAGES := stereoqc scheduler worker db migrations metrics
 override SOURCE := $(or $(value SOURCE),demo)
 export SOURCE
 
-.PHONY: help install run test lint constraints
+.PHONY: help install install-training run test lint constraints
 
 help:
 	@echo 'make run                 measure a generated demo corpus and write its report to build/report'
 	@echo 'make run SOURCE=FOLDER   the same for your own folder or file'
 	@echo 'make install             only create .venv, with the command .venv/bin/stereoqc'
+	@echo 'make install-training    add torch, to train the networks and to test that'
 	@echo 'make test                run the tests'
 	@echo 'make lint                check style, formatting and types'
 	@echo 'make constraints         bring constraints.txt in line with pyproject.toml'
 
 install: .venv/.installed
+
+install-training: .venv/.installed-dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[training]'
 
 # The demo gets a home of its own and the embedded servers, so that it never mixes with a real study.
 run: .venv/.installed

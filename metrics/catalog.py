@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 # Raise this with any change that moves a measured value, so that stored results can be told apart.
-METRICS_VERSION = 1
+METRICS_VERSION = 2
 
 # Metric name to value. None means that it could not be measured.
 Values = dict[str, float | None]

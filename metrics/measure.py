@@ -1,5 +1,6 @@
 """All the metrics of one pair of views."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from metrics.channel import swap_probability
 from metrics.color import color_difference, color_mismatch
 from metrics.conflicts.detection import Conflict, find_conflicts
 from metrics.conflicts.swaps import settle_swap
+from metrics.disparity import Disparity
 from metrics.grades import grade_shot
 from metrics.locating import worst_box
 from metrics.parallax import parallax_map, parallax_range, parallax_values
@@ -37,23 +39,41 @@ class Measurement:
     conflicts: tuple[Conflict, ...] | None = None  # None if they were not looked for
 
 
-def measure_pair(pair: StereoPair, larger: StereoPair | None = None) -> Measurement:
+@dataclass(frozen=True)
+class Estimators:
+    """The steps that a method may do in its own way."""
+
+    align: Callable[[StereoPair], Disparity | None]
+    photometry: Callable[[StereoPair, Disparity], tuple[Floats, Floats]]  # colour difference and blur
+    swap_probability: Callable[[Disparity, Floats], float]
+
+
+def _photometry(pair: StereoPair, disparity: Disparity) -> tuple[Floats, Floats]:
+    blur = blur_map(pair, disparity)
+    return color_difference(pair, disparity, blur), blur
+
+
+STANDARD = Estimators(align, _photometry, swap_probability)
+
+
+def measure_pair(
+    pair: StereoPair, larger: StereoPair | None = None, estimators: Estimators = STANDARD
+) -> Measurement:
     """Measure one pair. Every value is None if the views are too plain or too unlike to be matched.
 
     QUICK views are too small to show lettering, so depth conflicts are then looked for only in `larger`.
     """
     pair = painted_over(pair)
-    disparity = align(pair)
+    disparity = estimators.align(pair)
     if disparity is None:
         return Measurement(dict.fromkeys(metrics_of("standard")))
 
     parallax = parallax_map(disparity)
-    blur = blur_map(pair, disparity)
-    difference = color_difference(pair, disparity, blur)
-    swapped, conflicts = swap_probability(disparity, parallax), None
+    difference, blur = estimators.photometry(pair, disparity)
+    swapped, conflicts = estimators.swap_probability(disparity, parallax), None
     if larger or pair.detail != QUICK:
         found = find_conflicts(painted_over(larger) if larger else pair, disparity)
-        swapped, conflicts = settle_swap(swapped, found, disparity)
+        swapped, conflicts = settle_swap(swapped, found, disparity, estimators.swap_probability)
     values: Values = {
         **parallax_values(*parallax_range(parallax)),
         **disparity.geometry.values(),

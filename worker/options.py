@@ -44,6 +44,7 @@ class Sampling(StrEnum):
 class Method(StrEnum):
     STANDARD = "standard"
     PUBLISHED = "published"
+    NEURAL = "neural"
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,28 @@
 """Telling a misplaced title from swapped views: each can pass for the other."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from metrics.channel import SWAPPED, swap_probability
+from metrics.channel import SWAPPED
 from metrics.conflicts.detection import SURE, Conflict
 from metrics.disparity import Disparity
 from metrics.parallax import parallax_map
 from metrics.regions import area
 from metrics.views import Floats
 
-CLEARED = (
-    0.3  # the probability of a swap must fall below this without the titles, for those to take the blame
-)
+# The probability of a swap must fall below this without the titles, for those to take the blame.
+CLEARED = 0.3
 MAX_COVER = 0.5  # of the view
 MARGIN = 0.015  # of the view: the dense disparity spreads a title this far
 
 
 def settle_swap(
-    swapped: float, conflicts: Sequence[Conflict], disparity: Disparity
+    swapped: float,
+    conflicts: Sequence[Conflict],
+    disparity: Disparity,
+    swap_probability: Callable[[Disparity, Floats], float],
 ) -> tuple[float, tuple[Conflict, ...]]:
     """The probability of a swap, judged without the titles, and the conflicts: none if views are swapped."""
     titles = [conflict for conflict in conflicts if conflict.log_odds > SURE]

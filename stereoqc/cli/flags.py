@@ -70,5 +70,10 @@ SampleFlag = Annotated[
     ),
 ]
 MethodFlag = Annotated[
-    Method, typer.Option("--method", help="published: the papers' own formulas.", rich_help_panel=PANEL)
+    Method,
+    typer.Option(
+        "--method",
+        help="published: the papers' own formulas. neural: the papers' networks, trained anew.",
+        rich_help_panel=PANEL,
+    ),
 ]

@@ -131,7 +131,9 @@ def clip(tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"sample": "all"}, {"sample": "keyframes", "method": "published"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"sample": "all"}, {"sample": "keyframes", "method": "published"}, {"method": "neural"}]
+)
 def test_a_passing_title_gets_one_graded_box_in_its_shot(clip, options):
     result = stereoqc.analyze(clip, **options, **FLAT)
     (region,) = regions_of(result.shots[0])

@@ -15,7 +15,7 @@ def analyze(*arguments):
     return CliRunner().invoke(app, ["analyze", *map(str, arguments)])
 
 
-@pytest.mark.parametrize("method", ["standard", "published"])
+@pytest.mark.parametrize("method", ["standard", "published", "neural"])
 def test_one_file_reports_a_photo_and_a_failure(tmp_path, method):
     photo = write_photo(tmp_path / "a.png", faults=Faults(rotation=1.5))
     (tmp_path / "a.info.json").write_text(json.dumps({"title": "Tea & cake", "view_count": 1234}))

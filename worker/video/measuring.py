@@ -85,13 +85,19 @@ def _measure(
     from worker.video.views import extract_views
 
     cv2.setNumThreads(1)
-    published = method == Method.PUBLISHED
-    detail = PUBLISHED if published else QUICK if quick else FULL
+    detail = {Method.PUBLISHED: PUBLISHED, Method.NEURAL: FULL}.get(method, QUICK if quick else FULL)
     pair = extract_views(frame.picture, stereo_format, detail, frame.second)
-    larger = None
-    if search and detail == QUICK:
+    if method == Method.PUBLISHED:
+        measurement = measure_as_published(pair)
+    elif method == Method.NEURAL:
+        from metrics.neural.measure import NEURAL  # no other method waits for onnxruntime to load
+
+        measurement = measure_pair(pair, estimators=NEURAL)
+    elif search and detail == QUICK:
         larger = extract_views(frame.picture, stereo_format, SEARCH_DETAIL, frame.second)
-    measurement = measure_as_published(pair) if published else measure_pair(pair, larger)
+        measurement = measure_pair(pair, larger)
+    else:
+        measurement = measure_pair(pair)
     return MeasuredFrame(
         frame.number, frame.time_s, measurement, pair.spherical, pair.aspect, frame.picture.pts
     )

@@ -1,0 +1,1 @@
+"""Trains the networks of `--method neural`: python -m training --help"""
