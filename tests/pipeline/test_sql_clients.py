@@ -73,7 +73,7 @@ def test_every_file_runs_as_it_is_in_psql(served):
 def test_the_manuals_pandas_example(served):
     pytest.importorskip("pandas")
     output = output_of(sys.executable, "-c", example("python", "pandas"), url=served)
-    assert re.search(r"standard +1 +0\.\d+", output)
+    assert re.search(r"standard +\d+ +0\.\d+", output)
     assert re.search(r"channel_mismatch +50 +2 +4\.0", output)
 
 

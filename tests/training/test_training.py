@@ -57,7 +57,7 @@ def test_the_exported_network_agrees_with_torch_at_any_size(name, tmp_path):
     torch.manual_seed(0)
     network = recipe.network()
     for parameter in network.parameters():  # residual blocks start at zero, and would go unchecked
-        parameter.data += 0.02 * torch.randn_like(parameter)
+        parameter.data += 0.05 * torch.randn_like(parameter)
     export(recipe, network, tmp_path / "network.onnx")
     session = onnxruntime.InferenceSession(tmp_path / "network.onnx")
 
