@@ -1,19 +1,19 @@
 from dataclasses import replace
 
-from metrics.regions import Region
 from tests.report.test_video_page import CAPTION, LOGO, measured, with_conflicts
 from worker.evidence.choice import choose_frames
 
 
 def chosen(result, seen):
-    return [(it.sample.frame, it.reasons, it.conflicts) for it in choose_frames(result, seen)]
+    boxes = {frame: [region.box for region in regions] for frame, regions in seen.items()}
+    return [(it.sample.frame, it.reasons, it.conflicts) for it in choose_frames(result, boxes)]
 
 
 def test_a_conflict_is_shown_by_a_frame_that_saw_it_and_only_that_one_is_boxed():
     result = with_conflicts(measured({"rotation": 2}), [LOGO, CAPTION])
     nearly = replace(CAPTION, box=(0.3, 0.71, 0.8, 0.82), grade=None)
     stray = replace(CAPTION, box=(0.0, 0.0, 0.2, 0.2))
-    seen = {3: [nearly], 19: [Region("color", CAPTION.box)], 20: [stray], 21: [LOGO]}
+    seen = {3: [nearly], 20: [stray], 21: [LOGO]}
     reasons = ("depth_conflict", "rotation")
     assert chosen(result, seen) == [(3, reasons, (CAPTION,))]
     assert chosen(result, seen | {38: [CAPTION, LOGO]}) == [(38, reasons, (LOGO, CAPTION))]

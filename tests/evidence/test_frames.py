@@ -18,7 +18,7 @@ def shot(start, name, values, grade):
 
 def choose(*shots):
     limits = {"rotation": (0.5, 1.1), "channel_mismatch": (0.5, 0.9)}
-    choices = choose_frames(Result("x", Status.DONE, shots=shots, limits=limits))
+    choices = choose_frames(Result("x", Status.DONE, shots=shots, limits=limits), {})
     return [(choice.sample.frame, choice.reasons) for choice in choices]
 
 

@@ -135,10 +135,13 @@ def clip(tmp_path_factory):
     "options", [{}, {"sample": "all"}, {"sample": "keyframes", "method": "published"}, {"method": "neural"}]
 )
 def test_a_passing_title_gets_one_graded_box_in_its_shot(clip, options):
-    result = stereoqc.analyze(clip, **options, **FLAT)
+    result = stereoqc.analyze(clip, evidence=True, **options, **FLAT)
     (region,) = regions_of(result.shots[0])
     assert iou(region.box, true_box(ART["caption"])) > 0.7
     assert region.grade == result.grades["depth_conflict"] == "bad"
+    shown = next(evidence for evidence in result.evidence if evidence.start_frame == 0)
+    assert shown.regions == (region,)
+    assert 12 <= shown.frame < 20
     if "method" not in options:  # the last two shots have no keyframe to themselves
         assert [shot.grades["depth_conflict"] for shot in result.shots] == ["bad", "warn", "ok"]
 

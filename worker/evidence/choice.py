@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from statistics import median
 
 from metrics.catalog import metrics_of
-from metrics.regions import DEPTH_CONFLICT, Region
-from worker.evidence.sightings import area, conflicts_shown
+from metrics.conflicts.pooling import SAME_TITLE
+from metrics.regions import DEPTH_CONFLICT, Box, Region, area, overlap
 from worker.result import Result, Sample, Shot
 
 SWAP = "channel_mismatch"
@@ -23,10 +23,10 @@ class Choice:
     conflicts: tuple[Region, ...]  # those of the shot that the sample shows
 
 
-def choose_frames(result: Result, seen: Mapping[int, Sequence[Region]]) -> list[Choice]:
+def choose_frames(result: Result, seen: Mapping[int, Sequence[Box]]) -> list[Choice]:
     """One frame of the worst shot for each fault, the gravest first; without any, one of a typical shot.
 
-    `seen` has the regions found in each measured frame, by its number.
+    `seen` has the boxes of the depth conflicts found in each measured frame, by its number.
     """
     shots = {shot.start_frame: shot for shot in result.shots if shot.samples}
     reasons: dict[int, list[str]] = {}
@@ -43,14 +43,19 @@ def choose_frames(result: Result, seen: Mapping[int, Sequence[Region]]) -> list[
     return [_choose_frame(shots[start], names, seen) for start, names in reasons.items()]
 
 
-def _choose_frame(shot: Shot, reasons: list[str], seen: Mapping[int, Sequence[Region]]) -> Choice:
+def _choose_frame(shot: Shot, reasons: list[str], seen: Mapping[int, Sequence[Box]]) -> Choice:
     """Of the frames that show the most of the shot's conflicts, the bad ones before all."""
-    shown = {sample.frame: conflicts_shown(shot, seen.get(sample.frame, ())) for sample in shot.samples}
+    shown = {sample.frame: _conflicts_shown(shot, seen.get(sample.frame, ())) for sample in shot.samples}
     counts = {frame: (sum(it.grade == "bad" for it in some), len(some)) for frame, some in shown.items()}
     most = max(counts.values())
     showing = replace(shot, samples=tuple(it for it in shot.samples if counts[it.frame] == most))
     sample = _representative(showing, [name for name in reasons if name != DEPTH_CONFLICT])
     return Choice(shot, sample, tuple(reasons), shown[sample.frame])
+
+
+def _conflicts_shown(shot: Shot, seen: Sequence[Box]) -> tuple[Region, ...]:
+    """A title may be there for only a part of its shot."""
+    return tuple(it for it in shot.conflicts if any(overlap(it.box, box) > SAME_TITLE for box in seen))
 
 
 def _worst_shots(result: Result) -> list[tuple[str, Shot]]:

@@ -59,7 +59,7 @@ def _make(
     fetch: Fetch,
     tick: Callable[[], None],
 ) -> tuple[tuple[Evidence, ...], bool]:
-    seen = {frame.number: frame.measurement.regions for frame in measured}
+    seen = {frame.number: [it.box for it in frame.measurement.conflicts or ()] for frame in measured}
     choices = {choice.sample.frame: choice for choice in choose_frames(result, seen)}
     wanted = {frame.number: frame for frame in measured if frame.number in choices}
     made = {}
