@@ -12,7 +12,7 @@ from metrics.color import color_difference, color_mismatch
 from metrics.conflicts.detection import Conflict, find_conflicts
 from metrics.conflicts.swaps import settle_swap
 from metrics.disparity import Disparity
-from metrics.grades import grade_shot
+from metrics.grades import USUAL, Tolerances, grade_shot
 from metrics.locating import worst_box
 from metrics.parallax import parallax_map, parallax_range, parallax_values
 from metrics.regions import METRIC_OF_KIND, Region
@@ -57,7 +57,10 @@ STANDARD = Estimators(align, _photometry, swap_probability)
 
 
 def measure_pair(
-    pair: StereoPair, larger: StereoPair | None = None, estimators: Estimators = STANDARD
+    pair: StereoPair,
+    larger: StereoPair | None = None,
+    estimators: Estimators = STANDARD,
+    tolerances: Tolerances = USUAL,
 ) -> Measurement:
     """Measure one pair. Every value is None if the views are too plain or too unlike to be matched.
 
@@ -83,7 +86,7 @@ def measure_pair(
     }
     if _identical(values, parallax):
         return Measurement({**values, "channel_mismatch": 0.0}, identical=True, conflicts=conflicts)
-    grades = grade_shot(values, pair.spherical, pair.aspect)
+    grades = grade_shot(values, pair.spherical, pair.aspect, tolerances)
     maps = {"sharpness": np.sqrt(np.abs(blur)), "color": np.abs(difference).sum(axis=2)}
     faulty = [kind for kind in maps if grades.get(METRIC_OF_KIND[kind], "ok") != "ok"]
     regions = tuple(Region(kind, worst_box(maps[kind])) for kind in faulty)

@@ -15,6 +15,7 @@ class Region:
     kind: str
     box: Box
     grade: str | None = None  # only where no metric grades it
+    behind: float | None = None  # % of the width by which a depth conflict lies behind what it covers
 
 
 def box_of(rectangle: Sequence[int], size: tuple[int, int]) -> Box:

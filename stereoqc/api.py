@@ -4,6 +4,7 @@ from os import PathLike, fspath
 from pathlib import Path
 
 from stereoqc.inputs import analyze_input
+from stereoqc.limits import read_limits
 from worker.analysis import OnProgress
 from worker.options import Layout, Method, Options, Projection, Sampling, Squeeze
 from worker.result import Result
@@ -22,6 +23,7 @@ def analyze(
     threads: int | None = None,
     on_progress: OnProgress | None = None,
     evidence: bool = False,
+    limits: str | PathLike[str] | None = None,
 ) -> Result:
     """Measure a stereo video or photo shot by shot, as `stereoqc analyze` does with the same flags.
 
@@ -30,7 +32,8 @@ def analyze(
     in resolution or not stereo one that is "excluded". Unknown or contradictory options raise
     ValueError. `right` is the right eye's file, where `path` holds only the left.
     `threads` defaults to the usable cores. `on_progress` gets the seconds measured and the total.
-    With `evidence`, the result also holds pictures of the worst shots.
+    With `evidence`, the result also holds pictures of the worst shots. `limits` is a TOML file of limits
+    to grade by; a wrong one raises ValueError.
     """
     if threads is not None and threads < 1:
         raise ValueError(f"threads must be at least 1, not {threads}")
@@ -41,5 +44,11 @@ def analyze(
         options.check_two_files()
     second = None if right is None else Path(right)
     return analyze_input(
-        fspath(path), options, right=second, threads=threads, on_progress=on_progress, evidence=evidence
+        fspath(path),
+        options,
+        right=second,
+        threads=threads,
+        on_progress=on_progress,
+        evidence=evidence,
+        tolerances=read_limits(limits),
     )

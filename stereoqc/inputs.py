@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from metrics.grades import USUAL, Tolerances
 from worker.analysis import OnProgress, analyze_file
 from worker.options import Options
 from worker.result import Reason, Result, Status
@@ -19,6 +20,7 @@ def analyze_input(
     on_progress: OnProgress | None = None,
     on_download: Callable[[int, int | None], None] | None = None,
     evidence: bool = False,
+    tolerances: Tolerances = USUAL,
 ) -> Result:
     """`on_download` gets the bytes done and the total. A wrong setting raises ServiceError."""
 
@@ -31,6 +33,7 @@ def analyze_input(
             threads=threads,
             on_progress=on_progress,
             evidence=evidence,
+            tolerances=tolerances,
         )
 
     if not urls.is_url(source) or os.path.lexists(source):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
+from metrics.grades import USUAL, Tolerances
 from worker.cores import usable_cores
 from worker.options import Layout, Options, Sampling
 from worker.result import Reason, Result, Status
@@ -30,6 +31,7 @@ def analyze_file(
     threads: int | None = None,
     on_progress: OnProgress | None = None,
     evidence: bool = False,
+    tolerances: Tolerances = USUAL,
 ) -> Result:
     """Measure a video or photo shot by shot. A file that cannot be read gives a failed result.
 
@@ -41,7 +43,7 @@ def analyze_file(
     """
     source = str(path) if source is None else source
     try:
-        return _analyze(path, right, options, source, threads, on_progress, evidence)
+        return _analyze(path, right, options, source, threads, on_progress, evidence, tolerances)
     except NotStereoError as error:
         return Result(
             source, Status.EXCLUDED, Reason.NOT_STEREO, str(error), layout=Layout.MONO, method=options.method
@@ -59,6 +61,7 @@ def _analyze(
     threads: int | None,
     on_progress: OnProgress | None,
     evidence: bool,
+    tolerances: Tolerances,
 ) -> Result:
     timeline = Timeline()
     oddities: dict[str, str] = {}
@@ -73,7 +76,7 @@ def _analyze(
         whole = _with_both_views(chosen, stereo_format, oddities)
         quick = sampling == Sampling.ALL
         measured = measure_frames(
-            whole, stereo_format, options.method, quick, threads or usable_cores(), searched
+            whole, stereo_format, options.method, quick, threads or usable_cores(), searched, tolerances
         )
 
     # Imported late because it loads numba, which the measuring threads have done alongside decoding.
@@ -81,7 +84,7 @@ def _analyze(
 
     division = divide(timeline, reader.frame_count, reader.end_s)
     warnings = [*reader.warnings, *stereo_format.warnings, *oddities.values()]
-    result = summarize(source, stereo_format, options.method, division, measured, warnings)
+    result = summarize(source, stereo_format, options.method, division, measured, warnings, tolerances)
     if not evidence:
         return result
 

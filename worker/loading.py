@@ -88,4 +88,4 @@ def _shot(row: RowMapping, sampled: tuple[Sample, ...], names: list[str]) -> Sho
 
 
 def _regions(row: RowMapping) -> tuple[Region, ...]:
-    return tuple(Region(it["kind"], tuple(it["box"]), it.get("grade")) for it in row["regions"])
+    return tuple(Region(**it | {"box": tuple(it["box"])}) for it in row["regions"])

@@ -58,7 +58,7 @@ class Shot:
 
 def regions_to_json(regions: tuple[Region, ...]) -> list[dict[str, Any]]:
     return [
-        {"kind": region.kind, "box": list(region.box)} | ({"grade": region.grade} if region.grade else {})
+        {name: value for name, value in vars(region).items() if value is not None} | {"box": list(region.box)}
         for region in regions
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from metrics.conflicts.detection import SURE, Conflict
-from metrics.grades import grade_conflict
+from metrics.grades import grade_of
 from metrics.regions import DEPTH_CONFLICT, Region, overlap
 
 SAME_TITLE = 0.5  # of the smaller box, which the other one covers
@@ -15,7 +15,8 @@ Look = tuple[float, Sequence[Conflict]]  # a frame's time, and what was found in
 Track = dict[int, Conflict]  # by the number of the look
 
 
-def pool_conflicts(looks: Sequence[Look], spherical: bool) -> tuple[Region, ...]:
+def pool_conflicts(looks: Sequence[Look], limits: tuple[float, float]) -> tuple[Region, ...]:
+    """Those that are steady, and further behind than the first of the `limits`."""
     times = [time_s for time_s, _ in looks]
     regions = []
     for track in _tracks(looks):
@@ -24,9 +25,8 @@ def pool_conflicts(looks: Sequence[Look], spherical: bool) -> tuple[Region, ...]
                 np.median([seen.box for seen in track.values()], axis=0).round(4).tolist()
             )
             behind = float(np.median([seen.behind for seen in track.values()]))
-            regions.append(
-                Region(DEPTH_CONFLICT, (left, top, right, bottom), grade_conflict(behind, spherical))
-            )
+            if (grade := grade_of(behind, limits)) != "ok":
+                regions.append(Region(DEPTH_CONFLICT, (left, top, right, bottom), grade, round(behind, 2)))
     return tuple(sorted(regions, key=lambda region: (region.box[1], region.box[0])))
 
 

@@ -2,9 +2,8 @@
 
 import json
 import os
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from dataclasses import asdict
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,16 +11,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from db.errors import ServiceError
+from metrics.grades import Tolerances
 from stereoqc.cli.flags import (
     FovFlag,
     LayoutFlag,
+    LimitsFlag,
     MethodFlag,
     ProjectionFlag,
     SampleFlag,
     SqueezeFlag,
     options_from_flags,
+    tolerances_from_flag,
 )
+from stereoqc.cli.progress import progress_bar
+from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, say, stderr, stdout
+from stereoqc.gate import Offence, offences
 from stereoqc.report.video_file import check_target, write_whole
 from worker.options import Options
 from worker.result import Reason, Result, Status
@@ -30,11 +35,10 @@ from worker.youtube.urls import video_id, watch_url
 if TYPE_CHECKING:
     from stereoqc.report.video import Details
 
-ShowProgress = Callable[[str, float, float | None], None]
 
-
-class Stopped(BaseException):
-    """A signal arrived; the argument is its number."""
+class FailOn(StrEnum):
+    WARN = "warn"
+    BAD = "bad"
 
 
 def analyze(
@@ -48,6 +52,10 @@ def analyze(
             metavar="FILE.html", readable=False, help="Also write a page with advice, timelines and pictures."
         ),
     ] = None,
+    fail_on: Annotated[
+        FailOn | None, typer.Option(help="Name the shots with this grade or a worse one, and exit 3 if any.")
+    ] = None,
+    limits: LimitsFlag = None,
     right: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="The right eye's file, where INPUT holds only the left."),
@@ -65,21 +73,23 @@ def analyze(
         _check_two_files(inputs, options)
     if report is not None:
         _check_report(report, inputs if right is None else [*inputs, right])
-    any_failed, reported = False, []
-    try:
-        with _unwind_on_signals():
-            for source in inputs:
-                result = _measure(source, None if right is None else Path(right), options, report is not None)
-                _print(result, as_json)
-                any_failed |= result.status == Status.FAILED
-                if report is not None:
-                    reported.append(result)
+    tolerances = tolerances_from_flag(limits)
+    second = None if right is None else Path(right)
+    any_failed, any_offence, reported = False, False, []
+    with exit_on_signals():
+        for source in inputs:
+            result = _measure(source, second, options, report is not None, tolerances)
+            found = offences(result, fail_on, tolerances) if fail_on else None
+            _print(result, as_json, found)
+            if fail_on and result.status != Status.FAILED:
+                _print_gate(result, fail_on, found or [], as_json)
+            any_failed |= result.status == Status.FAILED
+            any_offence |= bool(found)
             if report is not None:
-                _write_report(report, reported)
-    except (KeyboardInterrupt, Stopped) as stop:
-        # A normal exit would wait for the measuring threads, which may be compiling. All output is flushed.
-        os._exit(128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT))
-    raise typer.Exit(1 if any_failed else 0)
+                reported.append(result)
+        if report is not None:
+            _write_report(report, reported)
+    raise typer.Exit(1 if any_failed else 3 if any_offence else 0)
 
 
 def _check_two_files(inputs: list[str], options: Options) -> None:
@@ -123,36 +133,20 @@ def _details(source: str) -> "Details":
     return Details()
 
 
-@contextmanager
-def _unwind_on_signals() -> Iterator[None]:
-    """So that `kill` or a closed terminal removes a download, as Ctrl-C does."""
-
-    def stop(number: int, _: object) -> None:
-        raise Stopped(number)
-
-    fatal = [
-        number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL
-    ]
-    for number in fatal:
-        signal.signal(number, stop)
-    try:
-        yield
-    finally:
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
-
-
-def _measure(source: str, right: Path | None, options: Options, evidence: bool) -> Result:
+def _measure(
+    source: str, right: Path | None, options: Options, evidence: bool, tolerances: Tolerances
+) -> Result:
     from stereoqc.inputs import analyze_input
 
     name = video_id(source) or Path(source).name
     try:
-        with _progress_bar(name) as show:
+        with progress_bar(name) as show:
             return analyze_input(
                 source,
                 options,
                 right=right,
                 evidence=evidence,
+                tolerances=tolerances,
                 on_progress=partial(show, name),
                 on_download=partial(show, f"Downloading {name}"),
             )
@@ -163,9 +157,10 @@ def _measure(source: str, right: Path | None, options: Options, evidence: bool) 
         return Result(source, Status.FAILED, Reason.CRASHED, message, method=options.method)
 
 
-def _print(result: Result, as_json: bool) -> None:
+def _print(result: Result, as_json: bool, found: list[Offence] | None) -> None:
     if as_json:
-        print(json.dumps(result.to_json()), flush=True)
+        gate = {} if found is None else {"offences": [asdict(offence) for offence in found]}
+        print(json.dumps(result.to_json() | gate), flush=True)
     elif result.status == Status.DONE:
         from stereoqc.cli.shot_table import describe
 
@@ -178,22 +173,7 @@ def _print(result: Result, as_json: bool) -> None:
         say(f"Warning: {result.source}: {warning}", style="yellow")
 
 
-@contextmanager
-def _progress_bar(name: str) -> Iterator[ShowProgress]:
-    if not stderr().file.isatty():
-        yield lambda *_: None
-        return
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-    from rich.table import Column
+def _print_gate(result: Result, fail_on: FailOn, found: list[Offence], as_json: bool) -> None:
+    from stereoqc.cli.gate_text import describe_gate
 
-    label = TextColumn("{task.description}", markup=False, table_column=Column(max_width=40, no_wrap=True))
-    columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=stderr(), transient=True, refresh_per_second=4) as progress:
-        task = progress.add_task(printable(name), total=None)
-
-        def show(label: str, done: float, total: float | None) -> None:
-            if progress.tasks[0].description != printable(label):  # a new stage, with a pace of its own
-                progress.reset(task, description=printable(label))
-            progress.update(task, completed=done, total=total)
-
-        yield show
+    (stderr() if as_json else stdout()).print(describe_gate(result, fail_on, found), soft_wrap=True)

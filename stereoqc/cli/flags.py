@@ -1,9 +1,13 @@
 """The flags of every command that reads pictures. Their defaults are those of `Options`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from metrics.grades import Tolerances
+from stereoqc.cli.terminal import printable
+from stereoqc.limits import read_limits
 from worker.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, Sampling, Squeeze
 
 PANEL = "Reading and measuring"
@@ -22,6 +26,13 @@ def options_from_flags(
         return Options(layout, projection, squeeze, sample, method, fov)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from error
+
+
+def tolerances_from_flag(limits: Path | None) -> Tolerances:
+    try:
+        return read_limits(limits)
+    except ValueError as error:
+        raise typer.BadParameter(printable(error), param_hint="--limits") from error
 
 
 def _parse_layout(text: str) -> Layout:
@@ -76,4 +87,8 @@ MethodFlag = Annotated[
         help="published: the papers' own formulas. neural: the papers' networks, trained anew.",
         rich_help_panel=PANEL,
     ),
+]
+LimitsFlag = Annotated[
+    Path | None,
+    typer.Option("--limits", metavar="FILE.toml", readable=False, help="Grade by limits of your own."),
 ]

@@ -8,6 +8,7 @@ class Advice:
     fault: str
     effect: str
     remedy: str
+    brief: str  # the remedy in one line
 
 
 # In the order in which to deal with them: swapped views also turn the parallax round.
@@ -18,6 +19,7 @@ ADVICE = {
         "them, which viewers seldom recognise but find very uncomfortable.",
         "Check the eye order of the footage, of the export and in the file's metadata, and exchange the "
         "views in these shots. Titles and graphics set at the wrong depth can give the same reading.",
+        "Exchange the views, or let `stereoqc fix` do it.",
     ),
     "depth_conflict": Advice(
         "Depth conflict",
@@ -25,6 +27,7 @@ ADVICE = {
         "two cues contradict each other, so it is hard to read and strains the eyes.",
         "Give it more negative parallax than the nearest thing that it covers at any time, by moving it to "
         "the right in the left view and to the left in the right one. Or place it over distant background.",
+        "Move the title in front of all that it covers.",
     ),
     "vertical_shift": Advice(
         "Vertical shift",
@@ -32,6 +35,7 @@ ADVICE = {
         "quickly or see double.",
         "Calibrate the camera, or align the views in the editor until a distant point has the same height "
         "in both. Crop and stabilise both views together.",
+        "Bring the views to one height, or let `stereoqc fix` do it.",
     ),
     "rotation": Advice(
         "Rotation mismatch",
@@ -39,6 +43,7 @@ ADVICE = {
         "apart vertically and strain the eyes.",
         "Calibrate the camera or level both cameras of the rig. In the editor, turn one view until the "
         "same details are level at both edges.",
+        "Turn one view until both are level, or let `stereoqc fix` do it.",
     ),
     "scale": Advice(
         "Scale mismatch",
@@ -46,6 +51,7 @@ ADVICE = {
         "slanted.",
         "Use the same focal length and focus distance for both lenses, and one calibration per lens. In "
         "the editor, resize one view to match the other.",
+        "Resize one view to match the other, or let `stereoqc fix` do it.",
     ),
     "positive_parallax": Advice(
         "Background too far",
@@ -53,6 +59,7 @@ ADVICE = {
         "which they never do in the real world.",
         "Keep the lenses parallel. In the editor, shift the views horizontally: in a headset the horizon "
         "should have no parallax, and on a screen less than the distance between the eyes.",
+        "Shift the views to bring the background nearer; for VR180, `stereoqc fix` does it.",
     ),
     "negative_parallax": Advice(
         "Objects too close",
@@ -60,18 +67,21 @@ ADVICE = {
         "and long looks at them are tiring.",
         "Keep subjects, titles and the camera's support further from the lenses; for VR180, about a metre. "
         "If the whole scene is too near, shift the views horizontally.",
+        "Keep things further from the lenses, or shorten the shot.",
     ),
     "depth_budget": Advice(
         "Too much depth",
         "The nearest and the farthest content are too far apart to be fused together, and no horizontal "
         "shift can bring both into comfort.",
         "Bring the cameras closer together, step back from the foreground, or choose a nearer background.",
+        "Bring the cameras closer together, or step back from the foreground.",
     ),
     "color_mismatch": Advice(
         "Colour mismatch",
         "The eyes see different colour or brightness. Surfaces seem to shimmer, and viewers tire sooner.",
         "Lock exposure and white balance to the same values for both views, and shade both lenses from "
         "flare. In the editor, match one view's colour to the other before grading.",
+        "Match one view's colour to the other, or let `stereoqc fix` do it.",
     ),
     "sharpness_mismatch": Advice(
         "Sharpness mismatch",
@@ -79,5 +89,6 @@ ADVICE = {
         "smudge on one lens of a pair of glasses.",
         "Clean both lenses and match their focus and aperture before shooting. Sharpen, denoise and "
         "compress both views alike.",
+        "Clean and focus both lenses, and shoot again: blur cannot be undone.",
     ),
 }

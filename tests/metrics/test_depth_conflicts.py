@@ -156,7 +156,7 @@ def seen(left=0.2, log_odds=8.0):
 
 
 def pooled(found, interval_s=0.5):
-    return pool_conflicts([(interval_s * look, found.get(look, ())) for look in range(20)], spherical=False)
+    return pool_conflicts([(interval_s * look, found.get(look, ())) for look in range(20)], (0, 2))
 
 
 def test_flickers_are_dropped_and_sightings_become_one_box():

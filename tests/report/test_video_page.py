@@ -113,7 +113,7 @@ def test_no_conflict_is_told_from_no_search():
 
 
 def test_every_graded_metric_has_advice_and_every_picture_a_caption():
-    assert ADVICE.keys() == limits_for(True, 1).keys() | limits_for(False, 1.8).keys() | {"depth_conflict"}
+    assert ADVICE.keys() == limits_for(True, 1).keys() | limits_for(False, 1.8).keys()
     assert CAPTIONS.keys() == set(PictureKind)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import cv2
 
+from metrics.grades import USUAL, Tolerances
 from metrics.views import FULL, PUBLISHED, QUICK
 from worker.options import Method
 from worker.video.decoding import Frame
@@ -54,6 +55,7 @@ def measure_frames(
     quick: bool,
     threads: int,
     searched: Container[int] = (),
+    tolerances: Tolerances = USUAL,
 ) -> list[MeasuredFrame]:
     """The measurements, sorted by frame number. If `quick`, only `searched` frames can show conflicts."""
     measured = []
@@ -62,7 +64,9 @@ def measure_frames(
     try:
         for frame in frames:
             pending.append(
-                pool.submit(_measure, frame, stereo_format, method, quick, frame.number in searched)
+                pool.submit(
+                    _measure, frame, stereo_format, method, quick, frame.number in searched, tolerances
+                )
             )
             frame_bytes = sum(plane.buffer_size for plane in frame.picture.planes) * (
                 2 if frame.second else 1
@@ -77,7 +81,12 @@ def measure_frames(
 
 
 def _measure(
-    frame: Frame, stereo_format: StereoFormat, method: Method, quick: bool, search: bool
+    frame: Frame,
+    stereo_format: StereoFormat,
+    method: Method,
+    quick: bool,
+    search: bool,
+    tolerances: Tolerances,
 ) -> MeasuredFrame:
     # Imported here so that numba loads while the first frames are decoded.
     from metrics.measure import measure_pair
@@ -92,12 +101,12 @@ def _measure(
     elif method == Method.NEURAL:
         from metrics.neural.measure import NEURAL  # no other method waits for onnxruntime to load
 
-        measurement = measure_pair(pair, estimators=NEURAL)
+        measurement = measure_pair(pair, estimators=NEURAL, tolerances=tolerances)
     elif search and detail == QUICK:
         larger = extract_views(frame.picture, stereo_format, SEARCH_DETAIL, frame.second)
-        measurement = measure_pair(pair, larger)
+        measurement = measure_pair(pair, larger, tolerances=tolerances)
     else:
-        measurement = measure_pair(pair)
+        measurement = measure_pair(pair, tolerances=tolerances)
     return MeasuredFrame(
         frame.number, frame.time_s, measurement, pair.spherical, pair.aspect, frame.picture.pts
     )

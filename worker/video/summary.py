@@ -4,8 +4,9 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 from metrics.catalog import metrics_of
+from metrics.channel import SWAPPED
 from metrics.conflicts.pooling import pool_conflicts
-from metrics.grades import GRADES, Limits, grade_shot, limits_for, worst_grades
+from metrics.grades import GRADES, USUAL, Limits, Tolerances, grade_shot, limits_for, worst_grades
 from metrics.pooling import pool_regions, pool_shot, pool_video
 from metrics.regions import DEPTH_CONFLICT
 from worker.options import Method
@@ -25,9 +26,12 @@ def summarize(
     division: Division,
     measured: Sequence[MeasuredFrame],
     read_warnings: Sequence[str],
+    tolerances: Tolerances = USUAL,
 ) -> Result:
     groups = _group_by_shot(measured, division)
-    shots = [_pool(span, group, method) for span, group in zip(division.shots, groups, strict=True)]
+    shots = [
+        _pool(span, group, method, tolerances) for span, group in zip(division.shots, groups, strict=True)
+    ]
     metrics = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
     identical = _identical([frame for group in groups for frame in group])
 
@@ -53,15 +57,14 @@ def summarize(
         metrics=metrics,
         grades=worst_grades(shot.grades for shot in shots),
         shots=tuple(shots),
-        limits=_limits(measured[0], method) if measured else {},
+        limits=_limits(measured[0], method, tolerances) if measured else {},
     )
 
 
-def _limits(frame: MeasuredFrame, method: Method) -> Limits:
+def _limits(frame: MeasuredFrame, method: Method, tolerances: Tolerances) -> Limits:
     metrics = metrics_of(method)
-    return {
-        name: pair for name, pair in limits_for(frame.spherical, frame.aspect).items() if metrics[name].graded
-    }
+    limits = limits_for(frame.spherical, frame.aspect, tolerances)
+    return {name: pair for name, pair in limits.items() if name in metrics and metrics[name].graded}
 
 
 def _group_by_shot(measured: Sequence[MeasuredFrame], division: Division) -> list[list[MeasuredFrame]]:
@@ -73,16 +76,18 @@ def _group_by_shot(measured: Sequence[MeasuredFrame], division: Division) -> lis
     ]
 
 
-def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method) -> Shot:
+def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method, tolerances: Tolerances) -> Shot:
     measurements, metrics = [frame.measurement for frame in frames], metrics_of(method)
     values = pool_shot(measurements, metrics)
     graded = {name: value for name, value in values.items() if metrics[name].graded}
-    grades = grade_shot(graded, frames[0].spherical, frames[0].aspect) if frames else {}
+    grades = grade_shot(graded, frames[0].spherical, frames[0].aspect, tolerances) if frames else {}
     regions = pool_regions(measurements, grades)
     looks = [(f.time_s, f.measurement.conflicts) for f in frames if f.measurement.conflicts is not None]
-    if looks:
-        swapped = grades["channel_mismatch"] != "ok"
-        conflicts = () if swapped else pool_conflicts(looks, frames[0].spherical)
+    if looks and (
+        limits := limits_for(frames[0].spherical, frames[0].aspect, tolerances).get(DEPTH_CONFLICT)
+    ):
+        swapped = (values["channel_mismatch"] or 0) > SWAPPED
+        conflicts = () if swapped else pool_conflicts(looks, limits)
         regions += conflicts
         grades[DEPTH_CONFLICT] = max(
             (region.grade or "ok" for region in conflicts), key=GRADES.index, default="ok"

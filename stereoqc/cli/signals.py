@@ -1,0 +1,32 @@
+"""Ending a command cleanly on Ctrl-C, `kill` or a closed terminal."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Stopped(BaseException):
+    """A signal arrived; the argument is its number."""
+
+
+@contextmanager
+def exit_on_signals() -> Iterator[None]:
+    """The body is unwound, which removes downloads and unfinished files. Then the process ends."""
+
+    def stop(number: int, _: object) -> None:
+        raise Stopped(number)
+
+    fatal = [
+        number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL
+    ]
+    for number in fatal:
+        signal.signal(number, stop)
+    try:
+        yield
+    except (KeyboardInterrupt, Stopped) as stopped:
+        # A normal exit would wait for the measuring threads, which may be compiling. All output is flushed.
+        os._exit(128 + (stopped.args[0] if isinstance(stopped, Stopped) else signal.SIGINT))
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
