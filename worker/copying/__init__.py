@@ -1,0 +1,1 @@
+"""Writing an edited copy of a stereo video or photo that keeps everything else."""

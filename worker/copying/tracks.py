@@ -1,0 +1,129 @@
+"""All but the picture: sound, subtitles, attachments, chapters and tags, copied as they are."""
+
+import io
+import re
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.stream import Discard, Disposition, Stream
+
+from worker.copying.encoders import MUXERS
+from worker.copying.errors import CopyError
+from worker.video.container import input_of
+from worker.video.decoding import RESTART_S
+
+# Tags that describe the source's own coding, and would be wrong in the copy.
+_STALE_TAGS = re.compile(
+    r"(encoder|major_brand|minor_version|compatible_brands|vendor_id|duration|bps|number_of_|_statistics"
+    r"|spherical.video|stereo_mode|stereoqc|alpha_mode|rotate)",
+    re.IGNORECASE,
+)
+
+
+def lasting_tags(tags: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in tags.items() if not _STALE_TAGS.match(name)}
+
+
+def check_sound(picture: av.VideoStream, target: Path) -> None:
+    muxer = MUXERS[target.suffix.lower()]
+    for stream in picture.container.streams.audio:
+        if stream.codec_context is None or _holds(muxer, stream):
+            continue
+        if other := next((suffix for suffix in (".mkv", ".mov") if _holds(MUXERS[suffix], stream)), None):
+            raise CopyError(
+                f"{target} cannot hold the sound, which is {_codec(stream)} and is copied untouched. "
+                f"Name the copy {other}."
+            )
+
+
+class Tracks:
+    """Adds to `output` what lies beside `picture`, whose container must serve nothing else.
+
+    `shift_s` is taken off every time.
+    """
+
+    def __init__(self, picture: av.VideoStream, output: av.container.OutputContainer, shift_s: Fraction):
+        self.notes: list[str] = []
+        self.copies: dict[Stream, Stream] = {}
+        self._source, self._output, self._shift_s = input_of(picture), output, shift_s
+        output.metadata.update(lasting_tags(self._source.metadata))
+        chapters = self._source.chapters()
+        output.set_chapters(chapters)
+        for stream in self._source.streams:
+            if stream.type in ("audio", "subtitle", "attachment") and _holds(output.format.name, stream):
+                copy = self.copies[stream] = output.add_stream_from_template(stream)
+                copy.metadata.update(lasting_tags(stream.metadata))
+                copy.disposition = stream.disposition.value  # type: ignore[assignment]
+                continue
+            stream.discard = Discard.all
+            # The muxer makes these anew from the tags and the chapters.
+            remade = stream.type == "data" and (
+                "timecode" in stream.metadata or (chapters and stream.name == "bin_data")
+            )
+            if stream is not picture and not remade:
+                self.notes.append(_left_out(stream, output.format.name))
+        self._packets = self._read()
+        self._next = next(self._packets, None)
+
+    def copy_until(self, time_s: float) -> None:
+        while (packet := self._next) is not None and (packet.dts or 0) * (packet.time_base or 0) <= time_s:
+            self._output.mux(packet)
+            self._next = next(self._packets, None)
+
+    def _read(self) -> Iterator[av.Packet]:
+        timed = [stream for stream in self.copies if stream.type != "attachment"]
+        shifts = {stream: round(self._shift_s / (stream.time_base or 1)) for stream in timed}
+        latest: dict[Stream, tuple[int, int]] = {}  # the last packet's time and duration
+        try:
+            for packet in self._source.demux(timed) if timed else ():
+                if not packet.size:
+                    continue
+                stream = packet.stream
+                last, duration = latest.get(stream, (None, 0))
+                stated = packet.pts if packet.dts is None else packet.dts
+                stamp = (last or 0) + duration if stated is None else stated - shifts[stream]
+                if last is not None and (last - stamp) * (stream.time_base or 0) > RESTART_S:
+                    # Joined recordings: the sound runs on, as the picture does.
+                    shifts[stream] -= last + duration - stamp
+                    stamp = last + duration
+                if last is not None:
+                    stamp = max(stamp, last + (stream.type == "audio"))
+                latest[stream] = stamp, packet.duration or 0
+                packet.pts = packet.dts = stamp
+                packet.stream = self.copies[stream]
+                yield packet
+        except av.FFmpegError:
+            self.notes.append("The sound or the subtitles break off, and were copied up to there.")
+
+
+def _holds(muxer: str, stream: Stream) -> bool:
+    """Only writing a header tells: muxers know more codecs than they accept."""
+    if stream.type == "attachment":
+        return muxer == "matroska"
+    try:
+        with av.open(io.BytesIO(), "w", format=muxer) as trial:
+            trial.add_stream_from_template(stream)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True
+
+
+def _codec(stream: Stream) -> str:
+    if stream.codec_context is None:
+        return stream.metadata.get("handler_name", "").strip() or "of an unknown kind"
+    return stream.codec_context.codec.canonical_name
+
+
+def _left_out(stream: Stream, muxer: str) -> str:
+    if stream.disposition & Disposition.attached_pic:
+        return "The cover picture was left out."
+    kind = {"audio": "sound", "subtitle": "subtitles"}.get(stream.type, stream.type)
+    note = f"Track {stream.index + 1} ({kind}, {_codec(stream)}) was left out"
+    if stream.type in ("subtitle", "attachment"):
+        for suffix in ".mkv", ".mp4":
+            if MUXERS[suffix] != muxer and _holds(MUXERS[suffix], stream):
+                return f"{note}; a copy named {suffix} would keep it."
+    return f"{note}, as it cannot be copied."
