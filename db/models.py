@@ -34,8 +34,11 @@ METRIC_COLUMNS = (
     "color_mismatch",
     "sharpness_mismatch",
     "channel_mismatch",
+    "temporal_shift",
     "color_mse",
 )
+# A single frame has no lag of its own, and is given its shot's.
+SAMPLE_COLUMNS = tuple(name for name in METRIC_COLUMNS if name != "temporal_shift")
 
 
 class JobState(StrEnum):
@@ -193,7 +196,7 @@ samples = Table(
     Column("start_frame", Integer, primary_key=True),
     Column("frame", ARRAY(Integer), nullable=False),
     Column("time_s", ARRAY(REAL), nullable=False),
-    *(Column(name, ARRAY(REAL), nullable=False) for name in METRIC_COLUMNS),
+    *(Column(name, ARRAY(REAL), nullable=False) for name in SAMPLE_COLUMNS),
     ForeignKeyConstraint(
         ["video_id", "start_frame"], [shots.c.video_id, shots.c.start_frame], ondelete="CASCADE"
     ),

@@ -92,6 +92,14 @@ METRICS = {
         ),
         Metric("channel_mismatch", "swapped", "0 to 1", "Probability that the views are swapped.", 2),
         Metric(
+            "temporal_shift",
+            "lag",
+            "frames",
+            "How far the views are out of sync. Positive: the right view lags.",
+            2,
+            either_sign_is_a_fault=True,
+        ),
+        Metric(
             "color_mse",
             "MSE",
             "squared levels",

@@ -46,14 +46,14 @@ def match_blocks(pair: StereoPair) -> Matches:
 
 def block_vectors(source: Floats, target: Floats) -> Floats:
     """(rows, columns, 2): dx and dy of every block, in whole pixels where they could not be refined."""
-    vectors = _whole_pixel_vectors(source, target)
+    vectors = whole_pixel_vectors(source, target)
     matches = _refined(source, target, vectors)
     refined = np.dstack([matches.dx, matches.dy])
     return np.where(np.isnan(refined), vectors, refined).astype(np.float32)
 
 
 def _match_one_way(source: Floats, target: Floats) -> Matches:
-    return _refined(source, target, _whole_pixel_vectors(source, target))
+    return _refined(source, target, whole_pixel_vectors(source, target))
 
 
 def _refined(source: Floats, target: Floats, vectors: Vectors) -> Matches:
@@ -62,7 +62,7 @@ def _refined(source: Floats, target: Floats, vectors: Vectors) -> Matches:
     return refine_blocks(blurred(source, 0.6), blurred(target, 0.6), guess, BLOCK)
 
 
-def _whole_pixel_vectors(source: Floats, target: Floats) -> Vectors:
+def whole_pixel_vectors(source: Floats, target: Floats) -> Vectors:
     height, width = source.shape
     vectors = np.zeros((height // BLOCK, width // BLOCK, 2), np.int32)
     padded = np.pad(target, OVERHANG, "edge")
@@ -71,7 +71,7 @@ def _whole_pixel_vectors(source: Floats, target: Floats) -> Vectors:
         _search_everywhere(source, padded, means, vectors, round(REACH_X * width), round(REACH_Y * width))
     else:
         half = (width // 2, height // 2)
-        coarse = _whole_pixel_vectors(resized(source, half), resized(target, half))
+        coarse = whole_pixel_vectors(resized(source, half), resized(target, half))
         _search_candidates(source, padded, coarse, vectors)
     return vectors
 

@@ -83,6 +83,7 @@ def measure_pair(
         "color_mismatch": color_mismatch(difference),
         "sharpness_mismatch": sharpness_mismatch(blur, pair.left.luma.shape[1]),
         "channel_mismatch": swapped,
+        "temporal_shift": None,  # it takes a shot
     }
     if _identical(values, parallax):
         return Measurement({**values, "channel_mismatch": 0.0}, identical=True, conflicts=conflicts)

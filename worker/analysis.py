@@ -6,13 +6,14 @@ from pathlib import Path
 
 from metrics.grades import USUAL, Tolerances
 from worker.cores import usable_cores
-from worker.options import Layout, Options, Sampling
+from worker.options import Layout, Options, Projection, Sampling
 from worker.result import Reason, Result, Status
+from worker.video.bursts import noting_bursts
 from worker.video.container import TooLargeError, UnreadableError
 from worker.video.decoding import Frame
 from worker.video.detection.choice import NotStereoError
 from worker.video.format import StereoFormat
-from worker.video.measuring import measure_frames, noting_searches
+from worker.video.measuring import BurstTracker, measure_frames, noting_searches
 from worker.video.sampling import every_frame, few_per_shot
 from worker.video.shots import divide
 from worker.video.source import open_source
@@ -63,7 +64,7 @@ def _analyze(
     evidence: bool,
     tolerances: Tolerances,
 ) -> Result:
-    timeline = Timeline()
+    timeline, tracker = Timeline(), BurstTracker()
     oddities: dict[str, str] = {}
     # Decoding threads often wait for each other's frames, so by default there are more than cores.
     decoding_threads = threads or usable_cores() + 4
@@ -72,19 +73,32 @@ def _analyze(
         frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
         searched: set[int] = set()
-        chosen = choose(noting_searches(_follow(frames, timeline, reader.declared_s, on_progress), searched))
+        cued = _follow(frames, timeline, reader.declared_s, on_progress)
+        if sampling != Sampling.KEYFRAMES and not reader.is_photo:
+            cued = noting_bursts(cued, stereo_format, tracker.add)
+        chosen = choose(noting_searches(cued, searched))
         whole = _with_both_views(chosen, stereo_format, oddities)
         quick = sampling == Sampling.ALL
         measured = measure_frames(
-            whole, stereo_format, options.method, quick, threads or usable_cores(), searched, tolerances
+            whole,
+            stereo_format,
+            options.method,
+            quick,
+            threads or usable_cores(),
+            searched,
+            tolerances,
+            tracker,
         )
 
     # Imported late because it loads numba, which the measuring threads have done alongside decoding.
+    from worker.video.lags import time_shots
     from worker.video.summary import summarize
 
     division = divide(timeline, reader.frame_count, reader.end_s)
     warnings = [*reader.warnings, *stereo_format.warnings, *oddities.values()]
-    result = summarize(source, stereo_format, options.method, division, measured, warnings, tolerances)
+    shots = time_shots(division, timeline, tracker.results(), stereo_format.projection != Projection.FLAT)
+    kept = [frame for frame in measured if frame.number not in division.unmeasurable]
+    result = summarize(source, stereo_format, options.method, shots, kept, warnings, tolerances)
     if not evidence:
         return result
 
@@ -92,7 +106,7 @@ def _analyze(
     from worker.evidence.making import with_evidence
 
     end_s = reader.end_s
-    del reader, frames, chosen, whole  # their decoder holds frames
+    del reader, frames, cued, chosen, whole  # their decoder holds frames
     fetch = partial(fetch_frames, path, right, options, decoding_threads)
     on_frame = partial(on_progress, end_s, end_s) if on_progress else lambda: None
     return with_evidence(result, measured, stereo_format, fetch, on_frame)

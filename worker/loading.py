@@ -1,11 +1,12 @@
 """Stored results, read back as they were measured."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, RowMapping, Table, select
 
-from db.models import analyses, evidence, samples, shots, videos
+from db.models import SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
 from metrics.catalog import metrics_of
 from metrics.regions import Region
 from worker.result import Evidence, Picture, Result, Sample, Shot, Status
@@ -19,7 +20,7 @@ def load_result(connection: Connection, video_id: int) -> Result:
         raise LookupError(f"Video {video_id} has not been measured.")
     names = list(metrics_of(row["method"]))
     sampled = {
-        arrays["start_frame"]: _samples(arrays, names)
+        arrays["start_frame"]: _samples(arrays, [name for name in names if name in SAMPLE_COLUMNS])
         for arrays in _rows(connection, samples, video_id, "start_frame")
     }
     return Result(
@@ -80,7 +81,9 @@ def _shot(row: RowMapping, sampled: tuple[Sample, ...], names: list[str]) -> Sho
         row["end_frame"],
         row["start_s"],
         row["end_s"],
-        sampled,
+        tuple(
+            replace(it, metrics={name: it.metrics.get(name, row[name]) for name in names}) for it in sampled
+        ),
         {name: row[name] for name in names},
         row["grades"],
         _regions(row),

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, exists, insert, update
 
 from db import leases
-from db.models import METRIC_COLUMNS, analyses, evidence, samples, shots, videos
+from db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
 from db.text import storable
 from metrics.catalog import Values
 from worker.options import Options
@@ -94,7 +94,7 @@ def _samples_row(shot: Shot) -> dict[str, Any]:
         "start_frame": int(shot.start_frame),
         "frame": [int(sample.frame) for sample in shot.samples],
         "time_s": [float(sample.time_s) for sample in shot.samples],
-        **{name: [_real(sample.metrics.get(name)) for sample in shot.samples] for name in METRIC_COLUMNS},
+        **{name: [_real(sample.metrics.get(name)) for sample in shot.samples] for name in SAMPLE_COLUMNS},
     }
 
 

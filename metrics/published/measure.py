@@ -38,6 +38,7 @@ def measure_as_published(pair: StereoPair) -> Measurement:
         "color_mismatch": weighted_difference(pair.left.rgb, pair.right.rgb, of_left),
         "sharpness_mismatch": sharpness,
         "channel_mismatch": standard.values["channel_mismatch"],
+        "temporal_shift": None,  # it takes a shot
         "color_mse": trimmed_mse(pair.left.rgb, pair.right.rgb, of_right),
     }
     return replace(standard, values=values, regions=(Region("sharpness", box),) if box else ())

@@ -21,6 +21,7 @@ class Faults:
     noise: float = 0.0  # sigma in 8-bit levels, drawn anew for both views and every frame
     swapped: bool = False  # the eyes change places; the other faults stay in the view shown on the right
     identical: bool = False  # both views are taken by one eye
+    lag_s: float = 0.0  # it shows what happened this long before
 
 
 NO_FAULTS = Faults()

@@ -26,12 +26,13 @@ class Shot:
     frames: int = 8
     faults: Faults = NO_FAULTS
     camera_speed: float = 1.0
+    shake: float = 0.0  # radians
 
 
 def render_shots(shots: Iterable[Shot], camera: Camera, fps: float) -> Iterator[np.ndarray]:
     """Side-by-side RGB frames of the shots, with a hard cut between them."""
     for shot in shots:
-        scene = make_scene(shot.seed, shot.camera_speed)
+        scene = make_scene(shot.seed, shot.camera_speed, shot.shake)
         for index in range(shot.frames):
             yield np.hstack(render_pair(scene, camera, index / fps, shot.faults))
 

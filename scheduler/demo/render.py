@@ -25,7 +25,7 @@ def render_pair(
     first = RIGHT if faults.swapped else LEFT
     second = first if faults.identical else -first
     left = _view(scene, camera, time_s, first, NO_FAULTS)
-    right = _view(scene, camera, time_s, second, faults)
+    right = _view(scene, camera, time_s - faults.lag_s, second, faults)
     if faults.noise:
         rng = np.random.default_rng([scene.seed, abs(round(time_s * 1e6))])
         left += faults.noise * rng.standard_normal(left.shape, np.float32)

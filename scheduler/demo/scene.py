@@ -31,6 +31,7 @@ class Scene:
     eye_height_m: float
     heading: np.ndarray
     camera_speed: float
+    shake: float = 0.0  # radians by which a hand nods and rolls the camera
 
     def solids_at(self, time_s: float) -> np.ndarray:
         solids = self.solids.copy()
@@ -47,10 +48,12 @@ class Scene:
         position = np.array(
             [0.15 * math.sin(1.3 * phase), -self.eye_height_m, -0.4 * math.sin(phase / 2) ** 2]
         )
-        return position, turn(yaw=0.15 * math.sin(0.6 * phase)) @ self.heading
+        nod = 0.7 * math.sin(7 * time_s + self.seed) + 0.3 * math.sin(12 * time_s + 2 * self.seed)
+        hand = turn(pitch=self.shake * nod, roll=0.3 * self.shake * math.sin(5 * time_s))
+        return position, turn(yaw=0.15 * math.sin(0.6 * phase)) @ self.heading @ hand
 
 
-def make_scene(seed: int, camera_speed: float = 1.0) -> Scene:
+def make_scene(seed: int, camera_speed: float = 1.0, shake: float = 0.0) -> Scene:
     """Even seeds are outdoors and odd ones indoors. A `camera_speed` of 0 is a tripod."""
     rng = np.random.default_rng(seed)
     eye_height_m = rng.uniform(1.1, 1.6)
@@ -62,7 +65,7 @@ def make_scene(seed: int, camera_speed: float = 1.0) -> Scene:
     warmth = rng.uniform(-0.03, 0.07)
     heading = turn(yaw=rng.uniform(-0.15, 0.15)) @ turn(pitch=rng.uniform(0, 0.12), roll=rng.normal(0, 0.015))
     haze = (0.74 + warmth, 0.79, 0.84 - warmth)
-    return Scene(seed, np.array(solids), tuple(sun), haze, eye_height_m, heading, camera_speed)
+    return Scene(seed, np.array(solids), tuple(sun), haze, eye_height_m, heading, camera_speed, shake)
 
 
 def _square(rng: Generator) -> Iterator[np.ndarray]:

@@ -11,7 +11,7 @@ class Advice:
     brief: str  # the remedy in one line
 
 
-# In the order in which to deal with them: swapped views also turn the parallax round.
+# In the order in which to deal with them: swapped views turn the parallax round, and a lag distorts it.
 ADVICE = {
     "channel_mismatch": Advice(
         "Swapped views",
@@ -20,6 +20,14 @@ ADVICE = {
         "Check the eye order of the footage, of the export and in the file's metadata, and exchange the "
         "views in these shots. Titles and graphics set at the wrong depth can give the same reading.",
         "Exchange the views, or let `stereoqc fix` do it.",
+    ),
+    "temporal_shift": Advice(
+        "Views out of sync",
+        "One eye sees each moment later than the other. Whatever moves up or down is hard to fuse, and "
+        "whatever moves sideways is at the wrong depth.",
+        "Genlock the cameras, or shoot at a higher frame rate. Whole frames can be removed afterwards, by "
+        "slipping one view in the editor or with stereoqc fix; a fraction of a frame needs retiming.",
+        "Genlock the cameras; `stereoqc fix` removes whole frames of lag.",
     ),
     "depth_conflict": Advice(
         "Depth conflict",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import cv2
 
 from metrics.grades import USUAL, Tolerances
+from metrics.temporal.burst import Burst
 from metrics.views import FULL, PUBLISHED, QUICK
 from worker.options import Method
 from worker.video.decoding import Frame
@@ -18,6 +19,7 @@ from worker.video.timeline import Cue
 
 if TYPE_CHECKING:
     from metrics.measure import Measurement
+    from metrics.temporal.tracks import Tracks
 
 # The frames that wait or are being measured take no more than this, however many threads there are.
 QUEUE_BYTES = 300 * 2**20
@@ -34,6 +36,30 @@ class MeasuredFrame:
     spherical: bool
     aspect: float
     stamp: int | None = None  # its timestamp in the file, by which it can be found again
+
+
+@dataclass(frozen=True)
+class TrackedBurst:
+    numbers: range  # of its frames
+    tracks: "Tracks | None"
+
+
+class BurstTracker:
+    """Bursts wait here for `measure_frames`, which has them tracked on its threads."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[range, Burst]] = []
+        self._futures: list[Future[TrackedBurst]] = []
+
+    def add(self, numbers: range, burst: Burst) -> None:
+        self._waiting.append((numbers, burst))
+
+    def submit(self, pool: ThreadPoolExecutor) -> None:
+        self._futures += [pool.submit(_track, *waiting) for waiting in self._waiting]
+        self._waiting.clear()
+
+    def results(self) -> list[TrackedBurst]:
+        return [future.result() for future in self._futures]
 
 
 def noting_searches(frames: Iterable[tuple[Frame, Cue]], searched: set[int]) -> Iterator[tuple[Frame, Cue]]:
@@ -56,13 +82,15 @@ def measure_frames(
     threads: int,
     searched: Container[int] = (),
     tolerances: Tolerances = USUAL,
+    tracker: BurstTracker | None = None,
 ) -> list[MeasuredFrame]:
     """The measurements, sorted by frame number. If `quick`, only `searched` frames can show conflicts."""
-    measured = []
+    measured, tracker = [], tracker or BurstTracker()
     pending: deque[Future[MeasuredFrame]] = deque()
     pool = ThreadPoolExecutor(threads, thread_name_prefix="measure")
     try:
         for frame in frames:
+            tracker.submit(pool)
             pending.append(
                 pool.submit(
                     _measure, frame, stereo_format, method, quick, frame.number in searched, tolerances
@@ -73,11 +101,19 @@ def measure_frames(
             )
             while len(pending) > max(min(threads + 2, QUEUE_BYTES // frame_bytes), 1):
                 measured.append(pending.popleft().result())
+        tracker.submit(pool)
         measured.extend(future.result() for future in pending)
+        tracker.results()  # before the pool cancels what is left
     finally:
         # An abort does not wait: on a first run, a thread may be in the compiler for a long time.
         pool.shutdown(wait=False, cancel_futures=True)
     return sorted(measured, key=lambda frame: frame.number)
+
+
+def _track(numbers: range, burst: Burst) -> TrackedBurst:
+    from metrics.temporal.tracks import follow_blocks  # loads numba
+
+    return TrackedBurst(numbers, follow_blocks(burst))
 
 
 def _measure(

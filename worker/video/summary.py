@@ -12,26 +12,25 @@ from metrics.regions import DEPTH_CONFLICT
 from worker.options import Method
 from worker.result import Result, Sample, Shot, Status
 from worker.video.format import StereoFormat
+from worker.video.lags import TimedShot
 from worker.video.measuring import MeasuredFrame
-from worker.video.shots import Division, Span
 
 # Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
 IDENTICAL_SHARE = 0.9
+MISLEADING_LAG = 0.2  # frames
 
 
 def summarize(
     source: str,
     stereo_format: StereoFormat,
     method: Method,
-    division: Division,
+    timed: Sequence[TimedShot],
     measured: Sequence[MeasuredFrame],
     read_warnings: Sequence[str],
     tolerances: Tolerances = USUAL,
 ) -> Result:
-    groups = _group_by_shot(measured, division)
-    shots = [
-        _pool(span, group, method, tolerances) for span, group in zip(division.shots, groups, strict=True)
-    ]
+    groups = _group_by_shot(measured, timed)
+    shots = [_pool(shot, group, method, tolerances) for shot, group in zip(timed, groups, strict=True)]
     metrics = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
     identical = _identical([frame for group in groups for frame in group])
 
@@ -44,6 +43,11 @@ def summarize(
         warnings.append("The two views are identical, so the picture has no depth.")
     elif flat_shots := sum(map(_identical, groups)):
         warnings.append(f"The two views are identical in {flat_shots} of {len(shots)} shots.")
+    if lagging := sum(abs(shot.metrics["temporal_shift"] or 0) > MISLEADING_LAG for shot in shots):
+        warnings.append(
+            f"The views are out of sync in {lagging} of {len(shots)} shots. Sideways motion there reads as "
+            "depth, so parallax, swapped views and depth conflicts may be wrong until the lag is removed."
+        )
     return Result(
         source,
         Status.DONE,
@@ -67,18 +71,22 @@ def _limits(frame: MeasuredFrame, method: Method, tolerances: Tolerances) -> Lim
     return {name: pair for name, pair in limits.items() if name in metrics and metrics[name].graded}
 
 
-def _group_by_shot(measured: Sequence[MeasuredFrame], division: Division) -> list[list[MeasuredFrame]]:
-    kept = [frame for frame in measured if frame.number not in division.unmeasurable]
-    numbers = [frame.number for frame in kept]
+def _group_by_shot(
+    measured: Sequence[MeasuredFrame], shots: Sequence[TimedShot]
+) -> list[Sequence[MeasuredFrame]]:
+    numbers = [frame.number for frame in measured]
     return [
-        kept[bisect_left(numbers, span.start_frame) : bisect_left(numbers, span.end_frame)]
-        for span in division.shots
+        shot.in_step(
+            measured[bisect_left(numbers, shot.span.start_frame) : bisect_left(numbers, shot.span.end_frame)]
+        )
+        for shot in shots
     ]
 
 
-def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method, tolerances: Tolerances) -> Shot:
+def _pool(shot: TimedShot, frames: Sequence[MeasuredFrame], method: Method, tolerances: Tolerances) -> Shot:
     measurements, metrics = [frame.measurement for frame in frames], metrics_of(method)
-    values = pool_shot(measurements, metrics)
+    span, values = shot.span, pool_shot(measurements, metrics) | shot.values()
+    lag = {"temporal_shift": values["temporal_shift"]}  # a single frame has none, and takes its shot's
     graded = {name: value for name, value in values.items() if metrics[name].graded}
     grades = grade_shot(graded, frames[0].spherical, frames[0].aspect, tolerances) if frames else {}
     regions = pool_regions(measurements, grades)
@@ -97,7 +105,7 @@ def _pool(span: Span, frames: Sequence[MeasuredFrame], method: Method, tolerance
         span.end_frame,
         round(span.start_s, 6),
         round(span.end_s, 6),
-        samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values) for f in frames),
+        samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values | lag) for f in frames),
         metrics=values,
         grades=grades,
         regions=regions,

@@ -1,0 +1,1 @@
+"""Temporal shift: by how many frames the right view lags."""
