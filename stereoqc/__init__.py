@@ -2,16 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from stereoqc.api import analyze
+from worker.correction.repairs import FixError
 
-__all__ = ["analyze"]
+if TYPE_CHECKING:
+    from stereoqc.api import analyze, fix
+
+__all__ = ["FixError", "analyze", "fix"]
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that the command line starts without NumPy and PyAV.
-    if name == "analyze":
-        from stereoqc.api import analyze
+    if name in __all__:
+        from stereoqc import api
 
-        return analyze
+        return getattr(api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

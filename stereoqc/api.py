@@ -1,13 +1,19 @@
 """The Python interface."""
 
+from collections.abc import Callable, Iterable
 from os import PathLike, fspath
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stereoqc.inputs import analyze_input
 from stereoqc.limits import read_limits
 from worker.analysis import OnProgress
+from worker.correction.repairs import check_crf, parse_repairs
 from worker.options import Layout, Method, Options, Projection, Sampling, Squeeze
 from worker.result import Result
+
+if TYPE_CHECKING:
+    from worker.correction.plan import Plan
 
 
 def analyze(
@@ -37,11 +43,7 @@ def analyze(
     """
     if threads is not None and threads < 1:
         raise ValueError(f"threads must be at least 1, not {threads}")
-    options = Options(
-        Layout(layout), Projection(projection), Squeeze(squeeze), Sampling(sample), Method(method), fov
-    )
-    if right is not None:
-        options.check_two_files()
+    options = _options(layout, projection, squeeze, sample, method, fov, two_files=right is not None)
     second = None if right is None else Path(right)
     return analyze_input(
         fspath(path),
@@ -52,3 +54,56 @@ def analyze(
         evidence=evidence,
         tolerances=read_limits(limits),
     )
+
+
+def fix(
+    path: str | PathLike[str],
+    output: str | PathLike[str] | None = None,
+    *,
+    dry_run: bool = False,
+    only: str | Iterable[str] | None = None,
+    force: bool = False,
+    crf: float | None = None,
+    limits: str | PathLike[str] | None = None,
+    right: str | PathLike[str] | None = None,
+    layout: str = Options.layout,
+    projection: str = Options.projection,
+    fov: float | None = Options.fov,
+    squeeze: str = Options.squeeze,
+    sample: str = Options.sample,
+    method: str = Options.method,
+    on_progress: Callable[[str, float, float | None], None] | None = None,
+) -> "Plan":
+    """Write a corrected copy of a video or photo, as `stereoqc fix` does with the same flags.
+
+    Returns the plan: each of its `shots` has its `repairs` and what stays `unrepaired`. Wrong options raise
+    ValueError. An input that cannot be read or a copy that cannot be written raises `stereoqc.FixError`.
+    `on_progress` gets the stage, the seconds done in it and the total.
+    """
+    from worker.correction.fixing import fix_file  # `analyze` need not wait for it
+
+    if output is None and not dry_run:
+        raise ValueError("Give output, the name of the corrected copy, or dry_run=True.")
+    check_crf(crf)
+    return fix_file(
+        Path(path),
+        None if dry_run or output is None else Path(output),
+        _options(layout, projection, squeeze, sample, method, fov, two_files=right is not None),
+        right=None if right is None else Path(right),
+        tolerances=read_limits(limits),
+        only=parse_repairs(only),
+        force=force,
+        crf=crf,
+        on_progress=on_progress or (lambda *_: None),
+    )
+
+
+def _options(
+    layout: str, projection: str, squeeze: str, sample: str, method: str, fov: float | None, two_files: bool
+) -> Options:
+    options = Options(
+        Layout(layout), Projection(projection), Squeeze(squeeze), Sampling(sample), Method(method), fov
+    )
+    if two_files:
+        options.check_two_files()
+    return options

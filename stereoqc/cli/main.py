@@ -10,6 +10,7 @@ from stereoqc.cli import admin, pipeline
 from stereoqc.cli.analyze import analyze
 from stereoqc.cli.doctor import doctor
 from stereoqc.cli.failures import failures
+from stereoqc.cli.fix import fix
 from stereoqc.cli.health import health
 from stereoqc.cli.report import report
 from stereoqc.cli.requeue import requeue
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (analyze, pipeline.run, pipeline.add, status, sql, report):
+for command in (analyze, fix, pipeline.run, pipeline.add, status, sql, report):
     app.command()(command)
 for chore in (failures, requeue, admin.pause, admin.resume, doctor):
     app.command(rich_help_panel="Looking after a corpus")(chore)

@@ -35,13 +35,24 @@ class Planes:
 
     def to_rgb(self, luma: Floats, u: Floats, v: Floats) -> Floats:
         """R, G and B from luma in levels and samples of the U and V planes."""
+        return np.asarray(cv2.transform(cv2.merge([luma, u, v]), self._from_levels()), np.float32).clip(
+            0, 255
+        )
+
+    def rgb_matrix(self) -> Floats:
+        """Takes samples (Y, U, V, 1) to R, G and B from 0 to 1."""
+        black, next_up = self.to_levels(np.array([0, 1], np.float32))
+        matrix = self._from_levels()
+        matrix[:, 0], matrix[:, 3] = next_up - black, matrix[:, 3] + black
+        return (matrix / 255).astype(np.float32)
+
+    def _from_levels(self) -> np.ndarray:
         red, blue = self.red_and_blue
         green = 1 - red - blue
         gain = 255 / (2**self.bits - 1) if self.full_range else 255 / 224 / 2 ** (self.bits - 8)
         from_u, from_v = 2 * (1 - blue) * gain, 2 * (1 - red) * gain
         chroma = np.array([[0, from_v], [-from_u * blue / green, -from_v * red / green], [from_u, 0]])
-        matrix = np.column_stack([np.ones(3), chroma, -chroma.sum(axis=1) * 2 ** (self.bits - 1)])
-        return np.asarray(cv2.transform(cv2.merge([luma, u, v]), matrix), np.float32).clip(0, 255)
+        return np.column_stack([np.ones(3), chroma, -chroma.sum(axis=1) * 2 ** (self.bits - 1)])
 
 
 def planes_of(frame: av.VideoFrame, turn: Turn) -> Planes:

@@ -8,7 +8,7 @@ from metrics.views import Mask, Size
 from worker.options import Projection
 from worker.video.format import Bounds, Circle, StereoFormat, eye_boxes, stretch_of
 
-_INSCRIBED = Circle(0.5, 0.5, 0.5, 0.5)
+INSCRIBED = Circle(0.5, 0.5, 0.5, 0.5)
 
 
 def native_size(stereo_format: StereoFormat, frame: Size) -> tuple[float, float]:
@@ -26,11 +26,11 @@ def native_size(stereo_format: StereoFormat, frame: Size) -> tuple[float, float]
         size = frame if stereo_format.mesh_spans_frame else (round(width), round(height))
         per_radian = min(mesh.pixels_per_radian(*size) for mesh in stereo_format.meshes)
     elif stereo_format.projection == Projection.FISHEYE:
-        circles = stereo_format.circles or (_INSCRIBED,)
+        circles = stereo_format.circles or (INSCRIBED,)
         radius = min(min(circle.radius_x * width, circle.radius_y * height) for circle in circles)
-        per_radian = radius / _half_fov(stereo_format)
+        per_radian = radius / half_fov(stereo_format)
     else:
-        bounds = _bounds(stereo_format)
+        bounds = bounds_of(stereo_format)
         per_radian = math.degrees(
             min(width / (bounds.right - bounds.left), height / (bounds.top - bounds.bottom))
         )
@@ -48,7 +48,7 @@ def view_coordinates(stereo_format: StereoFormat, eye: int, size: Size) -> tuple
         return _on_mesh(stereo_format, eye, x, y)
     if stereo_format.projection == Projection.FISHEYE:
         return _on_fisheye(stereo_format, eye, x, y)
-    bounds = _bounds(stereo_format)
+    bounds = bounds_of(stereo_format)
     longitude, latitude = np.degrees(np.arctan(x)), -np.degrees(np.arctan2(y, np.hypot(x, 1)))
     return (
         (longitude - bounds.left) / (bounds.right - bounds.left),
@@ -69,12 +69,12 @@ def coverage(stereo_format: StereoFormat, eye: int, u: np.ndarray, v: np.ndarray
     return covered
 
 
-def _bounds(stereo_format: StereoFormat) -> Bounds:
+def bounds_of(stereo_format: StereoFormat) -> Bounds:
     reach = 180 if stereo_format.projection == Projection.EQUIRECT360 else 90
     return stereo_format.bounds or Bounds(-reach, reach, 90, -90)
 
 
-def _half_fov(stereo_format: StereoFormat) -> float:
+def half_fov(stereo_format: StereoFormat) -> float:
     return math.radians(stereo_format.fov or 180) / 2
 
 
@@ -82,9 +82,9 @@ def _on_fisheye(
     stereo_format: StereoFormat, eye: int, x: np.ndarray, y: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """An equidistant lens: the distance from the centre grows in step with the angle from the axis."""
-    circle = stereo_format.circles[eye] if stereo_format.circles else _INSCRIBED
+    circle = stereo_format.circles[eye] if stereo_format.circles else INSCRIBED
     off_axis = np.maximum(np.hypot(x, y), 1e-9)
-    radius = np.arctan(off_axis) / _half_fov(stereo_format)
+    radius = np.arctan(off_axis) / half_fov(stereo_format)
     factor = np.where(radius <= 1, radius / off_axis, np.nan)
     return circle.x + circle.radius_x * factor * x, circle.y + circle.radius_y * factor * y
 

@@ -1,0 +1,111 @@
+"""`stereoqc fix`: write a corrected copy."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stereoqc.cli.flags import (
+    FovFlag,
+    LayoutFlag,
+    LimitsFlag,
+    MethodFlag,
+    ProjectionFlag,
+    SampleFlag,
+    SqueezeFlag,
+    options_from_flags,
+    tolerances_from_flag,
+)
+from stereoqc.cli.progress import progress_bar
+from stereoqc.cli.signals import exit_on_signals
+from stereoqc.cli.terminal import fail, printable, say, stdout
+from worker.correction.repairs import FixError, Repair, check_crf, parse_repairs
+from worker.options import Options
+from worker.youtube.urls import is_url
+
+
+def fix(
+    source: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A stereo video or photo. It is never changed.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="OUTPUT", readable=False, help="The corrected copy. Its ending chooses the file format."
+        ),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the plan and write nothing. OUTPUT may be left out.")
+    ] = False,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="REPAIRS",
+            help=f"Make only these, with commas between: {', '.join(Repair)}; "
+            "geometry is vertical, rotation and scale.",
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace OUTPUT if it exists.")] = False,
+    crf: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="The video encoder's quality: higher gives a smaller, coarser file."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the plan as one line of JSON.")] = False,
+    limits: LimitsFlag = None,
+    right: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", readable=False, help="The right eye's file, where INPUT holds only the left."
+        ),
+    ] = None,
+    layout: LayoutFlag = Options.layout,
+    projection: ProjectionFlag = Options.projection,
+    fov: FovFlag = Options.fov,
+    squeeze: SqueezeFlag = Options.squeeze,
+    sample: SampleFlag = Options.sample,
+    method: MethodFlag = Options.method,
+) -> None:
+    """Measure a video or photo, and write a copy that is corrected shot by shot."""
+    options = options_from_flags(layout, projection, squeeze, sample, method, fov)
+    if output is None and not dry_run:
+        raise typer.BadParameter("Give OUTPUT, the name of the corrected copy, or --dry-run to see the plan.")
+    try:
+        repairs = parse_repairs(only)
+        check_crf(crf)
+        if right is not None:
+            options.check_two_files()
+    except ValueError as error:
+        raise typer.BadParameter(printable(error)) from error
+    tolerances = tolerances_from_flag(limits)
+    if is_url(source):
+        fail(f"{source} is a URL, and fix takes a file. Give the file that was uploaded.")
+
+    with exit_on_signals():
+        from stereoqc.cli.fix_text import describe_plan
+        from worker.correction.fixing import fix_file
+
+        path = Path(source)
+        try:
+            with progress_bar(path.name) as show:
+                plan = fix_file(
+                    path,
+                    None if dry_run else output,
+                    options,
+                    right=right,
+                    tolerances=tolerances,
+                    only=repairs,
+                    force=force,
+                    crf=crf,
+                    on_progress=lambda stage, done, total: show(f"{stage} {path.name}", done, total),
+                )
+        except FixError as error:
+            fail(str(error))
+        except Exception as error:
+            fail(f"{source}: Correcting stopped on an internal error, please report it: {error!r}")
+    if as_json:
+        print(json.dumps(plan.to_json()), flush=True)
+    else:
+        stdout().print(describe_plan(plan), soft_wrap=True)
+    for warning in plan.warnings:
+        say(f"Warning: {source}: {warning}", style="yellow")

@@ -1,0 +1,1 @@
+"""What `stereoqc fix` does to each shot. `fixing.fix_file` is the way in."""

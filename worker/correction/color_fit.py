@@ -1,0 +1,118 @@
+"""Fitting a `ColorMap` to matched points by robust, smoothed least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from metrics.views import Floats
+from worker.correction.color_map import CLIPPING, KNOTS, NODES, ColorMap
+from worker.correction.color_points import Points
+from worker.correction.least_squares import Design, Penalty, solve
+
+MIN_POINTS = 500
+OUTLIER_LEVELS = (40, 16, 8)  # for each round after the first, the miss at which a weight is halved
+# A field, or changing the first view, has to remove this share of the difference beyond the plainer way.
+FIELD_WORTH, FIRST_VIEW_WORTH = 0.02, 0.07
+CLIPPED_SHARE = 0.02  # of the points: with fewer, the second view can always be made like the first
+# Penalties, against data whose weights sum to 1.
+CURVE_BENDING, CURVE_TILT, MIXING_SIZE = 2e-3, 1e-6, 2e-5
+FIELD_TILT, FIELD_SIZE = np.array([4e-5, 1e-5, 4e-6]), 2e-7
+GLOBAL_TERMS = KNOTS + 4
+
+
+@dataclass(frozen=True)
+class _Fit:
+    terms: Floats  # (channel, term)
+    miss: float  # the mean difference that remains
+
+
+def fit_colors(points: Points) -> ColorMap | None:
+    """The change that makes the second view like the first; None if too few points were matched.
+
+    What the second view has lost by clipping cannot be brought back. If that is much, the first is changed.
+    """
+    if len(points.weights) < MIN_POINTS:
+        return None
+    before = _mean_miss(points.colors[1] - points.colors[0], points.weights)
+    eye, fit = 1, _best_fit(points, 1, before)
+    clipped = abs(points.colors - 0.5) > 0.48
+    if (clipped[1] & ~clipped[0]).any(axis=1).mean() > CLIPPED_SHARE:
+        other = _best_fit(points, 0, before)
+        # A darker pair has smaller misses, without being better matched.
+        dimming = min(float(points.colors[1].std() / max(points.colors[0].std(), 1e-6)), 1)
+        if other.miss < (fit.miss - FIRST_VIEW_WORTH * before) * dimming:
+            eye, fit = 0, other
+    field = np.zeros((NODES, NODES, 3, 3), np.float32)
+    if fit.terms.shape[1] > GLOBAL_TERMS:
+        field[:] = fit.terms[:, GLOBAL_TERMS:].reshape(3, NODES, NODES, 3).transpose(1, 2, 0, 3)
+    curves, mixing = fit.terms[:, :KNOTS].copy(), fit.terms[:, KNOTS:GLOBAL_TERMS].copy()
+    return ColorMap(eye, curves, mixing, field, points.black[eye, ::2, ::2].copy(), points.brightness)
+
+
+def _best_fit(points: Points, eye: int, before: float) -> _Fit:
+    plain, local = _fit(points, eye, local=False), _fit(points, eye, local=True)
+    return local if local.miss < plain.miss - FIELD_WORTH * before else plain
+
+
+def _fit(points: Points, eye: int, local: bool) -> _Fit:
+    own, goal = points.colors[eye], points.colors[1 - eye]
+    nodes = _node_shares(points.places[eye]) if local else None
+    designs = [_design(own, channel, nodes) for channel in range(3)]
+    penalty = _penalty(local)
+    weights, wanted = points.weights, goal - own
+    for outlier in (*OUTLIER_LEVELS, None):
+        terms = [solve(designs[c], wanted[:, c], weights / weights.sum(), penalty) for c in range(3)]
+        reached = own + np.column_stack([designs[c].predict(terms[c]) for c in range(3)])
+        misses = reached.clip(0, 1) - goal
+        if outlier:
+            weights = points.weights / (1 + (misses**2).sum(axis=1) * (255 / outlier) ** 2)
+            # A level that is clipped in the other view tells only how far out this one is at least.
+            beyond = ((goal > 0.99) & (reached > goal)) | ((goal < 0.01) & (reached < goal))
+            wanted = np.where(beyond, reached, goal) - own
+    return _Fit(np.array(terms, np.float32), _mean_miss(misses, points.weights))
+
+
+def _mean_miss(misses: np.ndarray, weights: Floats) -> float:
+    return float(np.average(abs(misses).sum(axis=1), weights=weights))
+
+
+def _shares(positions: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For positions from 0 to 1: their two neighbours among `count` even steps, and the share of each."""
+    at = positions.clip(0, 1) * (count - 1.001)
+    return at.astype(int)[:, None] + (0, 1), np.column_stack([1 - at % 1, at % 1])
+
+
+def _node_shares(places: Floats) -> tuple[np.ndarray, np.ndarray]:
+    (columns, across), (rows, down) = (_shares(axis, NODES) for axis in places.T)
+    nodes, shares = rows[:, :, None] * NODES + columns[:, None], down[:, :, None] * across[:, None]
+    return nodes.reshape(-1, 4), shares.reshape(-1, 4)
+
+
+def _design(colors: Floats, channel: int, nodes: tuple[np.ndarray, np.ndarray] | None) -> Design:
+    """The terms, as `color_map` sums them."""
+    level = colors[:, channel, None]
+    others = colors[:, [(channel + 1) % 3, (channel + 2) % 3]] - level
+    clipped = ((level - CLIPPING) / (1 - CLIPPING)).clip(0, 1)
+    mixing = np.tile(np.arange(KNOTS, GLOBAL_TERMS), (len(colors), 1)), np.hstack([others, others * clipped])
+    parts = [_shares(level[:, 0], KNOTS), mixing]
+    if nodes:
+        terms = GLOBAL_TERMS + 3 * nodes[0][..., None] + np.arange(3)
+        values = nodes[1][..., None] * np.vander(level[:, 0] - 0.5, 3, increasing=True)[:, None]
+        parts.append((terms.reshape(-1, 12), values.reshape(-1, 12)))
+    terms, values = (np.hstack(part) for part in zip(*parts, strict=True))
+    return Design(terms, values.astype(float), GLOBAL_TERMS)
+
+
+def _penalty(local: bool) -> Penalty:
+    """Where no point says otherwise, curves run straight on and the field keeps the level of its edge."""
+    tilt, bending = (np.diff(np.eye(KNOTS), order, axis=0) for order in (1, 2))
+    curve = CURVE_BENDING * bending.T @ bending + CURVE_TILT * tilt.T @ tilt
+    band = np.zeros((NODES, NODES, 3, 3 * (NODES + 2)))
+    band[..., 0] = FIELD_SIZE
+    for nodes, step in ((band, 3 * NODES), (band.swapaxes(0, 1), 3)):  # to the node below, and to the right
+        nodes[:-1, ..., 0] += FIELD_TILT
+        nodes[1:, ..., 0] += FIELD_TILT
+        nodes[:-1, ..., step] -= FIELD_TILT
+    band = band.reshape(3 * NODES**2, -1)
+    return Penalty(linalg.block_diag(curve, MIXING_SIZE * np.eye(4)), band if local else band[:0])
