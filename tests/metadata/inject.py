@@ -1,4 +1,4 @@
-"""Writers of stereo metadata.
+"""Writers of stereo metadata, also of kinds that the product only reads.
 
 inject_mp4(path, st3d(2) + sv3d(equi(left=0.25, right=0.25)))
 inject_mp4(path, track_boxes=v1_box(StereoMode="top-bottom"))
@@ -7,35 +7,26 @@ inject_matroska(path, stereo_mode(1) + projection(3, mesh_payload([mesh_box(vert
 
 import base64
 import io
-import math
 import struct
-import zlib
 
-import numpy as np
+from worker.video.metadata import boxes
+from worker.video.metadata.boxes import box, equi, full_box, projection, st3d, stereo_mode, sv3d
+from worker.video.metadata.mesh_encoding import mesh_box, mesh_payload
+from worker.video.metadata.photos import segment
+from worker.video.metadata.tree import Tree, element_header
 
-from worker.video.metadata.tree import Tree, box_header, element_header
-
-
-def box(kind, payload=b""):
-    return struct.pack(">I", 8 + len(payload)) + kind.encode() + payload
-
-
-def full_box(kind, payload=b""):
-    return box(kind, bytes(4) + payload)
-
-
-def st3d(mode):
-    return full_box("st3d", bytes([mode]))
-
-
-def sv3d(projection_box, pose=(0, 0, 0)):
-    header = full_box("prhd", struct.pack(">3i", *(round(angle * 65536) for angle in pose)))
-    return box("sv3d", full_box("svhd", b"test\0") + box("proj", header + projection_box))
-
-
-def equi(top=0, bottom=0, left=0, right=0):
-    """The shares cut off. Matroska's private data is this without its first 8 bytes."""
-    return full_box("equi", struct.pack(">4I", *(int(share * 2**32) for share in (top, bottom, left, right))))
+__all__ = [
+    "box",
+    "equi",
+    "full_box",
+    "mesh_box",
+    "mesh_payload",
+    "projection",
+    "segment",
+    "st3d",
+    "stereo_mode",
+    "sv3d",
+]
 
 
 def vexu(eyes=3, packing=None, kind=None):
@@ -55,59 +46,13 @@ def v1_box(xml=None, **values):
     return box("uuid", bytes.fromhex("ffcc8263f8554a938814587a02521fdd") + (xml or v1_xml(**values)).encode())
 
 
-def _steps(indices, size):
-    width = math.ceil(math.log2(2 * size))
-    steps = np.diff(indices, axis=0, prepend=0).ravel()
-    codes = np.where(steps >= 0, 2 * steps, -2 * steps - 1)
-    return np.packbits((codes[:, None] >> np.arange(width)[::-1]) & 1).tobytes()
-
-
-def mesh_box(vertices, lists):
-    """`vertices` are rows of x, y, z, u, v in the file's axes; `lists` are (kind, indices)."""
-    pool, indices = np.unique(np.asarray(vertices, np.float32), return_inverse=True)
-    data = struct.pack(">I", len(pool)) + pool.astype(">f4").tobytes()
-    data += struct.pack(">I", len(vertices)) + _steps(indices.reshape(-1, 5), len(pool))
-    data += struct.pack(">I", len(lists))
-    for kind, members in lists:
-        data += struct.pack(">BBI", 0, kind, len(members)) + _steps(np.array(members), len(vertices))
-    return box("mesh", data)
-
-
-def mesh_payload(meshes, deflate=False):
-    """What an `mshp` box, or Matroska's private data, holds."""
-    data = b"".join(meshes)
-    data = b"dfl8" + zlib.compress(data, wbits=-15) if deflate else b"raw " + data
-    return struct.pack(">II", 0, zlib.crc32(data)) + data
-
-
 def inject_mp4(path, entry_boxes=b"", track_boxes=b"", track=0):
-    """Add boxes to a track. `moov` must follow the samples or the file be fragmented: no offset is moved."""
-    data = bytearray(path.read_bytes())
-    tree = Tree(io.BytesIO(data), box_header, {})
-    start, end, chain = 0, len(data), []
-    for kind in b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", None:
-        found = [node for node in tree.scan(start, end) if kind in (None, node.kind)]
-        chain.append(node := found[track if kind == b"trak" else 0])
-        start, end = node.start + (8 if kind == b"stsd" else 0), node.end
-    for parents, added in (chain[:2], track_boxes), (chain, entry_boxes):
-        data[parents[-1].end : parents[-1].end] = added
-        for node in parents:
-            (size,) = struct.unpack_from(">I", data, node.start - 8)
-            struct.pack_into(">I", data, node.start - 8, size + len(added))
-    path.write_bytes(data)
+    boxes.add_boxes(path, track, entry_boxes, track_boxes)
     return path
 
 
 def element(hex_id, payload):
-    return bytes.fromhex(hex_id) + (1 << 56 | len(payload)).to_bytes(8) + payload
-
-
-def stereo_mode(mode):
-    return element("53b8", bytes([mode]))
-
-
-def projection(kind, private=b""):
-    return element("7670", element("7671", bytes([kind])) + (element("7672", private) if private else b""))
+    return boxes.element(bytes.fromhex(hex_id), payload)
 
 
 def inject_matroska(path, video_elements, track=0):
@@ -127,10 +72,6 @@ def inject_matroska(path, video_elements, track=0):
 
     path.write_bytes(b"".join(rebuilt(0, len(data))))
     return path
-
-
-def segment(marker, payload):
-    return struct.pack(">BBH", 0xFF, marker, len(payload) + 2) + payload
 
 
 def mpo(first, second, kind=0x020002):

@@ -11,7 +11,7 @@ from worker.video.planes import Planes
 class Eyes:
     """Each eye's own upright picture, both of one size, at the source's bit depth and chroma subsampling.
 
-    An RGB photo comes as 16-bit 4:4:4, so that it loses nothing on the way. The arrays may be the
+    A photo always comes as 16-bit 4:4:4, so that it loses nothing on the way. The arrays may be the
     decoder's memory: never write into them.
     """
 

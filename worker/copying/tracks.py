@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,6 +14,9 @@ from worker.copying.encoders import MUXERS
 from worker.copying.errors import CopyError
 from worker.video.container import input_of
 from worker.video.decoding import RESTART_S
+from worker.video.metadata.boxes import add_boxes
+from worker.video.metadata.errors import DamageError
+from worker.video.metadata.mp4 import ambisonics_box
 
 # Tags that describe the source's own coding, and would be wrong in the copy.
 _STALE_TAGS = re.compile(
@@ -64,6 +68,11 @@ class Tracks:
             )
             if stream is not picture and not remade:
                 self.notes.append(_left_out(stream, output.format.name))
+        self._muxer = output.format.name
+        self._sounds = [
+            (stream.id, copy.index) for stream, copy in self.copies.items() if stream.type == "audio"
+        ]
+        self._from_mp4 = "mp4" in self._source.format.name
         self._packets = self._read()
         self._next = next(self._packets, None)
 
@@ -71,6 +80,22 @@ class Tracks:
         while (packet := self._next) is not None and (packet.dts or 0) * (packet.time_base or 0) <= time_s:
             self._output.mux(packet)
             self._next = next(self._packets, None)
+
+    def carry_ambisonics(self, source: Path, copy: Path) -> None:
+        """Once the copy is closed: FFmpeg leaves out the box that makes sound spatial."""
+        for track_id, index in self._sounds if self._from_mp4 else ():
+            with source.open("rb") as file, suppress(DamageError):
+                if (box := ambisonics_box(file, track_id)) is None:
+                    continue
+                if self._muxer not in ("mp4", "mov"):
+                    self.notes.append(
+                        "The sound is ambisonic, which Matroska cannot say; a copy named .mp4 or .mov would."
+                    )
+                    continue
+                with copy.open("rb") as written:
+                    missing = ambisonics_box(written, index + 1) is None
+                if missing:
+                    add_boxes(copy, index, box)
 
     def _read(self) -> Iterator[av.Packet]:
         timed = [stream for stream in self.copies if stream.type != "attachment"]

@@ -14,12 +14,17 @@ import av
 from metrics.views import Size
 from worker.copying.encoders import Encoder, Picture, add_video, choose_encoder
 from worker.copying.eyes import Edit, Eyes
-from worker.copying.packing import Packing
+from worker.copying.hdr import carry_hdr
+from worker.copying.packing import Packing, packed_format
+from worker.copying.tagging import make_room, video_tags, write_tags
 from worker.copying.tracks import Tracks, lasting_tags
 from worker.copying.unpacking import Pending, Unpacker
 from worker.video.container import input_of, open_stream
 from worker.video.decoding import Reader, frame_step_s
 from worker.video.format import StereoFormat
+from worker.video.metadata.declared import Declared
+from worker.video.metadata.errors import MeshError
+from worker.video.metadata.reading import read_declared
 from worker.video.orientation import Turn, pixel_aspect
 from worker.video.planes import planes_of
 
@@ -54,18 +59,23 @@ def write_video(job: Job, stereo_format: StereoFormat, reader: Reader) -> list[s
         )
         tick = source.time_base or Fraction(1, 90_000)
         rate = Fraction(1 / frame_step_s(source)).limit_denominator(100_000)
+        hdr_parameters, hdr_notes = carry_hdr(first.picture, encoder)
+        tags = video_tags(packed_format(stereo_format), picture, _declared(job.source, source))
         shift_s, origin = _start(source, first.picture, tick)
         with av.open(
             f"file:{job.part}", "w", job.muxer, container_options=_muxing(job.muxer, tick)
         ) as output:
-            stream = add_video(output, encoder, picture, rate, tick, job.crf)
+            stream = add_video(output, encoder, picture, rate, tick, job.crf, hdr_parameters)
             stream.metadata.update(lasting_tags(source.metadata))
+            make_room(stream, tags)
             tracks = Tracks(source, output, shift_s)
             sink = _Sink(stream, output, tracks, picture, unpacker.packing, origin)
             edited = job.edit(stereo_format, unpacker.eyes(chain([first], frames)))
             del first
             sink.write_all(_followed(edited, reader, job), unpacker.pending)
-    notes = [*unpacker.notes.values(), *tracks.notes]
+    write_tags(job.part, job.muxer, tags)
+    tracks.carry_ambisonics(job.source, job.part)
+    notes = [*unpacker.notes.values(), *hdr_notes, *tags.notes, *tracks.notes]
     if picture.size != unpacker.packing.size:
         notes.append(f"{encoder.label} needs an even size, so the last row or column was cut off.")
     return notes
@@ -123,6 +133,13 @@ class _Sink:
             packet.duration = self._durations.pop(packet.pts, self._step)
             self._tracks.copy_until(float((packet.dts or 0) * self._tick))
             self._output.mux(packet)
+
+
+def _declared(path: Path, stream: av.VideoStream) -> Declared:
+    try:
+        return read_declared(path, stream, None)
+    except MeshError:  # flags have replaced it, or the source would not have opened
+        return Declared()
 
 
 def _followed(edited: Iterator[Eyes], reader: Reader, job: Job) -> Iterator[Eyes]:

@@ -7,11 +7,14 @@ import av
 
 from worker.copying.encoders import MUXERS
 from worker.copying.eyes import Edit
-from worker.copying.packing import packing_notes
+from worker.copying.packing import packed_format, packing_notes
+from worker.copying.photo import write_photo
 from worker.copying.target import cannot_write, check_target, unfinished
 from worker.copying.video import Job, write_video
 from worker.cores import usable_cores
-from worker.options import Options
+from worker.options import Layout, Options
+from worker.video.container import open_stream
+from worker.video.detection.names import read_name
 from worker.video.source import open_source
 
 
@@ -34,9 +37,32 @@ def write_copy(
     with open_source(source, options, right, usable_cores() + 1) as (stereo_format, reader):
         try:
             with unfinished(target, force, [source, right] if right else [source]) as part:
-                job = Job(source, part, MUXERS[target.suffix.lower()], edit, crf, on_progress)
-                notes = write_video(job, stereo_format, reader)
+                if muxer := MUXERS.get(target.suffix.lower()):
+                    job = Job(source, part, muxer, edit, crf, on_progress)
+                    notes = [*packing_notes(stereo_format), *write_video(job, stereo_format, reader)]
+                else:
+                    notes = write_photo(part, target.name, stereo_format, next(reader.frames()), edit)
+                    if on_progress:
+                        on_progress(reader.end_s, reader.end_s)
         except (OSError, av.FFmpegError) as error:
             raise cannot_write(target, error) from error
-    damage = [warning.replace("measured", "copied") for warning in reader.warnings]
-    return [*damage, *packing_notes(stereo_format), *notes]
+    damage = [
+        warning.replace("measured", "copied").replace("its values may", "the copy may")
+        for warning in reader.warnings
+    ]
+    if right:
+        notes += _lost_sound(right)
+    return [*damage, *notes, *_misleading_name(target, packed_format(stereo_format).layout)]
+
+
+def _lost_sound(right: Path) -> list[str]:
+    with open_stream(right) as stream:
+        has_sound = bool(stream.container.streams.audio)
+    return ["The right file's sound was left out: only the left file's is copied."] if has_sound else []
+
+
+def _misleading_name(target: Path, layout: Layout) -> list[str]:
+    named = read_name(target.name).layout
+    if named in (None, layout):
+        return []
+    return [f"The copy's name says {named}, but it is {layout}. Rename it, as some players go by the name."]

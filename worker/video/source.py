@@ -87,11 +87,20 @@ def _find_format(
     snapshots = [Snapshot(*pair, (width, height), aspect, separate) for pair in greys]
 
     declared = _declared(path, options, stream, first)
-    chosen = choose_format(options, declared, path.name, snapshots)
+    chosen = _choose(options, declared, path.name, snapshots)
     if chosen.squeeze == Squeeze.HALF:  # a pixel aspect that says the same must not count twice
         aspect = without_stretch(aspect, stretch_of(chosen))
     warnings = (*chosen.warnings, *_cautions(first, turns))
     return replace(chosen, turns=turns, frame_aspect=aspect * width / height, warnings=warnings)
+
+
+def _choose(options: Options, declared: Declared, name: str, snapshots: list[Snapshot]) -> StereoFormat:
+    if declared.squeeze is None or options.squeeze != Squeeze.AUTO:
+        return choose_format(options, declared, name, snapshots)
+    # The pixels are not asked about the squeeze, so they raise no doubts about it.
+    chosen = choose_format(replace(options, squeeze=Squeeze.FULL), declared, name, snapshots)
+    as_declared = (chosen.layout, chosen.projection) == (declared.layout, declared.projection)
+    return replace(chosen, squeeze=declared.squeeze) if as_declared else chosen
 
 
 def _declared(path: Path, options: Options, stream: av.VideoStream, first: Frame) -> Declared:

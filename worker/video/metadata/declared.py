@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from worker.options import Layout, Projection
+from worker.options import Layout, Projection, Squeeze
 from worker.video.metadata.errors import DamageError
 
 if TYPE_CHECKING:
@@ -28,6 +28,10 @@ class Declared:
     mesh_spans_frame: bool = False
     weak_projection: bool = False
     warnings: tuple[str, ...] = ()
+    squeeze: Squeeze | None = None
+    # Not needed for measuring, but for a copy: yaw, pitch and roll in degrees, and the meshes as stored.
+    pose: tuple[float, float, float] | None = field(default=None, compare=False)
+    mesh_payload: bytes | None = field(default=None, compare=False, repr=False)
 
 
 def combine(claims: Sequence[Declared]) -> Declared:
@@ -35,6 +39,7 @@ def combine(claims: Sequence[Declared]) -> Declared:
     return replace(
         next((claim for claim in claims if claim.projection or claim.cubemap), Declared()),
         layout=next((claim.layout for claim in claims if claim.layout), None),
+        pose=next((claim.pose for claim in claims if claim.pose), None),
         warnings=tuple(dict.fromkeys(warning for claim in claims for warning in claim.warnings)),
     )
 

@@ -2,13 +2,16 @@
 
 from typing import BinaryIO
 
+from metrics.views import Size
 from worker.options import Layout, Projection
 from worker.video.metadata import spherical
 from worker.video.metadata.declared import Declared, combine, guarded, unsupported
+from worker.video.metadata.statement import MP4_UUID, read_statement
 from worker.video.metadata.tree import Node, Tree, box_header, unpack
 from worker.video.metadata.xmp import spherical_v1
 
 PARENTS = dict.fromkeys(b"moov trak mdia minf stbl sv3d proj vexu eyes pack".split(), 0)
+SAMPLE_LIST_PATH = (b"mdia", b"minf", b"stbl", b"stsd")
 SAMPLE_LIST_HEADER = 8
 SAMPLE_ENTRY_HEADER = 78
 V1_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
@@ -24,14 +27,31 @@ VEXU_PROJECTIONS = {
 }
 
 
-def read_mp4(file: BinaryIO, track_id: int) -> Declared:
+def read_mp4(file: BinaryIO, track_id: int, size: Size = (0, 0)) -> Declared:
+    """`size` is that of the track's pictures."""
     tree = Tree(file, box_header, PARENTS)
+    if (track := _track(tree, track_id)) is None:
+        return Declared()
+    own = read_statement((_uuid_box(tree, track, MP4_UUID) or b"").decode(errors="replace"), size)
+    return combine([guarded(_sample_entry, tree, track), guarded(_v1, tree, track), own])
+
+
+def ambisonics_box(file: BinaryIO, track_id: int) -> bytes | None:
+    """The whole `SA3D` box of a sound track."""
+    tree = Tree(file, box_header, PARENTS)
+    # Where the boxes of a sound's sample entry begin depends on its version and its writer.
+    samples = tree.read(_track(tree, track_id), *SAMPLE_LIST_PATH) or b""
+    start = samples.find(b"SA3D") - 4
+    end = start + int.from_bytes(samples[start : start + 4])
+    return samples[start:end] if start >= 0 and start + 8 < end <= len(samples) else None
+
+
+def _track(tree: Tree, track_id: int) -> Node | None:
     movie = next((box for box in tree.scan(0, tree.size) if box.kind == b"moov"), None)
     for track in tree.scan(movie.start, movie.end) if movie else ():
         if track.kind == b"trak" and _track_id(tree, track) == track_id:
-            track = tree.expand(track)
-            return combine([guarded(_sample_entry, tree, track), guarded(_v1, tree, track)])
-    return Declared()
+            return tree.expand(track)
+    return None
 
 
 def _track_id(tree: Tree, track: Node) -> int:
@@ -40,7 +60,7 @@ def _track_id(tree: Tree, track: Node) -> int:
 
 
 def _sample_entry(tree: Tree, track: Node) -> Declared:
-    samples = track.find(b"mdia", b"minf", b"stbl", b"stsd")
+    samples = track.find(*SAMPLE_LIST_PATH)
     first = next(tree.scan(samples.start + SAMPLE_LIST_HEADER, samples.end), None) if samples else None
     if first is None:
         return Declared()
@@ -104,7 +124,12 @@ def _apple_projection(tree: Tree, entry: Node) -> Declared:
 
 
 def _v1(tree: Tree, track: Node) -> Declared:
+    xml = _uuid_box(tree, track, V1_UUID)
+    return Declared() if xml is None else spherical_v1(xml)
+
+
+def _uuid_box(tree: Tree, track: Node, uuid: bytes) -> bytes | None:
     for box in track.every(b"uuid"):
-        if tree.read(Node(box.kind, box.start, min(box.end, box.start + len(V1_UUID)))) == V1_UUID:
-            return spherical_v1((tree.read(box) or b"")[len(V1_UUID) :])
-    return Declared()
+        if tree.read(Node(box.kind, box.start, min(box.end, box.start + len(uuid)))) == uuid:
+            return (tree.read(box) or b"")[len(uuid) :]
+    return None

@@ -45,6 +45,10 @@ def second_view(path: Path) -> bytes | None:
             ) from error
 
 
+def segment(marker: int, payload: bytes) -> bytes:
+    return bytes([0xFF, marker]) + (len(payload) + 2).to_bytes(2) + payload
+
+
 def _segments(file: BinaryIO, marker: int, signature: bytes) -> Iterator[tuple[int, bytes]]:
     """The offset and the bytes of what follows `signature` in each such segment."""
     file.seek(0)
@@ -98,9 +102,9 @@ def _google_view(file: BinaryIO) -> bytes:
 def _extended_xmp(file: BinaryIO, digest: bytes) -> bytes:
     parts = {}
     size = total = 0
-    for _, segment in _segments(file, APP1, EXTENDED_XMP + digest):
-        total, offset = unpack(">II", segment)
-        parts[offset] = segment[8:]
+    for _, part in _segments(file, APP1, EXTENDED_XMP + digest):
+        total, offset = unpack(">II", part)
+        parts[offset] = part[8:]
         size += len(parts[offset])
         if max(size, total) > MAX_XML_BYTES:
             raise past_limit(f"more than {MAX_XML_BYTES >> 20} MiB of XMP")

@@ -5,10 +5,11 @@ The layout and the projection each come from the first of these that states one:
 1. Spherical Video V2: `st3d` and `sv3d` in MP4, StereoMode and Projection in Matroska
 2. Apple's `vexu`, and MV-HEVC's second layer
 3. Spherical Video V1 XML, whose projection is a weak claim
-4. the stream itself: a second view, or the frame-packing SEI
+4. our own statement, which a copy of flat video carries
+5. the stream itself: a second view, or the frame-packing SEI
 
-In a JPEG, .vr.jpg and GPano come before MPO. Damaged metadata gives a warning and no claim; a damaged mesh,
-or anything past a limit, raises `MetadataError`.
+In a photo, our own statement comes first, then .vr.jpg and GPano, then MPO. Damaged metadata gives a warning
+and no claim; a damaged mesh, or anything past a limit, raises `MetadataError`.
 """
 
 from pathlib import Path
@@ -16,10 +17,12 @@ from pathlib import Path
 import av
 
 from worker.options import Layout
+from worker.video.container import is_photo
 from worker.video.metadata.declared import Declared, combine, guarded, unsupported
 from worker.video.metadata.matroska import read_matroska
 from worker.video.metadata.mp4 import read_mp4
 from worker.video.metadata.photos import read_jpeg
+from worker.video.metadata.statement import MATROSKA_TAG, read_photo_statement, read_statement
 from worker.video.metadata.tree import unpack
 from worker.video.metadata.xmp import spherical_v1
 from worker.video.orientation import STEREO3D, VIEW_ID, side_data
@@ -38,17 +41,21 @@ SWAPPED = 1
 def read_declared(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame | None) -> Declared:
     container = stream.container
     formats = container.format.name.split(",")
+    size = (first_frame.width, first_frame.height) if first_frame else (stream.width, stream.height)
     with path.open("rb") as file:
         if "mp4" in formats:
-            claims = [guarded(read_mp4, file, stream.id)]
+            claims = [guarded(read_mp4, file, stream.id, size)]
         elif "matroska" in formats:
             video_index = [video.index for video in container.streams.video].index(stream.index)
             claims = [guarded(read_matroska, file, video_index)]
+        elif is_photo(stream):
+            claims = [guarded(read_photo_statement, file, size), read_jpeg(file)]
         else:
             claims = [read_jpeg(file)]
     for name, value in (*stream.metadata.items(), *container.metadata.items()):
         if name.lower().replace("_", "-").startswith("spherical-video"):
             claims.append(guarded(spherical_v1, value.encode(errors="replace")))
+    claims.append(read_statement(stream.metadata.get(MATROSKA_TAG, ""), size))
     if first_frame is not None:
         claims.append(guarded(_in_stream, first_frame))
     return combine(claims)

@@ -14,6 +14,9 @@ WIDEST_180_DEG = 270
 HEADING_DEG = 30
 NOTABLE_POSE_DEG = 1
 
+Pose = tuple[float, float, float]  # yaw, pitch and roll in degrees
+NO_POSE: Pose = (0, 0, 0)
+
 
 def cropped_sphere(left: float, right: float, top: float, bottom: float) -> Declared:
     """An equirectangular picture with these shares of the whole sphere cut off."""
@@ -41,7 +44,9 @@ def equirectangular(payload: bytes) -> Declared:
 def meshed(payload: bytes, spans_frame: bool) -> Declared:
     """With `spans_frame`, the layout is told by where in the frame the two meshes lie."""
     left, right = meshes = decode_meshes(payload)
-    claim = Declared(projection=Projection.MESH, meshes=meshes, mesh_spans_frame=spans_frame)
+    claim = Declared(
+        projection=Projection.MESH, meshes=meshes, mesh_spans_frame=spans_frame, mesh_payload=payload
+    )
     if not spans_frame:
         return claim
     across, down = right.places.mean(axis=0) - left.places.mean(axis=0)
@@ -54,10 +59,12 @@ def meshed(payload: bytes, spans_frame: bool) -> Declared:
 
 def posed(yaw: float, pitch: float, roll: float) -> Declared:
     """A pose turns both eyes alike, and the lenses lie along the stored picture's axis, so it only warns."""
-    if not any(abs(angle) > NOTABLE_POSE_DEG for angle in (yaw, pitch, roll)):
-        return Declared()
+    angles = yaw, pitch, roll
+    pose = angles if all(abs(angle) <= 360 for angle in angles) else None
+    if not any(abs(angle) > NOTABLE_POSE_DEG for angle in angles):
+        return Declared(pose=pose)
     warning = (
         f"The metadata turns the sphere (yaw {yaw:.0f}, pitch {pitch:.0f}, roll {roll:.0f} degrees). "
         "The picture was measured as it is stored."
     )
-    return Declared(warnings=(warning,))
+    return Declared(warnings=(warning,), pose=pose)
