@@ -9,9 +9,9 @@ from worker.options import Layout
 from worker.video.format import Bounds, Circle
 from worker.video.metadata.mesh import Mesh
 
-# With five numbers a vertex, these stay under the 10,000 coordinates that Android's player reads.
+# These stay under the 10,000 coordinates that Android's player reads.
 _RINGS, _SPOKES = 30, 65
-_GRID = 41
+_GRID = 65
 
 
 def fisheye_mesh(circle: Circle, fov: float) -> Mesh:
@@ -22,7 +22,7 @@ def fisheye_mesh(circle: Circle, fov: float) -> Mesh:
     for centre, step in (circle.x, across), (circle.y, down):
         room = np.where(step > 0, 1 - centre, centre)
         reach = np.minimum(reach, room / np.maximum(np.abs(step), 1e-12))
-    radius = np.linspace(0, 1, _RINGS)[:, None] * reach
+    radius = np.minimum(np.linspace(0, 1, _RINGS)[:, None], reach)
     off_axis = radius * math.radians(fov) / 2
     points = np.sin(off_axis) * np.cos(angle), np.sin(off_axis) * np.sin(angle), np.cos(off_axis)
     return _grid_mesh(np.dstack(points), np.dstack([circle.x + radius * across, circle.y + radius * down]))

@@ -15,6 +15,7 @@ from worker.copying.photo_tags import photo_xmp, states_panorama
 from worker.options import Layout
 from worker.video.decoding import Frame
 from worker.video.format import StereoFormat
+from worker.video.metadata.png import profile_of
 from worker.video.orientation import Turn, side_data
 from worker.video.planes import Planes
 
@@ -24,10 +25,12 @@ _LUMA = np.array([_RED, 1 - _RED - _BLUE, _BLUE])
 _TO_YUV = np.array([_LUMA, ((0, 0, 1) - _LUMA) / (2 - 2 * _BLUE), ((1, 0, 0) - _LUMA) / (2 - 2 * _RED)])
 _NEUTRAL = np.array([0, 2**15, 2**15])
 _TO_BGR = np.linalg.inv(_TO_YUV)[::-1]
-_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+_CAREFUL = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
-def write_photo(part: Path, name: str, stereo_format: StereoFormat, frame: Frame, edit: Edit) -> list[str]:
+def write_photo(
+    source: Path, part: Path, name: str, stereo_format: StereoFormat, frame: Frame, edit: Edit
+) -> list[str]:
     """Writes `part` as the kind of file that `name` says, and returns notes for the user."""
     picture, suffix = frame.picture, Path(name).suffix.lower()
     pixels = _pixels(picture, stereo_format.turns[0])
@@ -45,9 +48,10 @@ def write_photo(part: Path, name: str, stereo_format: StereoFormat, frame: Frame
 
     attached = side_data(picture)
     # A profile is only valid for the kind of pixels that it was made for.
-    grey = attached.get(_ICC, b"")[16:20] == b"GRAY"
-    icc = attached[_ICC] if grey or attached.get(_ICC, b"")[16:20] == b"RGB " else None
-    if _ICC in attached and icc is None:
+    profile = attached.get(_ICC) or profile_of(source.read_bytes()) or b""
+    grey = profile[16:20] == b"GRAY"
+    icc = profile if grey or profile[16:20] == b"RGB " else None
+    if profile and icc is None:
         notes.append("The photo was converted to RGB without its colour profile, so its colours may differ.")
     image = (
         packed[0]

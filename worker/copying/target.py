@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from worker.copying.encoders import MUXERS
+from worker.copying.encoders import MUXERS, choose_encoder
 from worker.copying.errors import CopyError
 from worker.copying.tracks import check_sound
+from worker.copying.unpacking import planar_format
 from worker.video.container import UnreadableError, is_photo, open_stream
 
 __all__ = ["PHOTO_SUFFIXES", "CopyError", "check_target", "unfinished"]
@@ -35,6 +36,8 @@ def check_target(source: Path, target: Path, force: bool, right: Path | None = N
                 )
             if suffix in MUXERS:
                 check_sound(stream, target)
+                if stream.codec_context.format:
+                    choose_encoder(MUXERS[suffix], stream.name, planar_format(stream.codec_context.format))
     except UnreadableError:
         return  # reading it says why
 

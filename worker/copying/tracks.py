@@ -101,11 +101,15 @@ class Tracks:
         timed = [stream for stream in self.copies if stream.type != "attachment"]
         shifts = {stream: round(self._shift_s / (stream.time_base or 1)) for stream in timed}
         latest: dict[Stream, tuple[int, int]] = {}  # the last packet's time and duration
+        heard: set[Stream] = set()
         try:
             for packet in self._source.demux(timed) if timed else ():
-                if not packet.size:
-                    continue
                 stream = packet.stream
+                # What an edit list cuts off the start primes the decoder. Its other cuts must be made here.
+                if not packet.size or (packet.is_discard and stream in heard):
+                    continue
+                if not packet.is_discard:
+                    heard.add(stream)
                 last, duration = latest.get(stream, (None, 0))
                 stated = packet.pts if packet.dts is None else packet.dts
                 stamp = (last or 0) + duration if stated is None else stated - shifts[stream]

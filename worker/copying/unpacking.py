@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import av
 from av.video.reformatter import ColorRange, Colorspace, Interpolation
 
-from metrics.views import Size
 from worker.copying.encoders import Picture
 from worker.copying.eyes import Eyes
 from worker.copying.packing import plan_packing
@@ -37,11 +36,11 @@ class Unpacker:
         self.pending: deque[Pending] = deque()
         self.notes: dict[str, str] = {}
         self._format = stereo_format
-        self.picture = picture_of(first, stereo_format.turns[0])
+        self.picture = _picture_of(first, stereo_format.turns[0])
         self.packing = plan_packing(stereo_format, self._planes(first, 0))
         if any(component.is_alpha for component in first.format.components):
             self.notes["alpha"] = "The video's alpha channel was left out."
-        if _is_rgb(first):
+        if _is_rgb(first.format):
             self.notes["rgb"] = "The video's RGB pixels were converted to YUV 4:4:4."
         if first.interlaced_frame:
             self.notes["fields"] = "The video is interlaced; the copy holds its fields as whole frames."
@@ -74,7 +73,9 @@ class Unpacker:
                 width,
                 height,
                 wanted.pixel_format,
-                dst_colorspace=_SCALER_MATRICES.get(wanted.colorspace) if known or _is_rgb(frame) else None,
+                dst_colorspace=_SCALER_MATRICES.get(wanted.colorspace)
+                if known or _is_rgb(frame.format)
+                else None,
                 src_color_range=ColorRange.JPEG if _is_full_range(frame) else ColorRange.MPEG,
                 dst_color_range=ColorRange.JPEG if full_range else ColorRange.MPEG,
                 interpolation=Interpolation.BICUBIC,
@@ -82,20 +83,23 @@ class Unpacker:
         return planes_of(frame, turn)
 
 
-def picture_of(frame: av.VideoFrame, turn: Turn) -> Picture:
-    """The upright frame in the planar YUV format that loses nothing of it."""
-    size: Size = turn.size(frame)
-    bits = max(component.bits for component in frame.format.components)
+def planar_format(stored: av.VideoFormat, transposed: bool = False) -> str:
+    """The planar YUV format that loses nothing of this one."""
+    bits = max(component.bits for component in stored.components)
     depth = next(depth for depth in (8, 10, 12, 16) if depth >= min(bits, 16))
-    across, down = 4 // frame.format.chroma_width(4), 4 // frame.format.chroma_height(4)
-    if _is_rgb(frame):
+    across, down = stored.chroma_width(4) < 4, stored.chroma_height(4) < 4
+    if _is_rgb(stored):
         chroma = "444"
-    elif len(frame.format.components) < 3 or (across > 1 and down > 1):
+    elif len(stored.components) < 3 or (across and down):
         chroma = "420"
     else:
-        chroma = "422" if across > 1 and not turn.transpose else "444"
-    name = f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else "")
-    if _is_rgb(frame):
+        chroma = "422" if across and not transposed else "444"
+    return f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else "")
+
+
+def _picture_of(frame: av.VideoFrame, turn: Turn) -> Picture:
+    size, name = turn.size(frame), planar_format(frame.format, turn.transpose)
+    if _is_rgb(frame.format):
         return Picture(size, name, ColorRange.MPEG, _BT709, frame.color_primaries, frame.color_trc)
     color_range = ColorRange.JPEG if _is_full_range(frame) else frame.color_range
     return Picture(size, name, color_range, frame.colorspace, frame.color_primaries, frame.color_trc)
@@ -105,9 +109,11 @@ def _plain_name(frame: av.VideoFrame) -> str:
     return frame.format.name.replace("yuvj", "yuv").replace("yuva", "yuv")
 
 
-def _is_rgb(frame: av.VideoFrame) -> bool:
-    return frame.format.is_rgb or frame.format.has_palette
+def _is_rgb(stored: av.VideoFormat) -> bool:
+    return stored.is_rgb or stored.has_palette
 
 
 def _is_full_range(frame: av.VideoFrame) -> bool:
-    return frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj") or _is_rgb(frame)
+    return (
+        frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj") or _is_rgb(frame.format)
+    )

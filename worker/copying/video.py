@@ -98,6 +98,7 @@ class _Sink:
         self._tick = stream.codec_context.time_base
         self._step = max(round(1 / (stream.codec_context.framerate * self._tick)), 1)
         self._latest = origin - 1
+        self._begun = False
         self._durations: dict[int | None, int] = {}
 
     def write_all(self, edited: Iterator[Eyes], pending: deque[Pending]) -> None:
@@ -113,7 +114,11 @@ class _Sink:
             for future in busy:
                 future.result()
         assert not pending, "an edit yields every frame"
-        self._mux(self._stream.encode(None))
+        rest = self._stream.encode(None)
+        if len(rest) <= 2 and not self._begun:  # x265 leaves the decoding times of so short a video unset
+            for packet in rest:
+                packet.dts = packet.pts
+        self._mux(rest)
         self._tracks.copy_until(math.inf)
 
     def _write(self, eyes: Eyes, source: Pending) -> None:
@@ -133,6 +138,7 @@ class _Sink:
             packet.duration = self._durations.pop(packet.pts, self._step)
             self._tracks.copy_until(float((packet.dts or 0) * self._tick))
             self._output.mux(packet)
+            self._begun = True
 
 
 def _declared(path: Path, stream: av.VideoStream) -> Declared:

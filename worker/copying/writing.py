@@ -41,7 +41,7 @@ def write_copy(
                     job = Job(source, part, muxer, edit, crf, on_progress)
                     notes = [*packing_notes(stereo_format), *write_video(job, stereo_format, reader)]
                 else:
-                    notes = write_photo(part, target.name, stereo_format, next(reader.frames()), edit)
+                    notes = write_photo(source, part, target.name, stereo_format, next(reader.frames()), edit)
                     if on_progress:
                         on_progress(reader.end_s, reader.end_s)
         except (OSError, av.FFmpegError) as error:
