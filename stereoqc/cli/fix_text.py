@@ -13,11 +13,15 @@ def describe_plan(plan: Plan) -> Text:
     lines = [Text(f"{printable(result.source)}: {layout}, {result.projection}", "bold")]
     for number, planned in enumerate(plan.shots, 1):
         shot = planned.shot
-        if result.duration_s and (planned.repairs or planned.unrepaired):
+        if not _is_photo(plan) and (planned.repairs or planned.unrepaired):
             lines.append(Text(f"Shot {number}, {clock(shot.start_s)} to {clock(shot.end_s)}", "bold"))
         lines += [Text.assemble((f"  {step.name:<11}", "green"), step.text) for step in planned.repairs]
         lines += [Text.assemble(("  not fixed  ", "yellow"), fault.text) for fault in planned.unrepaired]
     return Text("\n").join([*lines, Text(_outcome(plan))])
+
+
+def _is_photo(plan: Plan) -> bool:
+    return plan.shots[-1].shot.end_frame == 1
 
 
 def _outcome(plan: Plan) -> str:
@@ -27,7 +31,7 @@ def _outcome(plan: Plan) -> str:
     def some(count: int) -> str:
         if len(plan.shots) > 1:
             return f"{count} of {len(plan.shots)} shots"
-        return "the shot" if plan.analysis.duration_s else "the photo"
+        return "the photo" if _is_photo(plan) else "the shot"
 
     if not repaired:
         done = "Nothing to repair"

@@ -11,20 +11,23 @@ from worker.correction.color_points import Points
 from worker.correction.least_squares import Design, Penalty, solve
 
 MIN_POINTS = 500
-OUTLIER_LEVELS = (40, 16, 8)  # for each round after the first, the miss at which a weight is halved
+OUTLIER_LEVELS = (30, 16, 8)  # for each round after the first, the miss at which a weight is halved
+FALSE_MATCH_LEVELS = 50
 # A field, or changing the first view, has to remove this share of the difference beyond the plainer way.
 FIELD_WORTH, FIRST_VIEW_WORTH = 0.02, 0.07
 CLIPPED_SHARE = 0.02  # of the points: with fewer, the second view can always be made like the first
 # Penalties, against data whose weights sum to 1.
-CURVE_BENDING, CURVE_TILT, MIXING_SIZE = 2e-3, 1e-6, 2e-5
+CURVE_BENDING, CURVE_TILT, MIXING_SIZE = 2e-3, 1e-6, np.array([2e-5, 2e-5, 1e-6, 1e-6])
 FIELD_TILT, FIELD_SIZE = np.array([4e-5, 1e-5, 4e-6]), 2e-7
+LAST_BEND = 0.02  # a curve may turn sharply at its top, where clipped levels pile up
 GLOBAL_TERMS = KNOTS + 4
 
 
 @dataclass(frozen=True)
 class _Fit:
     terms: Floats  # (channel, term)
-    miss: float  # the mean difference that remains
+    misses: np.ndarray  # (point, channel): the difference that remains
+    miss: float  # its mean size
 
 
 def fit_colors(points: Points) -> ColorMap | None:
@@ -41,7 +44,9 @@ def fit_colors(points: Points) -> ColorMap | None:
         other = _best_fit(points, 0, before)
         # A darker pair has smaller misses, without being better matched.
         dimming = min(float(points.colors[1].std() / max(points.colors[0].std(), 1e-6)), 1)
-        if other.miss < (fit.miss - FIRST_VIEW_WORTH * before) * dimming:
+        # Unweighted, since what is burnt out has no texture and so counts as badly matched.
+        plain_miss, other_miss = (abs(each.misses).sum(axis=1).mean() for each in (fit, other))
+        if other_miss < (plain_miss - FIRST_VIEW_WORTH * before) * dimming:
             eye, fit = 0, other
     field = np.zeros((NODES, NODES, 3, 3), np.float32)
     if fit.terms.shape[1] > GLOBAL_TERMS:
@@ -51,26 +56,32 @@ def fit_colors(points: Points) -> ColorMap | None:
 
 
 def _best_fit(points: Points, eye: int, before: float) -> _Fit:
-    plain, local = _fit(points, eye, local=False), _fit(points, eye, local=True)
+    plain = _fit(points, eye, points.weights, local=False)
+    # A field could bend to a patch of false matches, which are further off than a flare.
+    local = _fit(points, eye, _discounted(points.weights, plain.misses, FALSE_MATCH_LEVELS), local=True)
     return local if local.miss < plain.miss - FIELD_WORTH * before else plain
 
 
-def _fit(points: Points, eye: int, local: bool) -> _Fit:
+def _fit(points: Points, eye: int, weights: np.ndarray, local: bool) -> _Fit:
     own, goal = points.colors[eye], points.colors[1 - eye]
     nodes = _node_shares(points.places[eye]) if local else None
     designs = [_design(own, channel, nodes) for channel in range(3)]
     penalty = _penalty(local)
-    weights, wanted = points.weights, goal - own
+    wanted = goal - own
     for outlier in (*OUTLIER_LEVELS, None):
         terms = [solve(designs[c], wanted[:, c], weights / weights.sum(), penalty) for c in range(3)]
         reached = own + np.column_stack([designs[c].predict(terms[c]) for c in range(3)])
         misses = reached.clip(0, 1) - goal
         if outlier:
-            weights = points.weights / (1 + (misses**2).sum(axis=1) * (255 / outlier) ** 2)
+            weights = _discounted(points.weights, misses, outlier)
             # A level that is clipped in the other view tells only how far out this one is at least.
             beyond = ((goal > 0.99) & (reached > goal)) | ((goal < 0.01) & (reached < goal))
             wanted = np.where(beyond, reached, goal) - own
-    return _Fit(np.array(terms, np.float32), _mean_miss(misses, points.weights))
+    return _Fit(np.array(terms, np.float32), misses, _mean_miss(misses, points.weights))
+
+
+def _discounted(weights: Floats, misses: np.ndarray, levels: float) -> np.ndarray:
+    return weights / (1 + (misses**2).sum(axis=1) * (255 / levels) ** 2)
 
 
 def _mean_miss(misses: np.ndarray, weights: Floats) -> float:
@@ -107,6 +118,7 @@ def _design(colors: Floats, channel: int, nodes: tuple[np.ndarray, np.ndarray] |
 def _penalty(local: bool) -> Penalty:
     """Where no point says otherwise, curves run straight on and the field keeps the level of its edge."""
     tilt, bending = (np.diff(np.eye(KNOTS), order, axis=0) for order in (1, 2))
+    bending[-1] *= LAST_BEND
     curve = CURVE_BENDING * bending.T @ bending + CURVE_TILT * tilt.T @ tilt
     band = np.zeros((NODES, NODES, 3, 3 * (NODES + 2)))
     band[..., 0] = FIELD_SIZE
@@ -115,4 +127,4 @@ def _penalty(local: bool) -> Penalty:
         nodes[1:, ..., 0] += FIELD_TILT
         nodes[:-1, ..., step] -= FIELD_TILT
     band = band.reshape(3 * NODES**2, -1)
-    return Penalty(linalg.block_diag(curve, MIXING_SIZE * np.eye(4)), band if local else band[:0])
+    return Penalty(linalg.block_diag(curve, np.diag(MIXING_SIZE)), band if local else band[:0])

@@ -17,6 +17,7 @@ PIXELS = 320**2
 POINTS = 16_000  # of all frames together
 ROUND_TRIP = 1.5  # px
 EDGE = 4 / 255  # a slope per pixel at which a point's weight is halved
+UNLIKE = 14  # the same for the mean difference in texture, whose contrast is about 50
 BLACK = 10 / 255
 BLACK_REACH = 0.03  # of the width: how far apart the eyes' black surrounds may lie
 
@@ -32,7 +33,8 @@ class Points:
     brightness: float  # mean luma of the first eye's darkest frame
 
 
-def match_colors(frames: Sequence[tuple[Planes, Planes]]) -> Points:
+def match_colors(frames: Sequence[tuple[Planes, Planes]], has_poles: bool) -> Points:
+    """`has_poles`: the pictures are equirectangular, so their top and bottom are little, seen from close."""
     pictures = [(_small(left), _small(right)) for left, right in frames]
     brightest = np.max(pictures, axis=0)
     dark = np.maximum(np.maximum(brightest[..., 0], brightest[..., 1]), brightest[..., 2]) < BLACK
@@ -40,6 +42,8 @@ def match_colors(frames: Sequence[tuple[Planes, Planes]]) -> Points:
     black = np.stack([_grown(dark[eye] & _grown(dark[1 - eye], reach), 3) for eye in (0, 1)])
     found = [_match(left, right, black, POINTS // len(frames)) for left, right in pictures]
     colors, places, weights = (np.concatenate(parts, axis=-2) for parts in zip(*found, strict=True))
+    if has_poles:
+        weights *= np.sin(np.pi * places[0, :, 1:]) ** 2
     darkest = min(brightness_of(left) for left, _ in frames)
     return Points(colors, places, weights[:, 0], black, darkest)
 
@@ -92,6 +96,8 @@ def _match(left: Floats, right: Floats, black: Mask, count: int) -> tuple[Floats
     good &= ~black[0] & (fetched(black[1].astype(np.uint8)) == 0)
     grey = cv2.cvtColor((colors[0] + colors[1]) / 2, cv2.COLOR_RGB2GRAY)
     slope = cv2.magnitude(*(cv2.Sobel(grey, cv2.CV_32F, *axis, scale=1 / 8) for axis in ((1, 0), (0, 1))))
-    weights = (1 / (1 + (slope / EDGE) ** 2)).astype(np.float32)
+    # Flow is also found, and survives the round trip, across what only one eye sees.
+    unlike = blurred(cv2.absdiff(first, fetched(second)).astype(np.float32), 3)
+    weights = (1 / (1 + (slope / EDGE) ** 2) / (1 + (unlike / UNLIKE) ** 4)).astype(np.float32)
     some = np.random.default_rng(count).permutation(np.flatnonzero(good))[:count]
     return colors.reshape(2, -1, 3)[:, some], places.reshape(2, -1, 2)[:, some], weights.reshape(-1, 1)[some]

@@ -59,8 +59,13 @@ class Rules:
         doubtful = self.beyond(values, "channel_mismatch") and (values["channel_mismatch"] or 0) < PLAIN_SWAP
         return self.spherical and doubtful and self.beyond(values, "positive_parallax")
 
+    def may_have_swapped_lenses(self, values: Values) -> bool:
+        """Swapped pictures that are read through each other's lenses seem misaligned, and hide their swap."""
+        misaligned = any(self.beyond(values, METRIC_OF[repair]) for repair in GEOMETRY)
+        return self.own_lenses and Repair.SWAP in self.only and (misaligned or self.swaps(values))
+
     def needs_survey(self, values: Values) -> bool:
-        unsure = bool(self.whole_lag(values)) or (self.own_lenses and self.swaps(values))
+        unsure = bool(self.whole_lag(values)) or self.may_have_swapped_lenses(values)
         unsure |= self.may_only_diverge(values)
         return unsure or self.diverges(values) or self.calls_for(values, Repair.COLOR)
 
@@ -73,13 +78,11 @@ def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPla
         values = values | {name: again[name] for name in again.keys() - {METRIC_OF[r] for r in GEOMETRY}}
     if survey and rules.may_only_diverge(values) and (by_shape := survey.swap_by_shape()) < 1 - SURE_SWAP:
         values = values | {"channel_mismatch": by_shape}
-    swap = rules.swaps(values)
-    if survey and swap and rules.own_lenses:
-        # The lenses may or may not have changed places with the pictures. The better fit tells.
+    if survey and rules.may_have_swapped_lenses(values):
         other = survey.with_lenses_swapped()
-        again = values | _known(other.values()) | {"channel_mismatch": values["channel_mismatch"]}
-        if _misalignment(again) < _misalignment(values):
-            values, survey, lenses_swapped = again, other, True
+        if better := _if_lenses_swapped(values, other, rules):
+            values, survey, lenses_swapped = better, other, True
+    swap = rules.swaps(values)
 
     steps = [wording.swap_step()] if swap else []
     if lag:
@@ -106,6 +109,16 @@ def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPla
     after = _parallax_after(values, swap, turn) | {METRIC_OF[step.name]: 0.0 for step in steps}
     after["temporal_shift"] = ((values.get("temporal_shift") or 0) - lag) * (-1 if swap else 1)
     return ShotPlan(shot, tuple(steps), tuple(_leftovers(shot, after, rules)), correction)
+
+
+def _if_lenses_swapped(values: Values, other: Survey, rules: Rules) -> Values | None:
+    """The values with each picture read through the other eye's lens, if that fits better and is a swap."""
+    again = values | _known(other.values())
+    if rules.swaps(values):
+        again["channel_mismatch"] = values["channel_mismatch"]
+        return again if _misalignment(again) < _misalignment(values) else None
+    plain = rules.swaps(again) and _misalignment(again) < _misalignment(values) / 2
+    return again if plain and other.swap_by_shape() > SURE_SWAP else None
 
 
 def _leftovers(shot: Shot, after: Values, rules: Rules) -> Iterator[Leftover]:

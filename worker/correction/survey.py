@@ -17,7 +17,7 @@ from metrics.surround import painted_over
 from metrics.views import FULL, StereoPair
 from worker.copying.unpacking import Unpacker
 from worker.correction.color_points import Points, match_colors
-from worker.options import Layout
+from worker.options import Layout, Projection
 from worker.result import Shot
 from worker.video.decoding import Frame
 from worker.video.format import StereoFormat, Surround
@@ -66,7 +66,8 @@ class Survey:
     def colors(self) -> Points:
         unpacker = Unpacker(self.stereo_format, self.moments[0][0].picture)
         eyes = (list(unpacker.eyes(moment)) for moment in self.moments)
-        return match_colors([(first.left, second.right) for first, second in eyes])
+        has_poles = self.stereo_format.projection in (Projection.EQUIRECT180, Projection.EQUIRECT360)
+        return match_colors([(first.left, second.right) for first, second in eyes], has_poles)
 
     @cached_property
     def _disparities(self) -> list[Disparity]:

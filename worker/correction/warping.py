@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from metrics.views import Floats, Size, size_of, size_within
+from metrics.views import Size, size_of, size_within
+from worker.correction.lanczos import Lanczos, plan_lanczos
 from worker.correction.rays import Lens
 from worker.options import Projection
 from worker.video.planes import Planes
@@ -30,16 +31,14 @@ class Move:
 
 @dataclass(frozen=True)
 class _PlaneWarp:
-    x: Floats
-    y: Floats
+    resample: Lanczos
     gaps: tuple[np.ndarray, ...]  # rows and columns that the moved picture does not cover
     donors: tuple[np.ndarray, ...]  # their rows and columns in the other eye's picture
 
     def __call__(self, plane: np.ndarray, other: np.ndarray, bits: int) -> np.ndarray:
-        # Linear interpolation would soften this view against the other.
-        moved = cv2.remap(plane, self.x, self.y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+        moved = self.resample(plane, bits)
         moved[self.gaps] = other[self.donors]
-        return moved if bits == 8 * moved.itemsize else np.minimum(moved, 2**bits - 1, out=moved)
+        return moved
 
 
 class Warp:
@@ -69,7 +68,7 @@ def _plane_warp(move: Move, size: Size) -> _PlaneWarp:
     x, y = np.nan_to_num(x * width, copy=False), np.nan_to_num(y * height, copy=False)
     x += np.arange(width, dtype=np.float32)
     y += np.arange(height, dtype=np.float32)[:, None]
-    return _PlaneWarp(x, y, gaps, _donors(move, gaps, size))
+    return _PlaneWarp(plan_lanczos(x, y), gaps, _donors(move, gaps, size))
 
 
 def _steps(move: Move, size: Size) -> np.ndarray:
