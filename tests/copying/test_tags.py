@@ -1,14 +1,17 @@
 import struct
+from fractions import Fraction
 
 import av
 import numpy as np
 import pytest
 
 from tests.copying.clips import attached, copy, format_of, frames, views, write
-from tests.metadata.inject import box, equi, inject_mp4, mesh_payload, st3d, sv3d
+from tests.metadata.inject import box, equi, inject_mp4, mesh_payload, st3d, sv3d, v1_box
 from tests.metadata.lenses import fisheye_box
+from worker.copying.encoders import H264, Picture, add_video
 from worker.copying.meshes import fisheye_mesh, padded_mesh
-from worker.options import Options
+from worker.copying.tagging import make_room, video_tags, write_tags
+from worker.options import Layout, Options, Projection, Squeeze
 from worker.video.container import open_stream
 from worker.video.format import Bounds, Circle, StereoFormat
 from worker.video.metadata.mesh_decoding import decode_meshes
@@ -82,6 +85,29 @@ def test_a_mesh_is_carried_between_containers(tmp_path):
     for path in there, back:
         assert payload in path.read_bytes()
         assert (format_of(path).layout, format_of(path).projection) == ("sbs", "mesh")
+
+
+def test_a_camera_s_fallback_for_its_mesh_stays(tmp_path):
+    mesh, fallback = (
+        sv3d(box("mshp", mesh_payload([fisheye_box((0.5, 0.5), 9)]))),
+        v1_box(StereoMode="left-right"),
+    )
+    source = inject_mp4(write(tmp_path / "a.mp4"), st3d(2) + mesh, fallback)
+    assert fallback in copy(source, "b.mp4", Options())[0].read_bytes()
+
+
+@pytest.mark.parametrize("muxer", ["mp4", "matroska"])
+def test_tagging_a_video_made_from_scratch(tmp_path, muxer):
+    path, picture = tmp_path / "made", Picture((192, 96))
+    tags = video_tags(StereoFormat(Layout.SBS, Projection.EQUIRECT180, Squeeze.FULL, None), picture)
+    with av.open(f"file:{path}", "w", muxer) as output:
+        stream = add_video(output, H264, picture, Fraction(30))
+        make_room(stream, tags)
+        for _ in range(3):
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(np.hstack(views()), "rgb24")))
+        output.mux(stream.encode())
+    write_tags(path, muxer, tags)
+    assert (format_of(path).projection, format_of(path).warnings, len(frames(path))) == ("equirect180", (), 3)
 
 
 def test_meshes_over_the_whole_frame_follow_their_eyes(tmp_path):

@@ -32,6 +32,8 @@ UNEVEN = [0, 40, 50, 130, 170, 400, 440]
         ("a.mp4", "b.mp4", "aac", 5000, 245_000),
         ("a.mp4", "b.mp4", "aac", -50, -4800),
         ("a.mp4", "b.mkv", "aac", 0, 0),
+        ("a.mp4", "b.mkv", "aac", 500, 24_000),
+        ("a.mkv", "b.mkv", "aac", 0, 0),
         ("a.mkv", "b.mp4", "aac", 0, 0),
         ("a.mkv", "b.webm", "libopus", 0, 0),
         ("a.mkv", "b.mp4", "libopus", 0, 0),
@@ -51,7 +53,7 @@ def test_sound_is_untouched_and_in_sync(tmp_path, source, target, sound, video_m
     assert after - after[0] == pytest.approx(before - before[0], abs=1e-6)
     if source.suffix == ".ts":
         assert after[0] < 0.1
-    elif target.suffix != ".mkv":  # which has no times below zero, where MP4 puts the sound's priming
+    else:
         assert after[0] == pytest.approx(before[0], abs=1e-6)
 
 
@@ -227,6 +229,11 @@ def test_bars_around_both_views(tmp_path, projection, kept):
     source = write(tmp_path / "a.mp4", np.pad(np.hstack(views()), ((0, 0), (32, 32), (0, 0))))
     target, _ = copy(source, "b.mp4", Options("sbs", projection), crf=0)
     assert np.array_equal(luma(target), luma(source)[:, kept])
+
+
+def test_a_video_of_one_frame(tmp_path):
+    source = write(tmp_path / "a.mp4", stamps=[0])
+    assert [len(frames(copy(source, name)[0])) for name in ("b.mp4", "b.png")] == [1, 1]
 
 
 def test_an_edit_may_read_ahead(tmp_path):

@@ -30,6 +30,7 @@ _NOTHING = Declared()
 @dataclass(frozen=True)
 class VideoTags:
     boxes: bytes  # for an MP4's sample entry
+    track_boxes: bytes
     elements: bytes  # for Matroska's Video element
     statement: str | None
     notes: tuple[str, ...]
@@ -47,7 +48,8 @@ def video_tags(stereo_format: StereoFormat, picture: Picture, source: Declared =
     elements = boxes.stereo_mode(_number(matroska.LAYOUTS, layout))
     elements += boxes.display_size(shape.numerator * times, shape.denominator * times)
     if stereo_format.projection == Projection.FLAT:
-        return VideoTags(st3d, elements, statement(stereo_format, picture.size), ())
+        own = statement(stereo_format, picture.size)
+        return VideoTags(st3d, boxes.box("uuid", MP4_UUID + own.encode()), elements, own, ())
     pose = source.pose or NO_POSE
     mesh, notes = _mesh(stereo_format, source)
     if mesh is None:
@@ -58,14 +60,16 @@ def video_tags(stereo_format: StereoFormat, picture: Picture, source: Declared =
     else:
         kind, projection = matroska.MESH, boxes.box("mshp", mesh)
     elements += boxes.projection(kind, projection[8:], pose)
-    return VideoTags(st3d + boxes.sv3d(projection, pose), elements, None, notes)
+    # Cameras add V1 for players that know no meshes.
+    v1 = source.v1_xml if stereo_format.projection == Projection.MESH and source.layout == layout else None
+    track_boxes = boxes.box("uuid", mp4.V1_UUID + v1) if v1 else b""
+    return VideoTags(st3d + boxes.sv3d(projection, pose), track_boxes, elements, None, notes)
 
 
 def make_room(stream: av.VideoStream, tags: VideoTags) -> None:
-    """Before the header is written. Matroska's lies ahead of the frames, so it cannot grow afterwards."""
+    """Before the header is written."""
     if stream.container.format.name in ("matroska", "webm"):
-        room = " " * (len(tags.elements) + boxes.SPARE_BYTES)
-        stream.metadata["title"] = stream.metadata.get("title", "") + room
+        boxes.keep_room(stream.metadata, len(tags.elements))
         if tags.statement:
             stream.metadata[MATROSKA_TAG] = tags.statement
 
@@ -73,10 +77,9 @@ def make_room(stream: av.VideoStream, tags: VideoTags) -> None:
 def write_tags(path: Path, muxer: str, tags: VideoTags) -> None:
     """Once the file is closed."""
     if muxer in ("matroska", "webm"):
-        boxes.add_elements(path, tags.elements)
+        boxes.add_elements(path, 0, tags.elements)
     else:
-        own = boxes.box("uuid", MP4_UUID + tags.statement.encode()) if tags.statement else b""
-        boxes.add_boxes(path, 0, tags.boxes, own)
+        boxes.add_boxes(path, 0, tags.boxes, tags.track_boxes)
 
 
 def cut_off(stereo_format: StereoFormat) -> tuple[float, float, float, float]:

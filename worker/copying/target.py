@@ -17,7 +17,9 @@ __all__ = ["PHOTO_SUFFIXES", "CopyError", "check_target", "unfinished"]
 PHOTO_SUFFIXES = (".jpg", ".jpeg", ".png", ".webp", ".tif", ".tiff")
 
 
-def check_target(source: Path, target: Path, force: bool, right: Path | None = None) -> None:
+def check_target(
+    source: Path, target: Path, force: bool, right: Path | None = None, crf: float | None = None
+) -> None:
     """Raises CopyError for all that can be known before the work. An unreadable source passes."""
     try:
         _check_place(target, force, [source, right] if right else [source])
@@ -36,8 +38,9 @@ def check_target(source: Path, target: Path, force: bool, right: Path | None = N
                 )
             if suffix in MUXERS:
                 check_sound(stream, target)
-                if stream.codec_context.format:
-                    choose_encoder(MUXERS[suffix], stream.name, planar_format(stream.codec_context.format))
+                if stored := stream.codec_context.format:
+                    family = stream.codec_context.codec.canonical_name
+                    choose_encoder(MUXERS[suffix], family, planar_format(stored), crf)
     except UnreadableError:
         return  # reading it says why
 

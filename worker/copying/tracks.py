@@ -14,10 +14,12 @@ from worker.copying.encoders import MUXERS
 from worker.copying.errors import CopyError
 from worker.video.container import input_of
 from worker.video.decoding import RESTART_S
-from worker.video.metadata.boxes import add_boxes
+from worker.video.metadata.boxes import add_boxes, add_elements, codec_delay, keep_room
 from worker.video.metadata.errors import DamageError
 from worker.video.metadata.mp4 import ambisonics_box
 
+# A player that ignores a codec delay is out of sync by that much, so a longer lead moves all tracks instead.
+_LONGEST_PRIMING_S = 0.05
 # Tags that describe the source's own coding, and would be wrong in the copy.
 _STALE_TAGS = re.compile(
     r"(encoder|major_brand|minor_version|compatible_brands|vendor_id|duration|bps|number_of_|_statistics"
@@ -73,6 +75,13 @@ class Tracks:
             (stream.id, copy.index) for stream, copy in self.copies.items() if stream.type == "audio"
         ]
         self._from_mp4 = "mp4" in self._source.format.name
+        self._primings: dict[int, Fraction] = {}  # seconds, by the copy's track
+        if self._from_mp4 and self._muxer == "matroska":
+            for stream, copy in self.copies.items():
+                # FFmpeg states the delay of Opus itself.
+                if stream.type == "audio" and not stream.codec_context.delay:
+                    self._primings[copy.index] = Fraction(0)
+                    keep_room(copy.metadata, 0)
         self._packets = self._read()
         self._next = next(self._packets, None)
 
@@ -81,8 +90,13 @@ class Tracks:
             self._output.mux(packet)
             self._next = next(self._packets, None)
 
-    def carry_ambisonics(self, source: Path, copy: Path) -> None:
-        """Once the copy is closed: FFmpeg leaves out the box that makes sound spatial."""
+    def finish(self, source: Path, copy: Path) -> None:
+        """Once the copy is closed, adds what FFmpeg leaves out."""
+        for index, seconds in self._primings.items():
+            add_elements(copy, index, track_elements=codec_delay(seconds) if seconds else b"")
+        self._carry_ambisonics(source, copy)
+
+    def _carry_ambisonics(self, source: Path, copy: Path) -> None:
         for track_id, index in self._sounds if self._from_mp4 else ():
             with source.open("rb") as file, suppress(DamageError):
                 if (box := ambisonics_box(file, track_id)) is None:
@@ -113,6 +127,10 @@ class Tracks:
                 last, duration = latest.get(stream, (None, 0))
                 stated = packet.pts if packet.dts is None else packet.dts
                 stamp = (last or 0) + duration if stated is None else stated - shifts[stream]
+                index, early_s = self.copies[stream].index, -stamp * (stream.time_base or Fraction(0))
+                if last is None and index in self._primings and 0 < early_s <= _LONGEST_PRIMING_S:
+                    # Matroska has no times below zero, so FFmpeg would move all tracks.
+                    self._primings[index], shifts[stream], stamp = early_s, shifts[stream] + stamp, 0
                 if last is not None and (last - stamp) * (stream.time_base or 0) > RESTART_S:
                     # Joined recordings: the sound runs on, as the picture does.
                     shifts[stream] -= last + duration - stamp
@@ -155,4 +173,6 @@ def _left_out(stream: Stream, muxer: str) -> str:
         for suffix in ".mkv", ".mp4":
             if MUXERS[suffix] != muxer and _holds(MUXERS[suffix], stream):
                 return f"{note}; a copy named {suffix} would keep it."
+    if stream.type == "data":
+        return f"{note}. If it holds the camera's motion, players will not steady the copy."
     return f"{note}, as it cannot be copied."

@@ -58,14 +58,13 @@ def write_video(job: Job, stereo_format: StereoFormat, reader: Reader) -> list[s
             pixel_aspect=1 / aspect if stereo_format.turns[0].transpose else aspect,
         )
         tick = source.time_base or Fraction(1, 90_000)
-        rate = Fraction(1 / frame_step_s(source)).limit_denominator(100_000)
         hdr_parameters, hdr_notes = carry_hdr(first.picture, encoder)
         tags = video_tags(packed_format(stereo_format), picture, _declared(job.source, source))
         shift_s, origin = _start(source, first.picture, tick)
         with av.open(
             f"file:{job.part}", "w", job.muxer, container_options=_muxing(job.muxer, tick)
         ) as output:
-            stream = add_video(output, encoder, picture, rate, tick, job.crf, hdr_parameters)
+            stream = add_video(output, encoder, picture, _rate(source), tick, job.crf, hdr_parameters)
             stream.metadata.update(lasting_tags(source.metadata))
             make_room(stream, tags)
             tracks = Tracks(source, output, shift_s)
@@ -73,8 +72,8 @@ def write_video(job: Job, stereo_format: StereoFormat, reader: Reader) -> list[s
             edited = job.edit(stereo_format, unpacker.eyes(chain([first], frames)))
             del first
             sink.write_all(_followed(edited, reader, job), unpacker.pending)
+    tracks.finish(job.source, job.part)
     write_tags(job.part, job.muxer, tags)
-    tracks.carry_ambisonics(job.source, job.part)
     notes = [*unpacker.notes.values(), *hdr_notes, *tags.notes, *tracks.notes]
     if picture.size != unpacker.packing.size:
         notes.append(f"{encoder.label} needs an even size, so the last row or column was cut off.")
@@ -158,6 +157,13 @@ def _followed(edited: Iterator[Eyes], reader: Reader, job: Job) -> Iterator[Eyes
 def _encodable(packing: Packing, encoder: Encoder) -> Size:
     (width, height), (across, down) = packing.size, packing.subsampling
     return (width - width % across, height - height % down) if encoder.needs_even_size else packing.size
+
+
+def _rate(source: av.VideoStream) -> Fraction:
+    """Encoders give a frame fewer bits at a higher rate, and for uneven times FFmpeg guesses high."""
+    guessed = Fraction(1 / frame_step_s(source)).limit_denominator(100_000)
+    average = source.average_rate
+    return average if average and guessed > 1.5 * average else guessed
 
 
 def _start(source: av.VideoStream, first: av.VideoFrame, tick: Fraction) -> tuple[Fraction, int]:

@@ -33,7 +33,7 @@ def write_copy(
 
     `on_progress` gets the seconds done and the total, where known; what it raises ends the copy.
     """
-    check_target(source, target, force, right)
+    check_target(source, target, force, right, crf)
     with open_source(source, options, right, usable_cores() + 1) as (stereo_format, reader):
         try:
             with unfinished(target, force, [source, right] if right else [source]) as part:
@@ -42,6 +42,8 @@ def write_copy(
                     notes = [*packing_notes(stereo_format), *write_video(job, stereo_format, reader)]
                 else:
                     notes = write_photo(source, part, target.name, stereo_format, next(reader.frames()), edit)
+                    if crf is not None:
+                        notes.append("A CRF is for video, and was not used.")
                     if on_progress:
                         on_progress(reader.end_s, reader.end_s)
         except (OSError, av.FFmpegError) as error:

@@ -1,6 +1,7 @@
 """Writing the boxes and elements of Spherical Video V2, and adding them to a finished file."""
 
 import struct
+from fractions import Fraction
 from pathlib import Path
 
 from worker.video.metadata import matroska
@@ -12,8 +13,9 @@ _BOX_HEADER = 8
 _COME_LAST = (b"clap", b"pasp", b"btrt")  # in a sample entry
 _NAME, _VOID, _CHECKSUM = b"\x53\x6e", b"\xec", b"\xbf"
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x54\xb2"
+_CODEC_DELAY = b"\x56\xaa"
 # What `add_elements` needs beyond the elements, as it writes sizes at their full length.
-SPARE_BYTES = 256
+_SPARE_BYTES = 256
 
 
 def box(kind: str, payload: bytes = b"") -> bytes:
@@ -88,8 +90,17 @@ def display_size(width: int, height: int) -> bytes:
     return element(_DISPLAY_WIDTH, width.to_bytes(4)) + element(_DISPLAY_HEIGHT, height.to_bytes(4))
 
 
-def add_elements(path: Path, video_elements: bytes) -> None:
-    """Adds to the first track, in the room that spaces at the end of its name have kept.
+def codec_delay(seconds: Fraction) -> bytes:
+    return element(_CODEC_DELAY, round(seconds * 10**9).to_bytes(8))
+
+
+def keep_room(tags: dict[str, str], size: int) -> None:
+    """In a Matroska track's tags, before the header is written, as that cannot grow afterwards."""
+    tags["title"] = tags.get("title", "") + " " * (size + _SPARE_BYTES)
+
+
+def add_elements(path: Path, track: int, video_elements: bytes = b"", track_elements: bytes = b"") -> None:
+    """Adds to a track, counted from 0, in the room that `keep_room` has left in its name.
 
     Nothing else moves, so the index stays true. The track's display size is taken out.
     """
@@ -102,7 +113,8 @@ def add_elements(path: Path, video_elements: bytes) -> None:
                 break
             start = tracks.end
         tracks = tree.expand(tracks)
-        first = tracks.every(matroska.TRACK)[0]
+        chosen = tracks.every(matroska.TRACK)[track]
+        added = {matroska.TRACK: track_elements, matroska.VIDEO: video_elements}
 
         def rebuilt(node: Node, header: int) -> bytes:
             if node.kind in (_CHECKSUM, _VOID, _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT):
@@ -110,12 +122,12 @@ def add_elements(path: Path, video_elements: bytes) -> None:
             if node.kind == _NAME:
                 name = (tree.read(node) or b"").rstrip(b" ")
                 return element(_NAME, name) if name else b""
-            if node is not tracks and node is not first and node.kind != matroska.VIDEO:
+            if node is not tracks and node is not chosen and node.kind != matroska.VIDEO:
                 file.seek(header)
                 return file.read(node.end - header)
             headers = [node.start, *(child.end for child in node.children)]
             payload = b"".join(map(rebuilt, node.children, headers))
-            return element(node.kind, payload + (video_elements if node.kind == matroska.VIDEO else b""))
+            return element(node.kind, payload + added.get(node.kind, b""))
 
         data = rebuilt(tracks, start)
         spare = tracks.end - start - len(data) - len(element(_VOID, b""))

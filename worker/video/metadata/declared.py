@@ -29,9 +29,10 @@ class Declared:
     weak_projection: bool = False
     warnings: tuple[str, ...] = ()
     squeeze: Squeeze | None = None
-    # Not needed for measuring, but for a copy: yaw, pitch and roll in degrees, and the meshes as stored.
+    # Not needed for measuring, but for a copy: yaw, pitch and roll in degrees, and the rest as stored.
     pose: tuple[float, float, float] | None = field(default=None, compare=False)
     mesh_payload: bytes | None = field(default=None, compare=False, repr=False)
+    v1_xml: bytes | None = field(default=None, compare=False, repr=False)
 
 
 def combine(claims: Sequence[Declared]) -> Declared:
@@ -40,6 +41,7 @@ def combine(claims: Sequence[Declared]) -> Declared:
         next((claim for claim in claims if claim.projection or claim.cubemap), Declared()),
         layout=next((claim.layout for claim in claims if claim.layout), None),
         pose=next((claim.pose for claim in claims if claim.pose), None),
+        v1_xml=next((claim.v1_xml for claim in claims if claim.v1_xml), None),
         warnings=tuple(dict.fromkeys(warning for claim in claims for warning in claim.warnings)),
     )
 

@@ -1,5 +1,6 @@
 """The stereo boxes of one track of an MP4 or QuickTime file: st3d and sv3d, then vexu, then V1 XML."""
 
+from dataclasses import replace
 from typing import BinaryIO
 
 from metrics.views import Size
@@ -125,7 +126,7 @@ def _apple_projection(tree: Tree, entry: Node) -> Declared:
 
 def _v1(tree: Tree, track: Node) -> Declared:
     xml = _uuid_box(tree, track, V1_UUID)
-    return Declared() if xml is None else spherical_v1(xml)
+    return Declared() if xml is None else replace(spherical_v1(xml), v1_xml=xml)
 
 
 def _uuid_box(tree: Tree, track: Node, uuid: bytes) -> bytes | None:
