@@ -21,9 +21,8 @@ import stereoqc
 from scheduler.demo.camera import equirect180
 from scheduler.demo.faults import Faults
 from scheduler.demo.footage import Shot, render_shots, write_video
-from worker.copying.encoders import MUXERS, add_video, choose_encoder
-from worker.copying.unpacking import picture_of
-from worker.video.orientation import Turn
+from worker.copying.encoders import MUXERS, Picture, add_video, choose_encoder
+from worker.copying.unpacking import planar_format
 
 FAULTS = Faults(rotation=1.5, vertical_shift=8, tint=(16, 0, -16))
 
@@ -46,7 +45,7 @@ def reencode(source: Path, target: Path) -> None:
         video.thread_type = "AUTO"
         for frame in container.decode(video):
             if stream is None:
-                picture = picture_of(frame, Turn())
+                picture = Picture((frame.width, frame.height), planar_format(frame.format))
                 codec = video.codec_context.codec.canonical_name
                 encoder = choose_encoder(MUXERS[target.suffix], codec, picture.pixel_format)
                 stream = add_video(

@@ -49,8 +49,15 @@ def test_the_view_gets_its_own_colours_back(pair, fault, pixel_format):
 
 
 def test_a_burnt_out_view_becomes_the_model(pair):
-    color, _ = matched(pair[0], pair[1] * 2.2)
+    color, _ = matched(pair[0], pair[1] * 3)
     assert color.eye == 0
+
+
+def test_a_clipped_channel_leaves_highlights_neutral(pair):
+    left, right = (np.repeat(view.mean(axis=2, keepdims=True) * 1.3, 3, axis=2).clip(0, 255) for view in pair)
+    color, repaired = matched(left, right * (1.25, 0.95, 0.7))
+    assert color.eye == 1 and (right > 204).mean() > 0.1
+    assert np.percentile(np.abs(repaired.v - 128.0), 99) <= 3
 
 
 def test_the_surround_stays_black(pair):

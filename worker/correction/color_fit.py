@@ -15,12 +15,13 @@ OUTLIER_LEVELS = (30, 16, 8)  # for each round after the first, the miss at whic
 FALSE_MATCH_LEVELS = 50
 # A field, or changing the first view, has to remove this share of the difference beyond the plainer way.
 FIELD_WORTH, FIRST_VIEW_WORTH = 0.02, 0.07
+FIRST_VIEW_LEVELS = 8  # or this many, as what stays could otherwise be beyond the limit
 CLIPPED_SHARE = 0.02  # of the points: with fewer, the second view can always be made like the first
 # Penalties, against data whose weights sum to 1.
-CURVE_BENDING, CURVE_TILT, MIXING_SIZE = 2e-3, 1e-6, np.array([2e-5, 2e-5, 1e-6, 1e-6])
+CURVE_BENDING, CURVE_TILT, MIXING_SIZE = 2e-3, 1e-6, 2e-5
 FIELD_TILT, FIELD_SIZE = np.array([4e-5, 1e-5, 4e-6]), 2e-7
 LAST_BEND = 0.02  # a curve may turn sharply at its top, where clipped levels pile up
-GLOBAL_TERMS = KNOTS + 4
+GLOBAL_TERMS = KNOTS + 2
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,10 @@ def fit_colors(points: Points) -> ColorMap | None:
     if (clipped[1] & ~clipped[0]).any(axis=1).mean() > CLIPPED_SHARE:
         other = _best_fit(points, 0, before)
         # A darker pair has smaller misses, without being better matched.
-        dimming = min(float(points.colors[1].std() / max(points.colors[0].std(), 1e-6)), 1)
+        dimming = min(float(points.colors[1].mean() / max(points.colors[0].mean(), 1e-6)), 1)
         # Unweighted, since what is burnt out has no texture and so counts as badly matched.
         plain_miss, other_miss = (abs(each.misses).sum(axis=1).mean() for each in (fit, other))
-        if other_miss < (plain_miss - FIRST_VIEW_WORTH * before) * dimming:
+        if other_miss < (plain_miss - min(FIRST_VIEW_WORTH * before, FIRST_VIEW_LEVELS / 255)) * dimming:
             eye, fit = 0, other
     field = np.zeros((NODES, NODES, 3, 3), np.float32)
     if fit.terms.shape[1] > GLOBAL_TERMS:
@@ -67,16 +68,20 @@ def _fit(points: Points, eye: int, weights: np.ndarray, local: bool) -> _Fit:
     nodes = _node_shares(points.places[eye]) if local else None
     designs = [_design(own, channel, nodes) for channel in range(3)]
     penalty = _penalty(local)
-    wanted = goal - own
+    clipped = ((own - CLIPPING[0]) / (CLIPPING[1] - CLIPPING[0])).clip(0, 1)
+    telling = clipped == 0
     for outlier in (*OUTLIER_LEVELS, None):
-        terms = [solve(designs[c], wanted[:, c], weights / weights.sum(), penalty) for c in range(3)]
+        shares = weights[:, None] * telling / weights.sum()
+        terms = [solve(designs[c], goal[:, c] - own[:, c], shares[:, c], penalty) for c in range(3)]
         reached = own + np.column_stack([designs[c].predict(terms[c]) for c in range(3)])
-        misses = reached.clip(0, 1) - goal
+        others = np.minimum(np.roll(reached, 1, axis=1), np.roll(reached, 2, axis=1))
+        raised = clipped * np.maximum(others - reached, 0)
+        misses = (reached + raised).clip(0, 1) - goal
         if outlier:
             weights = _discounted(points.weights, misses, outlier)
             # A level that is clipped in the other view tells only how far out this one is at least.
             beyond = ((goal > 0.99) & (reached > goal)) | ((goal < 0.01) & (reached < goal))
-            wanted = np.where(beyond, reached, goal) - own
+            telling = ~beyond & (raised == 0)
     return _Fit(np.array(terms, np.float32), misses, _mean_miss(misses, points.weights))
 
 
@@ -104,8 +109,7 @@ def _design(colors: Floats, channel: int, nodes: tuple[np.ndarray, np.ndarray] |
     """The terms, as `color_map` sums them."""
     level = colors[:, channel, None]
     others = colors[:, [(channel + 1) % 3, (channel + 2) % 3]] - level
-    clipped = ((level - CLIPPING) / (1 - CLIPPING)).clip(0, 1)
-    mixing = np.tile(np.arange(KNOTS, GLOBAL_TERMS), (len(colors), 1)), np.hstack([others, others * clipped])
+    mixing = np.tile(np.arange(KNOTS, GLOBAL_TERMS), (len(colors), 1)), others
     parts = [_shares(level[:, 0], KNOTS), mixing]
     if nodes:
         terms = GLOBAL_TERMS + 3 * nodes[0][..., None] + np.arange(3)
@@ -119,7 +123,7 @@ def _penalty(local: bool) -> Penalty:
     """Where no point says otherwise, curves run straight on and the field keeps the level of its edge."""
     tilt, bending = (np.diff(np.eye(KNOTS), order, axis=0) for order in (1, 2))
     bending[-1] *= LAST_BEND
-    curve = CURVE_BENDING * bending.T @ bending + CURVE_TILT * tilt.T @ tilt
+    curve = CURVE_BENDING * bending.T @ bending + CURVE_TILT * tilt.T @ tilt + 1e-9 * np.eye(KNOTS)
     band = np.zeros((NODES, NODES, 3, 3 * (NODES + 2)))
     band[..., 0] = FIELD_SIZE
     for nodes, step in ((band, 3 * NODES), (band.swapaxes(0, 1), 3)):  # to the node below, and to the right
@@ -127,4 +131,4 @@ def _penalty(local: bool) -> Penalty:
         nodes[1:, ..., 0] += FIELD_TILT
         nodes[:-1, ..., step] -= FIELD_TILT
     band = band.reshape(3 * NODES**2, -1)
-    return Penalty(linalg.block_diag(curve, np.diag(MIXING_SIZE)), band if local else band[:0])
+    return Penalty(linalg.block_diag(curve, MIXING_SIZE * np.eye(2)), band if local else band[:0])

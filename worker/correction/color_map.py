@@ -2,8 +2,9 @@
 
 Each of R, G and B, from 0 to 1, changes by the sum of
 - a curve over its own level,
-- a share of the two other channels, which grows where it is clipped and only they still hold detail,
+- a share of the two other channels,
 - a parabola over its own level, whose three coefficients vary smoothly over the picture.
+A channel that was clipped then rises to the lower of the other two, so that highlights stay white.
 """
 
 from dataclasses import dataclass, replace
@@ -18,14 +19,14 @@ from worker.video.planes import Planes
 
 KNOTS = 17  # of a curve
 NODES = 17  # along each side of the field
-CLIPPING = 0.92  # coding and resampling spread a clipped level down to here
+CLIPPING = 0.92, 0.97  # coding and resampling spread a clipped level down to between these
 
 
 @dataclass(frozen=True)
 class ColorMap:
     eye: int  # the view that is changed, in the order of the input
     curves: Floats  # (channel, knot)
-    mixing: Floats  # (channel, 4): of the next channel and the last, always and where clipped
+    mixing: Floats  # (channel, 2): of the next channel and the last
     field: Floats  # (node row, node column, channel, power); zero if the change is the same everywhere
     black: Mask  # where black stays black, over the eye's picture
     brightness: float  # of the shot, to tell a fade by
@@ -111,18 +112,29 @@ def _recolor(
                 knot = np.uint32(at)
                 rise = curve[knot + np.uint32(1)] - curve[knot]
                 change[c, i], slope[c, i] = curve[knot] + (at - f32(knot)) * rise, rise * f32(KNOTS - 1)
-            of_after, of_last, clipped_after, clipped_last = mixing[c]
+            of_after, of_last = mixing[c]
             for i in range(columns):
                 level, centred = own[i], own[i] - f32(0.5)
-                clipped = _within((level - f32(CLIPPING)) / f32(1 - CLIPPING), 0, 1)
                 total = change[c, i] + local[0, i] + centred * (local[1, i] + centred * local[2, i])
-                total += (of_after + clipped * clipped_after) * (after[i] - level)
-                total += (of_last + clipped * clipped_last) * (last[i] - level)
+                total += of_after * (after[i] - level)
+                total += of_last * (last[i] - level)
                 kept = _within(total, -level, (f32(1) - level) * lift[i])
                 kept = min(kept, max(total * lift[i], f32(0)))
                 steep = slope[c, i] + local[1, i] + f32(2) * centred * local[2, i]
                 change[c, i] = kept
                 slope[c, i] = steep * lift[i] if kept >= total else f32(0)
+
+        for c in range(3):
+            after, last, after_change, last_change = (
+                rgb[(c + 1) % 3],
+                rgb[(c + 2) % 3],
+                change[(c + 1) % 3],
+                change[(c + 2) % 3],
+            )
+            for i in range(columns):
+                short = min(after[i] + after_change[i], last[i] + last_change[i]) - rgb[c, i] - change[c, i]
+                clipped = _within((rgb[c, i] - f32(CLIPPING[0])) / f32(CLIPPING[1] - CLIPPING[0]), 0, 1)
+                change[c, i] += clipped * max(short, f32(0))
 
         for plane, k in ((u, 1), (v, 2)):
             red, green, blue = to_yuv[k]

@@ -40,7 +40,7 @@ def fix_file(
     options, notes = _fit_for_repair(options)
     try:
         if target:
-            check_target(source, target, force, right)
+            check_target(source, target, force, right, crf)
         measuring = partial(on_progress, "Measuring")
         result = analyze_file(source, options, right=right, on_progress=measuring, tolerances=tolerances)
         if result.status != Status.DONE:
