@@ -1,10 +1,11 @@
 import struct
 
+import av
 import cv2
 import numpy as np
 import pytest
 
-from tests.copying.clips import attached, copy, format_of, views
+from tests.copying.clips import attached, copy, format_of, frames, views
 from tests.metadata import inject
 from worker.options import Options
 from worker.video.metadata.photos import second_view
@@ -69,6 +70,20 @@ def test_profile_and_exif_stay_and_the_photo_is_upright(tmp_path, name):
     assert (profile_of(target.read_bytes()) or attached(target)[15]) == ICC
     assert attached(copy(target, "c.jpg")[0])[15] == ICC
     assert "EXIF" in notes if name == "b.tif" else b"Maker" in target.read_bytes()
+
+
+@pytest.mark.parametrize(("codec", "name"), [("png", "a.mov"), ("apng", "a.apng")])
+def test_a_video_of_pngs_with_a_profile(tmp_path, codec, name):
+    data = cv2.imencode(".jpg", PAIR)[1].tobytes()
+    (tmp_path / "a.jpg").write_bytes(data[:2] + inject.segment(0xE2, b"ICC_PROFILE\0\1\1" + ICC) + data[2:])
+    frame = frames(tmp_path / "a.jpg")[0].reformat(format="rgb24")
+    with av.open(tmp_path / name, "w") as output:
+        stream = output.add_stream(codec, 25, width=192, height=96, pix_fmt="rgb24")
+        for frame.pts in range(3):
+            output.mux(stream.encode(frame))
+        output.mux(stream.encode())
+    assert b"iCCP" in (tmp_path / name).read_bytes()
+    assert [frame.time for frame in frames(copy(tmp_path / name, "b.mp4")[0])] == [0, 0.04, 0.08]
 
 
 def test_two_view_photos(tmp_path):

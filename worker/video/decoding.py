@@ -16,6 +16,7 @@ from worker.video.container import (
     declared_duration,
     input_of,
 )
+from worker.video.metadata.png import hide_profile
 from worker.video.multiview import Pictures, has_layers, pair_views
 
 # Each decoding thread holds frames of its own, and more than this many gain little.
@@ -191,7 +192,7 @@ class Decoder:
                 self._broke = True
                 continue
             try:
-                yield from codec.decode(packet)
+                yield from codec.decode(packet and hide_profile(codec, packet))
             except av.FFmpegError:
                 # A recording may begin between keyframes, so errors count only after the first picture.
                 self._damaged += self.frame_count > 0
@@ -245,7 +246,7 @@ def frame_step_s(stream: av.VideoStream) -> float:
 def decode_alone(codec: av.VideoCodecContext, packet: av.Packet) -> list[av.VideoFrame]:
     """The pictures in a packet that needs no other; none if it is damaged."""
     try:
-        return codec.decode(packet) + codec.decode(None)
+        return codec.decode(hide_profile(codec, packet)) + codec.decode(None)
     except av.FFmpegError:
         return []
     finally:

@@ -8,7 +8,6 @@ import av
 from worker.video.container import NO_PICTURE, UnreadableError, check_size, input_of
 from worker.video.decoding import Frame, decode_alone, frame_step_s
 from worker.video.metadata.photos import second_view
-from worker.video.metadata.png import without_profile
 
 
 class Still:
@@ -48,8 +47,6 @@ class Still:
         is_jpeg = codec.name == "mjpeg"
         # Unless told to be strict, the decoder fills in the rest of a truncated JPEG without a word.
         codec.options = {"err_detect": "explode"} if is_jpeg else {}
-        if codec.name == "png":
-            packet = av.Packet(without_profile(bytes(packet)))
         pictures = decode_alone(codec, packet)
         if not pictures and is_jpeg:
             pictures = decode_alone(av.CodecContext.create("mjpeg", "r"), packet)

@@ -6,12 +6,26 @@ looked at. So the decoder must not see it, and whoever wants it reads it here.
 
 import zlib
 
+import av
+
 _START = b"\x89PNG\r\n\x1a\n"
 _MAX_PROFILE_BYTES = 16 * 2**20
 
 
-def without_profile(data: bytes) -> bytes:
-    """Any other kind of picture stays as it is."""
+def hide_profile(codec: av.VideoCodecContext, packet: av.Packet) -> av.Packet:
+    """The packet to give to the decoder. Any other kind of picture stays as it is."""
+    if codec.name == "apng" and not codec.is_open and codec.extradata:  # which holds the leading chunks
+        codec.extradata = _without_profile(_START + codec.extradata)[len(_START) :]
+    if codec.name != "png":
+        return packet
+    plain = av.Packet(_without_profile(bytes(packet)))
+    plain.pts, plain.dts, plain.duration = packet.pts, packet.dts, packet.duration
+    if packet.time_base:
+        plain.time_base = packet.time_base
+    return plain
+
+
+def _without_profile(data: bytes) -> bytes:
     while chunk := _profile_chunk(data):
         data = data[: chunk.start] + data[chunk.stop :]
     return data
