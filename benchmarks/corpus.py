@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import insert, text
 
 from db.corpus import youtube_key
-from db.models import METRIC_COLUMNS, analyses
+from db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses
 from db.models import videos as videos_table
 from metrics.catalog import METRICS, METRICS_VERSION
 from metrics.grades import grade_shot, limits_for, worst_grades
@@ -26,6 +26,7 @@ TYPICAL = {
     "scale": 0.3,
     "color_mismatch": 6.0,
     "sharpness_mismatch": 0.25,
+    "temporal_shift": 0.02,
 }
 FIRST_DAY, DAYS, FPS = date(2017, 7, 1), 900, 30
 VIDEOS_PER_CHANNEL = 8
@@ -150,12 +151,13 @@ def _store(connection, video_rows, analysis_rows, shot_rows):
         shot_rows,
     )
     connection.execute(text("ANALYZE shots"))
-    around = ", ".join(f"ARRAY[0.97 * {name}, {name}, 1.03 * {name}]" for name in METRIC_COLUMNS)
+    sampled = ", ".join(SAMPLE_COLUMNS)
+    around = ", ".join(f"ARRAY[0.97 * {name}, {name}, 1.03 * {name}]" for name in SAMPLE_COLUMNS)
     frames = ["start_frame", "(start_frame + end_frame) / 2", "end_frame - 1"]
     times = [f"({frame})::real / {FPS}" for frame in frames]
     connection.execute(
         text(
-            f"INSERT INTO samples (video_id, start_frame, frame, time_s, {metrics}) SELECT video_id, "
+            f"INSERT INTO samples (video_id, start_frame, frame, time_s, {sampled}) SELECT video_id, "
             f"start_frame, ARRAY[{', '.join(frames)}], ARRAY[{', '.join(times)}], {around} FROM shots"
         )
     )

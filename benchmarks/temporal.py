@@ -62,7 +62,7 @@ def rendered(count: int, length: int, rng: np.random.Generator) -> Iterator[Case
 def shaken(folder: Path, length: int, rng: np.random.Generator) -> Iterator[Case]:
     """The camera turns about all three axes, with tremors of up to 6 Hz."""
     for number, path in enumerate(sorted(folder.glob("*/left.*"))):
-        views = [_read(it, 1.25 * WIDTH) for it in (path, path.with_stem("right"))]
+        views = [_read(it, 2.5 * WIDTH) for it in (path, path.with_stem("right"))]
         lag, shift = _draw(rng, number)
         hertz, phase = rng.uniform((0.5, 1.5, 3), (1.5, 3, 6), (3, 3)), rng.uniform(0, 7, (3, 3))
         reach = rng.uniform(0.005, 0.02) * np.outer((1, 1, 0.3), (1, 0.4, 0.1))
@@ -84,12 +84,14 @@ def _read(path: Path, width: float) -> np.ndarray:
 
 
 def _turned(view: np.ndarray, angles: np.ndarray, shift: float) -> np.ndarray:
+    """Drawn at twice the size, since interpolation displaces detail by a part of a pixel."""
     height, width = view.shape[:2]
-    size = WIDTH, int(0.8 * height) // 4 * 4
+    size = 2 * WIDTH, int(0.8 * height) // 8 * 8
     source = np.array([[width, 0, width / 2], [0, width, height / 2], [0, 0, 1]])
-    target = np.array([[width, 0, size[0] / 2], [0, width, size[1] / 2 + shift * WIDTH / 1000], [0, 0, 1]])
+    target = np.array([[width, 0, size[0] / 2], [0, width, size[1] / 2 + shift * size[0] / 1000], [0, 0, 1]])
     matrix = target @ turn(*angles) @ np.linalg.inv(source)
-    return cv2.warpPerspective(view, matrix, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+    turned = cv2.warpPerspective(view, matrix, size, borderMode=cv2.BORDER_REFLECT)
+    return cv2.resize(turned, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
 
 def offset(name: str, pairs: Sequence[Pair]) -> Iterator[Case]:
@@ -141,21 +143,18 @@ def score(title: str, cases: Iterable[Case]) -> None:
             error = np.nan if found is None else abs(found - case.lag)
             errors.setdefault((quality, case.shifted), []).append(error)
             if not error <= TOLERANCE:
-                print(
-                    f"  miss: {case.name}, {quality}: planted {case.lag:.2f}, found {found and round(found, 2)}"
-                )
+                print(f"  miss: {case.name}, {quality}: planted {case.lag:.2f}, found {found}")
             if case.shift is not None and found is not None:
                 shift_errors.append(abs(values["vertical_shift"] - case.shift))
     for (quality, shifted), some in sorted(errors.items()):
         found = np.array(some)
         print(
             f"{title}, {quality}, {'with' if shifted else 'no'} fixed shift: {(found <= TOLERANCE).sum()} of "
-            f"{len(found)} within {TOLERANCE}, {np.isnan(found).sum()} null, median error {np.nanmedian(found):.3f}"
+            f"{len(found)} within {TOLERANCE}, {np.isnan(found).sum()} null, "
+            f"{(found > 2 * TOLERANCE).sum()} off by more than {2 * TOLERANCE}"
         )
     if shift_errors:
-        print(
-            f"{title}, vertical shift error: median {np.median(shift_errors):.2f}, most {max(shift_errors):.2f}"
-        )
+        print(f"{title}, shift error: median {np.median(shift_errors):.2f}, most {max(shift_errors):.2f}")
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 -- Each artifact's 33rd and 66th percentile over videos, by duration.
 -- A row holds from_minutes up to, but not including, below_minutes. Photos have a row with nulls.
 -- Identical views have no geometric fault by construction, so they are left out of vertical_shift,
--- rotation and scale, and counted in identical_left_out.
+-- rotation, scale and temporal_shift, and counted in identical_left_out.
 WITH photos AS (
     SELECT id AS photo
     FROM video_summary
@@ -20,6 +20,7 @@ FROM video_summary LEFT JOIN photos ON photo = id,
      LATERAL (VALUES ('vertical_shift', vertical_shift, identical_views IS NOT TRUE),
                      ('rotation', rotation, identical_views IS NOT TRUE),
                      ('scale', scale, identical_views IS NOT TRUE),
+                     ('temporal_shift', temporal_shift, identical_views IS NOT TRUE),
                      ('color_mismatch', color_mismatch, true),
                      ('sharpness_mismatch', sharpness_mismatch, true)) AS artifacts (artifact, value, counts),
      (VALUES (ARRAY[0, 1, 2, 5, 10, 20, 60])) AS bins (edges),

@@ -1,7 +1,7 @@
 -- Each artifact's 33rd and 66th percentile over videos, by month of upload.
 -- Videos with no date have a row of their own, with a null month.
 -- Identical views have no geometric fault by construction, so they are left out of vertical_shift,
--- rotation and scale, and counted in identical_left_out.
+-- rotation, scale and temporal_shift, and counted in identical_left_out.
 SELECT method,
        metrics_version,
        artifact,
@@ -14,6 +14,7 @@ FROM video_summary,
      LATERAL (VALUES ('vertical_shift', vertical_shift, identical_views IS NOT TRUE),
                      ('rotation', rotation, identical_views IS NOT TRUE),
                      ('scale', scale, identical_views IS NOT TRUE),
+                     ('temporal_shift', temporal_shift, identical_views IS NOT TRUE),
                      ('color_mismatch', color_mismatch, true),
                      ('sharpness_mismatch', sharpness_mismatch, true)) AS artifacts (artifact, value, counts)
 WHERE value IS NOT NULL

@@ -1,7 +1,7 @@
 -- Each artifact's 33rd and 66th percentile over videos, by number of views.
 -- A row holds from_views up to, but not including, below_views. Unknown views have a row with nulls.
 -- Identical views have no geometric fault by construction, so they are left out of vertical_shift,
--- rotation and scale, and counted in identical_left_out.
+-- rotation, scale and temporal_shift, and counted in identical_left_out.
 SELECT method,
        metrics_version,
        artifact,
@@ -15,6 +15,7 @@ FROM video_summary,
      LATERAL (VALUES ('vertical_shift', vertical_shift, identical_views IS NOT TRUE),
                      ('rotation', rotation, identical_views IS NOT TRUE),
                      ('scale', scale, identical_views IS NOT TRUE),
+                     ('temporal_shift', temporal_shift, identical_views IS NOT TRUE),
                      ('color_mismatch', color_mismatch, true),
                      ('sharpness_mismatch', sharpness_mismatch, true)) AS artifacts (artifact, value, counts),
      (VALUES (ARRAY[0, 100, 1000, 10000, 100000, 1000000, 10000000]::bigint[])) AS bins (edges),

@@ -25,6 +25,7 @@ MISALIGNMENT_PX, DISTORTION_PX, BASELINE_TILT = 30.0, 2.0, 0.03
 MIN_OWN_SPEED, MIN_OWN_SIGMAS = 0.08, 2.0
 DOUBTED_SHARE = 0.05  # of the moving blocks: those that say the most, as a wrong path would
 SHARED_ERROR = 2.0  # neighbours err alike, which widens the standard error by about this factor
+FRAME_ERROR = 0.3  # of a block's standard deviation
 REGIONS = 4  # across and down
 MAX_ERROR, MAX_ERROR_SHARE = 0.05, 0.06  # of the lag: in frames, or else of its size
 
@@ -88,7 +89,10 @@ def fit_lag(bursts: Sequence[Tracks], step_s: float, spherical: bool) -> Lag | N
     region = (REGIONS * y // height * REGIONS + REGIONS * x // width).astype(int)
     burst = np.repeat(np.arange(len(bursts)), [len(tracks.place) for tracks in bursts])
     pulls = weight * own_speed * miss / information
-    error = max(SHARED_ERROR / information**0.5, _scatter(pulls, region), _scatter(pulls, burst))
+    # Coding displaces a whole frame's blocks alike, and a few bursts are too few to show by how much.
+    swings = np.bincount(burst, weight * own_speed * np.sqrt(variance)) * FRAME_ERROR / information
+    expected = np.hypot(SHARED_ERROR / information**0.5, np.linalg.norm(swings))
+    error = max(expected, _scatter(pulls, region), _scatter(pulls, burst))
     if not error <= max(MAX_ERROR, MAX_ERROR_SHARE * abs(lag)):
         return None
     place = paths.at(-lag)[0]
@@ -110,7 +114,7 @@ def _paths(bursts: Sequence[Tracks], step_s: float) -> _Paths:
 def _rig_terms(
     u: np.ndarray, v: np.ndarray, dx: np.ndarray, dy: np.ndarray, moves: np.ndarray, precision: np.ndarray
 ) -> np.ndarray:
-    """What may add vertical disparity without any lag, each scaled so that a factor of 1 is to be expected."""
+    """What may add vertical disparity without any lag, each scaled so that a factor near 1 is likely."""
     misalignment = MISALIGNMENT_PX * np.column_stack([np.ones_like(u), u, v, u * v, v * v])
     distortion = DISTORTION_PX * np.column_stack([u * u, u**3, u * u * v, u * v * v, v**3])
     # One lens sits higher than the other, or further forward.

@@ -1,4 +1,4 @@
-"""The demo corpus: thirteen short VR180 videos, four of them clean and the others with one fault each."""
+"""The demo corpus: fourteen short VR180 videos, four of them clean and the others with one fault each."""
 
 import fcntl
 import json
@@ -12,13 +12,14 @@ import numpy as np
 
 from scheduler.demo.camera import equirect180
 from scheduler.demo.faults import NO_FAULTS, Faults
-from scheduler.demo.footage import write_video
+from scheduler.demo.footage import Shot, render_shots, write_video
 from scheduler.demo.titles import caption, lettering, overlaid
 from scheduler.demo.tripod import render_tripod_shot
 
 VIEW_SIDE = 448
 FPS = 10
 SHOT_FRAMES = 10
+SHAKE = 0.02  # radians. Only motion shows a lag, so that video is shot by hand.
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ VIDEOS = (
     DemoVideo(
         "titled", "title behind the scene", NO_FAULTS, (28, 29), "C", 21_400, "20230509", "Summer walk"
     ),
+    DemoVideo("lagging", "right view 1 frame late", Faults(lag_s=1 / FPS), (30,), "D", 640, "20240908"),
 )
 
 
@@ -76,6 +78,11 @@ def _write_if_missing(folder: Path, video: DemoVideo) -> Path:
 
 def _frames(video: DemoVideo) -> Iterator[np.ndarray]:
     camera = equirect180(VIEW_SIDE, VIEW_SIDE)
+    if video.faults.lag_s:
+        yield from render_shots(
+            [Shot(seed, SHOT_FRAMES, video.faults, 0, SHAKE) for seed in video.seeds], camera, FPS
+        )
+        return
     for seed in video.seeds:
         frames = render_tripod_shot(seed, SHOT_FRAMES, video.faults, camera, FPS)
         yield from _captioned(frames, video.caption) if video.caption and seed == video.seeds[0] else frames

@@ -1,6 +1,7 @@
 """A result as a table with a row for each shot."""
 
 import textwrap
+from dataclasses import replace
 
 from rich.text import Text
 
@@ -15,17 +16,24 @@ STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
 LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
 # Left out where the terminal is too narrow for it.
 OPTIONAL = "depth_budget"
+SHORT_LABELS = {"vertical": "vert", "rotation": "rot", "sharpness": "sharp", "swapped": "swap"}
 CONFLICT_ADVICE = "To mend a depth conflict, move the title in front of all that it covers."
 
 
 def describe(result: Result, width: int) -> Text:
     """The heading, the table and the verdict, for a terminal of `width` columns."""
-    columns = shown_metrics(result)
-    table = _table(result, columns)
-    if max(map(len, table)) > width:
-        table = _table(result, [metric for metric in columns if metric.name != OPTIONAL])
+    for columns in _ever_narrower(shown_metrics(result)):
+        table = _table(result, columns)
+        if max(map(len, table)) <= width:
+            break
     heading = [Text(printable(result.source), "bold"), Text(_summary(result)), Text()]
     return Text("\n").join([*heading, *table, Text(LEGEND, "dim"), Text(), *_verdict(result, width), Text()])
+
+
+def _ever_narrower(columns: list[Metric]) -> list[list[Metric]]:
+    fewer = [metric for metric in columns if metric.name != OPTIONAL]
+    shorter = [replace(metric, label=SHORT_LABELS.get(metric.label, metric.label)) for metric in fewer]
+    return [columns, fewer, shorter, [replace(metric, decimals=1) for metric in shorter]]
 
 
 def _summary(result: Result) -> str:

@@ -9,7 +9,7 @@ from db.query import shipped_queries
 from metrics.catalog import METRICS_VERSION, Metric, metrics_of
 from stereoqc.report.trends import Row
 
-ARTIFACTS = ("vertical_shift", "scale", "rotation", "color_mismatch", "sharpness_mismatch")
+ARTIFACTS = ("vertical_shift", "scale", "rotation", "color_mismatch", "sharpness_mismatch", "temporal_shift")
 _PERCENTILE_QUERIES = {
     "view_count": "artifacts_by_views",
     "upload_date": "artifacts_by_month",

@@ -23,8 +23,8 @@ def test_a_wide_terminal_shows_the_depth_budget():
 def test_grades_are_marks_and_what_was_not_measured_is_a_dash():
     graded = (dict.fromkeys(METRICS, -0.001), {"negative_parallax": "warn", "rotation": "bad", "scale": "ok"})
     first, second = (line.split() for line in lines([graded, (dict.fromkeys(METRICS), {})], width=100)[5:7])
-    assert first == ["1", "0:00.0", "0.00?", "0.00", "0.00", "0.00", "0.00!", "0.00", "0.0", "0.00", "0.00"]
-    assert second == ["2", "1:00.0", *"-" * 9]
+    assert first == ["1", "0:00.0", "0.00?", "0.00", "0.00", "0.00", "0.00!", "0.00", "0.0", *["0.00"] * 3]
+    assert second == ["2", "1:00.0", *"-" * 10]
 
 
 def test_depth_conflicts_are_named_with_their_shots_places_and_grades():

@@ -75,16 +75,33 @@ def test_a_shot_counts_its_depth_conflicts_and_no_other_region(connection):
     ]
 
 
-def test_a_corpus_of_the_first_revision_opens_whole_with_its_conflicts_unknown(create_database):
+def test_a_lag_reaches_every_view_and_comes_back(connection):
+    result = measured("ok")
+    shot = replace(result.shots[0], metrics=result.metrics | {"temporal_shift": -1.25})
+    add(connection, "a")
+    lagging = replace(result, metrics=result.metrics | {"temporal_shift": 1.25}, shots=(shot,))
+    store_result(connection, *claim_due(connection), lagging)
+    for view, lag in (("video_summary", 1.25), ("shot_summary", -1.25), ("sample_values", -1.25)):
+        assert {row[-1] for row in rows(connection, f"SELECT * FROM {view}")} == {lag}
+    (loaded,) = load_result(connection, 1).shots
+    assert loaded.metrics["temporal_shift"] == loaded.samples[0].metrics["temporal_shift"] == -1.25
+
+
+@pytest.mark.parametrize(("revision", "added"), [("0001", 3), ("0002", 1)])
+def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(create_database, revision, added):
     engine, config = connect(create_database("template0")[1]), Config()
     config.set_main_option("script_location", str(schema.MIGRATIONS))
-    views = ("video_summary", "shot_summary ORDER BY start_s")
+    views = ("video_summary", "shot_summary ORDER BY start_s", "sample_values ORDER BY frame")
     with engine.begin() as connection:
         config.attributes["connection"] = connection
-        command.upgrade(config, "0001")
+        command.upgrade(config, revision)
         add(connection, "a")
+        for table in ("analyses", "shots"):  # only for as long as today's code writes the old rows
+            connection.execute(text(f"ALTER TABLE {table} ADD temporal_shift real"))
         store_result(connection, *claim_due(connection), measured("ok", "bad"))
         for statement in (
+            "ALTER TABLE analyses DROP temporal_shift",
+            "ALTER TABLE shots DROP temporal_shift",
             """UPDATE shots SET regions = '[{"kind": "color", "box": [0, 0, 1, 1]}]'""",
             "INSERT INTO evidence VALUES (1, 10, 0, 11, 1.5, '{rotation}', NULL, '{left}', '{jpeg}')",
             "CREATE VIEW mine AS SELECT title, start_s FROM video_summary JOIN shot_summary ON id = video_id",
@@ -97,10 +114,10 @@ def test_a_corpus_of_the_first_revision_opens_whole_with_its_conflicts_unknown(c
 
     schema.upgrade(engine)
     with engine.begin() as connection:
-        for view, earlier in zip(views, before, strict=True):
-            assert rows(connection, f"SELECT * FROM {view}") == [(*row, None, None) for row in earlier]
+        for view, earlier, new in zip(views, before, (added, added, 1), strict=True):
+            assert rows(connection, f"SELECT * FROM {view}") == [(*row, *[None] * new) for row in earlier]
         after = rows(connection, shipped_queries()["columns"])
-        assert [row for row in after if not row[1].startswith("depth_conflict")] == columns
+        assert [row for row in after if row in columns] == columns
         assert rows(connection, "SELECT * FROM mine ORDER BY start_s") == [("a", 0), ("a", 1)]
         result = load_result(connection, 1)
     assert result.evidence == (Evidence(10, 11, 1.5, ("rotation",), (Picture("left", b"jpeg"),)),)

@@ -17,8 +17,8 @@ from worker.video.sampling import INTERVAL_S, ROUNDING_S
 from worker.video.timeline import Cue
 from worker.video.views import MIN_COVERAGE, MIN_SIDE
 
-# A shot may end soon, so its first bursts follow each other at once. Later ones grow further apart.
-EAGER_BURSTS = 3
+# A shot may end soon, so its first bursts overlap. Later ones grow further apart.
+EAGER_BURSTS = 7
 GAP_SHARE, LONGEST_GAP_S = 0.25, 4.0  # of the shot's length so far
 MAX_REPEATS = 2  # of a frame; with more, the picture stands still
 
@@ -37,12 +37,13 @@ def noting_bursts(
             collector = collector or _Collector(stereo_format, frame)
             if not collector.add(frame):
                 if burst := collector.burst():
-                    on_burst(range(collector.first_number, frame.number + 1), burst)
+                    on_burst(range(collector.numbers[0], frame.number + 1), burst)
                 tried += 1
-                if tried >= EAGER_BURSTS or not burst:
+                if burst and tried < EAGER_BURSTS:
+                    collector.move_on()
+                else:
                     gap_s = min(max(GAP_SHARE * (frame.time_s - start_s), INTERVAL_S), LONGEST_GAP_S)
-                    due_s = collector.first_s + gap_s
-                collector = None
+                    collector, due_s = None, frame.time_s + gap_s
         yield frame, cue
 
 
@@ -50,7 +51,7 @@ class _Collector:
     """Keeps only small views, as five frames of 8K would take half a gigabyte."""
 
     def __init__(self, stereo_format: StereoFormat, first: Frame) -> None:
-        self.first_number, self.first_s = first.number, first.time_s
+        self.numbers: list[int] = []
         self._format = stereo_format
         self._times_s: list[float] = []
         self._lefts: list[Floats] = []
@@ -69,6 +70,7 @@ class _Collector:
             if not (right := self._view(frame, 1)):
                 return False
             self._right = right[0], right[1] & left[1]
+        self.numbers.append(frame.number)
         self._times_s.append(frame.time_s)
         self._lefts.append(left[0])
         self._latest, self._repeats = frame, 0
@@ -78,6 +80,11 @@ class _Collector:
         if len(self._lefts) < LENGTH or not self._right:
             return None
         return Burst(tuple(self._times_s), tuple(self._lefts), *self._right)
+
+    def move_on(self) -> None:
+        """Begin the next burst with the last frames of this one."""
+        for held in (self.numbers, self._times_s, self._lefts):
+            del held[:-REACH]
 
     def _is_repeat(self, frame: Frame, left: Floats) -> bool:
         """A change of frame rate repeats both views. If only one repeats, that is the lag itself."""
