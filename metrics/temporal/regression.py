@@ -96,7 +96,8 @@ def fit_lag(bursts: Sequence[Tracks], step_s: float, spherical: bool) -> Lag | N
     if not error <= max(MAX_ERROR, MAX_ERROR_SHARE * abs(lag)):
         return None
     place = paths.at(-lag)[0]
-    in_step = Matches(*(it.astype(np.float32) for it in (x, y + place, dx, dy - place, precision)), size)
+    x, y, dx, dy, precision = np.array([x, y + place, dx, dy - place, precision], np.float32)
+    in_step = Matches(x, y, dx, dy, precision, size)
     return Lag(float(lag), float(error), fit_geometry(in_step, Geometry(spherical)))
 
 

@@ -76,7 +76,7 @@ def follow_blocks(burst: Burst) -> Tracks | None:
         np.column_stack([stereo.x[kept], stereo.y[kept]]),
         np.column_stack([stereo.dx[kept], stereo.dy[kept]]),
         path[:, kept].T,
-        1 / stereo.weight[kept],
+        np.reciprocal(stereo.weight[kept]),
         path_variance[kept],
     )
 

@@ -12,7 +12,7 @@ from stereoqc.report.correlation import correlate, holm
 LEVEL = 0.05
 VARIABLES = {"view_count": "views", "upload_date": "upload date", "duration_s": "duration"}
 
-# Identical views have a perfect geometry and timing and cannot be swapped, which says nothing of the shooting.
+# Identical views are perfectly aligned and cannot be swapped, which says nothing of the shooting.
 NEEDS_TWO_VIEWS = frozenset(
     {"vertical_shift", "rotation", "scale", "depth_budget", "channel_mismatch", "temporal_shift"}
     | {f"{side}_parallax" for side in ("near", "far", "negative", "positive")}

@@ -1,3 +1,4 @@
+import av
 import cv2
 import numpy as np
 import pytest
@@ -102,3 +103,17 @@ def test_eyes_that_cut_at_different_frames_make_no_shot_between(analyze, lag):
     shots = analyze([np.hstack([film[n][0], film[n - lag][1]]) for n in range(2, 38)]).shots
     assert [shot.metrics["temporal_shift"] for shot in shots] == pytest.approx([lag, lag], abs=0.1)
     assert abs(shots[1].start_frame - 18) <= abs(lag)
+
+
+def test_dropped_frames_do_not_stretch_the_lag(tmp_path):
+    kept = [n for n in range(32) if n % 4 != 3]
+    with av.open(tmp_path / "a.mkv", "w") as container:
+        stream = container.add_stream("libx264", rate=FPS, options={"crf": "12", "preset": "veryfast"})
+        stream.width, stream.height = 2 * WIDTH, HEIGHT
+        for number, picture in zip(kept, wall(shaky, -1.5, frames=kept), strict=True):
+            frame = av.VideoFrame.from_ndarray(picture, "rgb24")
+            frame.pts = number
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    (shot,) = stereoqc.analyze(tmp_path / "a.mkv", **FLAT).shots
+    assert shot.metrics["temporal_shift"] == pytest.approx(-1.5, abs=0.1)

@@ -44,8 +44,9 @@ def summarize(
     elif flat_shots := sum(map(_identical, groups)):
         warnings.append(f"The two views are identical in {flat_shots} of {len(shots)} shots.")
     if lagging := sum(abs(shot.metrics["temporal_shift"] or 0) > MISLEADING_LAG for shot in shots):
+        where = f" in {lagging} of {len(shots)} shots" if len(shots) > 1 else ""
         warnings.append(
-            f"The views are out of sync in {lagging} of {len(shots)} shots. Sideways motion there reads as "
+            f"The views are out of sync{where}. Sideways motion then reads as "
             "depth, so parallax, swapped views and depth conflicts may be wrong until the lag is removed."
         )
     return Result(
