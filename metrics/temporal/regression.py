@@ -28,6 +28,7 @@ SHARED_ERROR = 2.0  # neighbours err alike, which widens the standard error by a
 FRAME_ERROR = 0.3  # of a block's standard deviation
 REGIONS = 4  # across and down
 MAX_ERROR, MAX_ERROR_SHARE = 0.05, 0.06  # of the lag: in frames, or else of its size
+NOTICED, CERTAIN_ERRORS = 0.1, 3.5  # a lag of more frames is a fault, so it must stand clear of its error
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ def fit_lag(bursts: Sequence[Tracks], step_s: float, spherical: bool) -> Lag | N
     expected = np.hypot(SHARED_ERROR / information**0.5, np.linalg.norm(swings))
     error = max(expected, _scatter(pulls, region), _scatter(pulls, burst))
     if not error <= max(MAX_ERROR, MAX_ERROR_SHARE * abs(lag)):
+        return None
+    if NOTICED < abs(lag) < CERTAIN_ERRORS * error:
         return None
     place = paths.at(-lag)[0]
     x, y, dx, dy, precision = np.array([x, y + place, dx, dy - place, precision], np.float32)
