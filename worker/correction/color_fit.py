@@ -130,5 +130,5 @@ def _penalty(local: bool) -> Penalty:
         nodes[:-1, ..., 0] += FIELD_TILT
         nodes[1:, ..., 0] += FIELD_TILT
         nodes[:-1, ..., step] -= FIELD_TILT
-    band = band.reshape(3 * NODES**2, -1)
-    return Penalty(linalg.block_diag(curve, MIXING_SIZE * np.eye(2)), band if local else band[:0])
+    rows = band.reshape(3 * NODES**2, -1)
+    return Penalty(linalg.block_diag(curve, MIXING_SIZE * np.eye(2)), rows if local else rows[:0])

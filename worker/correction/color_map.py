@@ -39,7 +39,9 @@ class ColorMap:
 class Recolor:
     def __init__(self, color_map: ColorMap, planes: Planes) -> None:
         self._map = color_map
-        self._black = cv2.resize(color_map.black.astype(np.float32), size_of(planes.u))
+        self._black = np.asarray(
+            cv2.resize(color_map.black.astype(np.float32), size_of(planes.u)), np.float32
+        )
 
     def __call__(self, planes: Planes, first_eye: Planes) -> Planes:
         to_rgb = planes.rgb_matrix()

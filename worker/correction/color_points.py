@@ -57,7 +57,7 @@ def _small(planes: Planes) -> Floats:
     y, u, v = (
         resized(_halved(plane, size).astype(np.float32), size) for plane in (planes.y, planes.u, planes.v)
     )
-    return planes.to_rgb(planes.to_levels(y), u, v) / 255
+    return planes.to_rgb(planes.to_levels(y), u, v) / np.float32(255)
 
 
 def _halved(plane: np.ndarray, size: Size) -> np.ndarray:
@@ -100,4 +100,8 @@ def _match(left: Floats, right: Floats, black: Mask, count: int) -> tuple[Floats
     unlike = blurred(cv2.absdiff(first, fetched(second)).astype(np.float32), 3)
     weights = (1 / (1 + (slope / EDGE) ** 2) / (1 + (unlike / UNLIKE) ** 4)).astype(np.float32)
     some = np.random.default_rng(count).permutation(np.flatnonzero(good))[:count]
-    return colors.reshape(2, -1, 3)[:, some], places.reshape(2, -1, 2)[:, some], weights.reshape(-1, 1)[some]
+    return (
+        colors.reshape(2, -1, 3)[:, some],
+        places.reshape(2, -1, 2)[:, some].astype(np.float32),
+        weights.reshape(-1, 1)[some],
+    )

@@ -15,7 +15,7 @@ from worker.video.format import StereoFormat, eye_boxes
 from worker.video.metadata.mesh import Mesh
 from worker.video.projections import INSCRIBED, bounds_of, half_fov, native_size
 
-RIM = 0.99  # of a fisheye's radius: beyond it the picture is mixed with the black around it
+RIM = 0.96  # of a fisheye's radius. The soft edge beyond stays in place, as the lens is found by it.
 MESH_REACH = 0.75  # of the way to straight behind, where a flattened mesh tears
 
 Pair = tuple[np.ndarray, np.ndarray]
