@@ -60,12 +60,15 @@ def rendered(count: int, length: int, rng: np.random.Generator) -> Iterator[Case
 
 
 def shaken(folder: Path, length: int, rng: np.random.Generator) -> Iterator[Case]:
-    """The camera turns about all three axes, with tremors of up to 6 Hz."""
+    """The camera pans and tilts, with tremors of up to 6 Hz.
+
+    It does not roll: a rig that rolls takes its baseline along, which two pictures cannot be warped to show.
+    """
     for number, path in enumerate(sorted(folder.glob("*/left.*"))):
         views = [_read(it, 2.5 * WIDTH) for it in (path, path.with_stem("right"))]
         lag, shift = _draw(rng, number)
-        hertz, phase = rng.uniform((0.5, 1.5, 3), (1.5, 3, 6), (3, 3)), rng.uniform(0, 7, (3, 3))
-        reach = rng.uniform(0.005, 0.02) * np.outer((1, 1, 0.3), (1, 0.4, 0.1))
+        hertz, phase = rng.uniform((0.5, 1.5, 3), (1.5, 3, 6), (2, 3)), rng.uniform(0, 7, (2, 3))
+        reach = rng.uniform(0.005, 0.02) * np.array([1, 0.4, 0.1])
 
         def angles(frame: float, hertz=hertz, phase=phase, reach=reach) -> np.ndarray:
             return (reach * np.sin(2 * np.pi * hertz * frame / FPS + phase)).sum(axis=1)

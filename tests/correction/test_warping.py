@@ -5,21 +5,24 @@ import numpy as np
 import pytest
 
 import stereoqc
+from metrics.alignment import align
 from metrics.geometry import Geometry
 from scheduler.demo.camera import spherical
 from scheduler.demo.render import render_pair
 from scheduler.demo.scene import make_scene
 from tests.correction.pictures import repairs
-from tests.media import Faults, write_video
+from tests.media import Faults, write_photo, write_video
 from tests.metadata import inject
 from tests.metadata.lenses import fisheye_box, fisheye_rays
 from worker.correction.rays import Lens
 from worker.correction.warping import Move, Warp
-from worker.options import Layout, Projection, Squeeze
+from worker.options import Layout, Options, Projection, Squeeze
 from worker.video.format import Bounds, Circle, StereoFormat
 from worker.video.metadata.mesh import Mesh
 from worker.video.planes import Planes
 from worker.video.projections import view_coordinates
+from worker.video.source import open_source
+from worker.video.views import extract_views
 
 SIZE = (200, 160)
 
@@ -91,3 +94,18 @@ def test_swapped_views_under_two_meshes(tmp_path, lenses_follow):
     again = stereoqc.fix(plan.output, dry_run=True)
     assert again.analysis.projection == "mesh" and not again.repairs_anything
     assert again.analysis.metrics["vertical_shift"] < 0.5
+
+
+def test_the_vertical_disparity_of_a_yaw_goes_with_a_rotation_and_its_depth_stays(tmp_path):
+    def yaw_of(photo):
+        with open_source(photo, Options(Layout.SBS, Projection.EQUIRECT180)) as (stereo_format, reader):
+            return align(extract_views(next(reader.frames()).picture, stereo_format)).geometry.yaw
+
+    faults = Faults(rotation=1.5, horizontal_shift=-0.7)
+    source = write_photo(tmp_path / "in.png", seed=1, faults=faults, size=(640, 640))
+    plan = stereoqc.fix(source, tmp_path / "out.png", layout="sbs", projection="equirect180")
+    assert yaw_of(source) == pytest.approx(-0.014, abs=0.002)
+    assert yaw_of(tmp_path / "out.png") == pytest.approx(0, abs=0.002)
+    after = stereoqc.analyze(tmp_path / "out.png").metrics
+    for name in ("near_parallax", "far_parallax"):
+        assert after[name] == pytest.approx(plan.shots[0].shot.metrics[name], abs=0.1)

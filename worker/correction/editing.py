@@ -73,5 +73,5 @@ def _moves(correction: Correction, stereo_format: StereoFormat, like: Planes) ->
         moves = [Move(sources[eye], targets[eye], sources[1 - eye], np.eye(3)) for eye in (0, 1)]
     if correction.found and correction.kept:
         matrix = correction.found.matrix() @ np.linalg.inv(correction.kept.matrix())
-        moves[1] = Move(sources[1], targets[1], sources[0], matrix, correction.parallax)
+        moves[1] = Move(sources[1], targets[1], sources[0], matrix, correction.parallax, correction.keystone)
     return moves

@@ -34,6 +34,7 @@ class Correction:
     color: ColorMap | None = None
     found: Geometry | None = None  # the second view is moved from this geometry
     kept: Geometry | None = None  # to this one
+    keystone: float = 0.0  # the yaw that is then left, whose vertical disparity alone is taken out
     parallax: float = 0.0  # typical of a flat shot, in half-widths
     swap: bool = False
     lenses_swapped: bool = False  # each view has the lens of the eye to which it goes back

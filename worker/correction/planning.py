@@ -65,9 +65,10 @@ class Rules:
         return self.own_lenses and Repair.SWAP in self.only and (misaligned or self.swaps(values))
 
     def needs_survey(self, values: Values) -> bool:
-        unsure = bool(self.whole_lag(values)) or self.may_have_swapped_lenses(values)
-        unsure |= self.may_only_diverge(values)
-        return unsure or self.diverges(values) or self.calls_for(values, Repair.COLOR)
+        if any(self.calls_for(values, repair) for repair in (*GEOMETRY, Repair.COLOR)):
+            return True
+        unsure = self.may_have_swapped_lenses(values) or self.may_only_diverge(values)
+        return unsure or bool(self.whole_lag(values)) or self.diverges(values)
 
 
 def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPlan:
@@ -99,11 +100,13 @@ def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPla
     correction = Correction(lag, color, swap=swap, lenses_swapped=lenses_swapped)
     if moved or turn:
         kept = _geometry(values | {METRIC_OF[repair]: 0.0 for repair in moved}, rules.spherical)
+        yaw = turn if swap else -turn
         typical = ((values["near_parallax"] or 0) + (values["far_parallax"] or 0)) / 100
         correction = replace(
             correction,
             found=_geometry(values, rules.spherical),
-            kept=replace(kept, yaw=turn if swap else -turn),
+            kept=replace(kept, yaw=yaw),
+            keystone=survey.yaw() + yaw if survey and moved else 0,
             parallax=0 if rules.spherical else typical,
         )
     after = _parallax_after(values, swap, turn) | {METRIC_OF[step.name]: 0.0 for step in steps}

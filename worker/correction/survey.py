@@ -57,6 +57,10 @@ class Survey:
             angles.append(np.nanquantile(-angle if swapped else angle, SHARES[1]))
         return float(np.median(angles)) if angles else None
 
+    def yaw(self) -> float:
+        """By how much the lenses point apart, as told by the vertical disparity in the corners."""
+        return float(np.median([disparity.geometry.yaw for disparity in self._disparities] or [0]))
+
     def swap_by_shape(self) -> float:
         """The probability of a swap without the cue of infinity, which lenses that diverge also give."""
         counted = np.array(CUES) != "infinity"

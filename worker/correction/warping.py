@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from metrics.geometry import Geometry
 from metrics.views import Size, size_of, size_within
 from worker.correction.lanczos import Lanczos, plan_lanczos
 from worker.correction.rays import Lens
@@ -27,6 +28,7 @@ class Move:
     donor: Lens
     matrix: np.ndarray
     parallax: float = 0.0  # in half-widths
+    keystone: float = 0.0  # a yaw whose vertical disparity is taken out of each ray first
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,26 @@ def _steps(move: Move, size: Size) -> np.ndarray:
     for top in range(0, size[1], BAND):
         u, v = np.meshgrid(across, down[top : top + BAND])
         rays = move.target.rays(u, v)
-        from_u, from_v = move.source.places(np.einsum("ij,jyx->iyx", move.matrix.astype(np.float32), rays))
+        from_u, from_v = move.source.places(_turned(move.matrix, _with_keystone(move, rays)))
         steps[:, top : top + BAND] = from_u - u, from_v - v, np.isfinite(rays[0])
     return steps
+
+
+def _with_keystone(move: Move, rays: np.ndarray) -> np.ndarray:
+    """Each ray goes to the row that the yaw gives it, but keeps its place along the row, which is depth."""
+    if not move.keystone:
+        return rays
+    spherical = move.target.stereo_format.projection != Projection.FLAT
+    yawed = _turned(Geometry(spherical, yaw=move.keystone).matrix(), rays)
+    # On a sphere, a row is a plane through both eyes.
+    before, after = (np.hypot(it[1], it[2]) if spherical else it[2] for it in (rays, yawed))
+    yawed[1:] *= before / np.maximum(after, 1e-6)
+    yawed[0] = rays[0]
+    return yawed
+
+
+def _turned(matrix: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,jyx->iyx", matrix.astype(np.float32), rays)
 
 
 def _donors(move: Move, gaps: tuple[np.ndarray, ...], size: Size) -> tuple[np.ndarray, ...]:
