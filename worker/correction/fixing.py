@@ -19,7 +19,8 @@ from worker.options import Method, Options, Projection, Sampling
 from worker.result import Result, Status
 from worker.video.container import UnreadableError
 from worker.video.detection.choice import NotStereoError
-from worker.video.source import open_source
+from worker.video.picking import frames_including
+from worker.video.source import open_source, opener
 
 OnStage = Callable[[str, float, float | None], None]  # the stage, the seconds done in it, and the total
 
@@ -83,18 +84,20 @@ def _plan_shots(
     rules = Rules(result.limits, only, result.projection != Projection.FLAT, own_lenses)
 
     def surveyed() -> Iterator[tuple[int, ShotPlan]]:
-        with open_source(source, options, right, usable_cores() + 1) as (stereo_format, reader):
+        with open_source(source, options, right) as (stereo_format, _):
             exact = replace(rules, own_lenses=has_own_lenses(stereo_format))
-            lags = {
-                index: exact.whole_lag(shot.metrics)
-                for index, shot in enumerate(result.shots)
-                if exact.needs_survey(shot.metrics)
-            }
-            end_s = result.shots[max(lags, default=0)].end_s
-            for index, survey in surveys(
-                stereo_format, reader.frames(), result.shots, lags, lambda f: on_progress(f.time_s, end_s)
-            ):
-                yield index, plan_shot(result.shots[index], exact, survey)
+        lags = {
+            index: exact.whole_lag(shot.metrics)
+            for index, shot in enumerate(result.shots)
+            if exact.needs_survey(shot.metrics)
+        }
+        end_s = result.shots[max(lags, default=0)].end_s
+        reopen = opener(source, options, right, usable_cores() + 1)
+        frames = partial(frames_including, reopen, result.shots[-1].end_frame)
+        for index, survey in surveys(
+            stereo_format, frames, result.shots, lags, lambda frame: on_progress(frame.time_s, end_s)
+        ):
+            yield index, plan_shot(result.shots[index], exact, survey)
 
     plans = dict(surveyed()) if any(rules.needs_survey(shot.metrics) for shot in result.shots) else {}
     return tuple(plans.get(index) or plan_shot(shot, rules) for index, shot in enumerate(result.shots))

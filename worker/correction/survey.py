@@ -1,6 +1,6 @@
 """A second look at a few frames of a shot, for what the analysis does not keep."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -88,15 +88,16 @@ class Survey:
 
 def surveys(
     stereo_format: StereoFormat,
-    frames: Iterable[Frame],
+    frames_including: Callable[[list[int]], Iterator[Frame]],
     shots: Sequence[Shot],
     lags: Mapping[int, int],
     on_frame: Callable[[Frame], None],
 ) -> Iterator[tuple[int, Survey]]:
     """For each shot whose index is in `lags`, in one pass that holds the frames of one shot at a time."""
-    frames = iter(frames)
+    spread = {index: _spread(shots[index], lag) for index, lag in lags.items()}
+    frames = frames_including(sorted({n + by for i in lags for n in spread[i] for by in (0, lags[i])}))
     for index, lag in sorted(lags.items()):
-        numbers = _spread(shots[index], lag)
+        numbers = spread[index]
         wanted, held = {*numbers, *(number + lag for number in numbers)}, {}
         for frame in frames if wanted else ():
             on_frame(frame)

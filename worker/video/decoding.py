@@ -89,6 +89,7 @@ class Decoder:
         self._damaged = self._lost = 0  # packets that would not decode, and the gaps that they have left
         # AVI has no presentation times: what FFmpeg makes up for it is out of order.
         self._in_decoding_order = stream.container.format.name == "avi"
+        self._seeks_exactly = not _SEEKS_EXACTLY.isdisjoint(stream.container.format.name.split(","))
         stream.thread_type = "SLICE"
         affordable = max(THREAD_PIXELS // max(stream.width * stream.height, 1), 2)
         stream.codec_context.thread_count = min(threads, MAX_THREADS, affordable)
@@ -139,19 +140,28 @@ class Decoder:
         pictures = self._decode_keyframe(packet)
         return pictures and Frame(0, (stamp - self._sought[0]) * self._tick_s, *pictures)
 
-    def pictures_at(self, stamp: int, on_frame: Callable[[], None]) -> Pictures | None:
-        """The frame with this timestamp. None if seeking cannot be trusted to find it."""
-        if _SEEKS_EXACTLY.isdisjoint(self._stream.container.format.name.split(",")):
-            return None
+    def pictures_around(self, stamp: int) -> Iterator[Pictures]:
+        """From the keyframe before this timestamp on. Nothing if seeking cannot be trusted to find it."""
+        if not self._seeks_exactly:
+            return
         try:
             input_of(self._stream).seek(stamp, stream=self._stream)
         except av.FFmpegError:
-            return None
-        for views in self._views(self._pictures()):
+            return
+        yield from self._views(self._pictures())
+
+    def pictures_at(self, stamp: int, on_frame: Callable[[], None]) -> Pictures | None:
+        """The frame with this timestamp, if seeking finds it."""
+        for views in self.pictures_around(stamp):
             on_frame()
             if views[0].pts is None or views[0].pts >= stamp:
                 return views if views[0].pts == stamp else None
         return None
+
+    def index(self) -> list[tuple[int, bool]]:
+        """Each frame's timestamp and whether it is a keyframe, in order. Empty if seeking is not exact."""
+        packets = self._packets() if self._seeks_exactly else ()
+        return sorted((it.pts, it.is_keyframe) for it in packets if it.pts is not None and not it.is_discard)
 
     def keyframe_times(self) -> list[float]:
         """Since the first keyframe, without decoding. Empty if the stream has no timestamps."""
