@@ -33,7 +33,9 @@ def _outcome(plan: Plan) -> str:
             return f"{count} of {len(plan.shots)} shots"
         return "the photo" if _is_photo(plan) else "the shot"
 
-    if not repaired:
+    if all(value is None for value in plan.analysis.metrics.values()):
+        done = "Nothing could be measured, so nothing is repaired"
+    elif not repaired:
         done = "Nothing to repair"
     else:
         done = f"{'Repaired' if plan.output else 'Would repair'} {some(repaired)}"

@@ -108,6 +108,9 @@ def test_lag_is_removed(tmp_path, lag, swapped):
     frames = (np.hstack([nodding(0, n), nodding(1, n - lag)]) for n in range(40))
     plan = stereoqc.fix(write_video(tmp_path / "a.mkv", frames, 20, **LOSSLESS), tmp_path / "b.mkv", **FLAT)
     assert repairs(plan) == [["swap", "lag"] if swapped else ["lag"]]
+    assert not any("out of sync" in warning for warning in plan.warnings)
+    kept = stereoqc.fix(tmp_path / "a.mkv", dry_run=True, only=["color"], **FLAT)
+    assert any("out of sync" in warning for warning in kept.warnings)
     again = stereoqc.fix(plan.output, dry_run=True, **FLAT)
     assert not again.repairs_anything and again.analysis.metrics["temporal_shift"] < 0.1
 
@@ -153,6 +156,12 @@ def test_nothing_to_repair_still_gives_a_copy(photo, tmp_path):
     run = fix(photo, tmp_path / "out.png", "--limits", tmp_path / "lax.toml", "--only", "rotation", *FLAGS)
     assert "Nothing to repair" in run.stdout
     assert np.array_equal(cv2.imread(str(tmp_path / "out.png")), cv2.imread(str(photo)))
+
+
+def test_what_cannot_be_measured_is_not_called_good(tmp_path):
+    cv2.imwrite(str(tmp_path / "blank.png"), np.full((320, 640, 3), 128, np.uint8))
+    run = fix(tmp_path / "blank.png", "--dry-run", *FLAGS)
+    assert run.exit_code == 0 and "Nothing could be measured" in run.stdout
 
 
 def test_settings_that_cannot_serve_are_replaced(photo):

@@ -1,6 +1,6 @@
 """Measure a file, plan its repairs, and write the corrected copy."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ from worker.video.container import UnreadableError
 from worker.video.detection.choice import NotStereoError
 from worker.video.picking import frames_including
 from worker.video.source import open_source, opener
+from worker.video.summary import MISLEADING_LAG, OUT_OF_SYNC
 
 OnStage = Callable[[str, float, float | None], None]  # the stage, the seconds done in it, and the total
 
@@ -47,7 +48,7 @@ def fix_file(
         if result.status != Status.DONE:
             raise FixError(f"{source}: {result.message}")
         shots = _plan_shots(source, right, options, result, only, partial(on_progress, "Planning"))
-        notes += result.warnings
+        notes += _still_true(result.warnings, shots)
         if target:
             edit, writing = partial(corrected, shots), partial(on_progress, "Writing")
             notes += write_copy(
@@ -69,6 +70,13 @@ def _fit_for_repair(options: Options) -> tuple[Options, list[str]]:
         options = replace(options, method=Method.STANDARD)
         notes.append("The published method has no limits for colour and blur, so --method standard was used.")
     return options, notes
+
+
+def _still_true(warnings: Sequence[str], shots: Sequence[ShotPlan]) -> list[str]:
+    """A shot whose lag is removed was measured again in step, so the warning about a lag is not for it."""
+    lags_left = ((plan.shot.metrics["temporal_shift"] or 0) - plan.correction.lag for plan in shots)
+    in_step = all(abs(lag) <= MISLEADING_LAG for lag in lags_left)
+    return [warning for warning in warnings if not (in_step and warning.startswith(OUT_OF_SYNC))]
 
 
 def _plan_shots(

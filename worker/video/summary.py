@@ -18,6 +18,7 @@ from worker.video.measuring import MeasuredFrame
 # Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
 IDENTICAL_SHARE = 0.9
 MISLEADING_LAG = 0.2  # frames
+OUT_OF_SYNC = "The views are out of sync"
 
 
 def summarize(
@@ -46,7 +47,7 @@ def summarize(
     if lagging := sum(abs(shot.metrics["temporal_shift"] or 0) > MISLEADING_LAG for shot in shots):
         where = f" in {lagging} of {len(shots)} shots" if len(shots) > 1 else ""
         warnings.append(
-            f"The views are out of sync{where}. Sideways motion then reads as "
+            f"{OUT_OF_SYNC}{where}. Sideways motion then reads as "
             "depth, so parallax, swapped views and depth conflicts may be wrong until the lag is removed."
         )
     return Result(
