@@ -16,6 +16,13 @@ AXES = {"view_count": "Views", "upload_date": "Upload date", "duration_s": "Dura
 PERCENTILE_LINES = {"p66": "66th percentile", "p33": "33rd percentile"}
 TREND_LINES = {"far_parallax": "Trend of the farthest", "near_parallax": "Trend of the nearest"}
 _DECADES = [10**power for power in range(-2, 12)]
+# Up to a count of 2, Vega sets ticks at halves in spite of the least step.
+_COUNTS: Spec = {
+    "tickMinStep": 1,
+    "tickCount": 5,
+    "format": ",d",
+    "labelExpr": "datum.value % 1 ? '' : datum.label",
+}
 _LINE_COLORS = [BLUE, ORANGE, INK, "#56b4e9", GRADE_COLORS["bad"], "#8a939e", "#cc79a7"]
 _LINE_DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3]]
 
@@ -26,7 +33,7 @@ def histogram(against: str) -> Spec:
         chart.encode(
             _x(against, "from"),
             alt.X2("to:Q"),
-            alt.Y("videos:Q", title="Videos", axis=alt.Axis(tickMinStep=1, tickCount=5, format=",d")),
+            alt.Y("videos:Q", title="Videos", axis=alt.Axis(**_COUNTS)),
             alt.Y2(datum=0),
             tooltip=[alt.Tooltip(f"{field}:Q", format=",.0f") for field in ("from", "to", "videos")],
         ),
@@ -137,12 +144,15 @@ def _x(against: str, field: str | None = None) -> alt.X:
         scale = alt.Scale(type="utc", padding=8)
         axis = alt.Axis(tickCount=5, format="%b %Y", grid=False, labelOverlap=True, labelSeparation=8)
         return alt.X(f"{field}:T", title=AXES[against], scale=scale, axis=axis)
-    axis = alt.Axis(values=_DECADES, format="~s" if against == "view_count" else ",~r", grid=False)
+    # If all videos have one value, Vega puts every decade's label at that place.
+    label = "inrange(datum.value, domain('x')) ? datum.label : ''"
+    number_format = "~s" if against == "view_count" else ",~r"
+    axis = alt.Axis(values=_DECADES, format=number_format, labelExpr=label, grid=False)
     return alt.X(f"{field}:Q", title=f"{AXES[against]}, log scale", scale=alt.Scale(type="log"), axis=axis)
 
 
 def _rank_axis(order: str, field: str = "rank") -> alt.X:
-    axis = alt.Axis(tickMinStep=1, tickCount=5, format=",d", grid=False)
+    axis = alt.Axis(**_COUNTS, grid=False)
     return alt.X(f"{field}:Q", title=f"Videos, sorted by {order}", scale=alt.Scale(nice=False), axis=axis)
 
 

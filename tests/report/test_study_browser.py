@@ -55,7 +55,7 @@ def test_a_dot_leads_to_its_video_and_titles_stay_text(page, engine, tmp_path):
         )
         connection.execute(text("UPDATE analyses SET rotation = 9 WHERE video_id = 5"))
     open_study(page, engine, tmp_path)
-    assert page.locator("figure.drawn").count() == page.locator("figure.chart").count() == 26
+    assert page.locator("figure.drawn").count() == page.locator("figure.chart").count() == 30
 
     titles = page.locator("#all-videos tbody tr:visible .title")
     page.click("#all-videos button:text-is('Views')")
@@ -95,8 +95,22 @@ def test_a_single_video_with_no_details_fits_a_phone(page, engine, tmp_path):
         connection.execute(text("UPDATE videos SET view_count = NULL, upload_date = NULL, channel = NULL"))
     page.set_viewport_size({"width": 360, "height": 740})
     open_study(page, engine, tmp_path)
-    assert page.locator("figure.drawn").count() == page.locator("figure.chart").count() == 15
+    assert page.locator("figure.drawn").count() == page.locator("figure.chart").count() == 17
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_axes_of_a_single_video_name_each_value_once(page, engine, tmp_path):
+    with engine.begin() as connection:
+        fill(connection, 1, 1, seed=1)
+        connection.execute(text("UPDATE videos SET view_count = 1000, upload_date = NULL"))
+    open_study(page, engine, tmp_path)
+    axes = page.locator(".role-axis", has_text="Videos").locator(".role-axis-label").all()
+    assert axes
+    for axis in axes:
+        labels = list(filter(None, axis.locator("text").all_text_contents()))
+        assert len(labels) == len(set(labels))
+    views = page.locator("#rotation_by_view_count .role-axis", has_text="Views")
+    assert "".join(views.locator(".role-axis-label text").all_text_contents()) == "1k"
 
 
 def test_a_box_lies_on_its_region_and_is_explained_only_if_there_is_one(page, engine, tmp_path):
