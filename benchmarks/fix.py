@@ -1,6 +1,6 @@
 """What `fix` costs beside a plain re-encode and the analysis, all in one run.
 
-    python benchmarks/fix.py [VIDEO]
+    python -m benchmarks.fix [VIDEO]
 
 Without a video, it renders one in which every shot needs geometry and colour repaired, the dearest case.
 The plain re-encode decodes and encodes with the settings of `fix`, and does nothing else.
