@@ -14,6 +14,7 @@ MAX_BYTES = 64 * 2**20
 MAX_LINES = 250_000
 SEPARATORS = "\t;,|"  # on a tie the first wins: text seldom holds a tab, and numbers may hold commas
 
+_FORMULA_STARTS = ("=", "+", "-", "@")
 _MAX_LINES_IN_ROW = 500
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -62,9 +63,21 @@ def split_rows(content: str) -> list[Row]:
     if content.count("\n") + (not content.endswith("\n")) > MAX_LINES:
         raise TableError(f"it is longer than the limit of {MAX_LINES:,} lines. Split it")
     lines = content.split("\n")
-    if stated := re.fullmatch(r'"?sep=([^"])"?[,;\s]*', lines[0], re.IGNORECASE):
-        return list(_rows(["", *lines[1:]], stated[1]))
+    if stated := stated_separator(content):
+        return list(_rows(["", *lines[1:]], stated))
     return list(_rows(lines, max(SEPARATORS, key=lambda separator: _evenness(lines, separator))))
+
+
+def stated_separator(content: str) -> str | None:
+    """What a first line such as `sep=;` says. A spreadsheet does not show that line."""
+    stated = re.fullmatch(r'"?sep=([^"])"?[,;\s]*', content.partition("\n")[0], re.IGNORECASE)
+    return stated[1] if stated else None
+
+
+def guard_formula(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe marks it as text."""
+    is_formula = text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{text}" if is_formula else text
 
 
 def _unicode_encoding(data: bytes) -> str:

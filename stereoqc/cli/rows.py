@@ -12,12 +12,12 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from scheduler.tables import guard_formula
 from stereoqc.cli.terminal import printable
 
 Rows = Iterator[Sequence[Any]]
 
 SIZING_ROWS = 1000  # a table's columns are sized on these; a later, wider cell is never cut
-FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_table(columns: list[str], rows: Rows) -> None:
@@ -64,10 +64,7 @@ def _cell(value: object) -> str:
 
 
 def _field(value: object) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe marks it as text."""
-    text = _text(value)
-    is_formula = text.startswith(("\t", "\r")) or text.lstrip().startswith(FORMULA_STARTS)
-    return f"'{text}" if is_formula and isinstance(value, str) else text
+    return guard_formula(value) if isinstance(value, str) else _text(value)
 
 
 def _text(value: object) -> str:
