@@ -12,15 +12,17 @@ help:
 	@echo 'make run                 measure a generated demo corpus and write its report to build/report'
 	@echo 'make run SOURCE=FOLDER   the same for your own folder or file'
 	@echo 'make install             only create .venv, with the command .venv/bin/stereoqc'
-	@echo 'make install-training    add torch, to train the networks and to test that'
+	@echo 'make install-training    add torch, to train the networks and for the tests that need it'
 	@echo 'make test                run the tests'
 	@echo 'make lint                check style, formatting and types'
 	@echo 'make constraints         bring constraints.txt in line with pyproject.toml'
 
 install: .venv/.installed
 
+# Tests hold FSIM and MS-SSIM against piq. They need none of its torchvision, which fits few builds of torch.
 install-training: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[training]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps piq==0.8.0
 
 # The demo gets a home of its own and the embedded servers, so that it never mixes with a real study.
 run: .venv/.installed
