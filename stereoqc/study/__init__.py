@@ -1,0 +1,1 @@
+"""Tools for a subjective study, after Appina, Manasa K and Channappayya."""
