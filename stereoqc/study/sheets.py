@@ -50,12 +50,9 @@ class Record:
         return value
 
     def flag(self, column: str) -> bool:
-        text = self.text(column)
-        if text.casefold() in YES or parse_number(text) == 1:
-            return True
-        if text.casefold() in NO or parse_number(text) == 0 or is_missing(text):
-            return False
-        raise StudyError(f'{self.where}, column {column}: "{text}" is neither 1 nor 0.')
+        if (value := parse_flag(self.text(column))) is None:
+            raise StudyError(f'{self.where}, column {column}: "{self.text(column)}" is neither 1 nor 0.')
+        return value
 
 
 class Sheet:
@@ -172,6 +169,13 @@ def parse_number(text: str) -> float | None:
     """A number with a decimal point or comma, or None for any other text."""
     text = text.removeprefix("'").replace("\u2212", "-")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def parse_flag(text: str) -> bool | None:
+    """Yes or no as spreadsheets write them, or None for any other text. An empty cell is no."""
+    if text.casefold() in YES or parse_number(text) == 1:
+        return True
+    return False if text.casefold() in NO or parse_number(text) == 0 or is_missing(text) else None
 
 
 def column_letter(index: int) -> str:
