@@ -28,8 +28,8 @@ _LINE_DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3]]
 
 
 def histogram(against: str) -> Spec:
-    chart = _chart(f"histogram_{against}").mark_bar(stroke="white", strokeWidth=1)
-    return _spec(
+    chart = named_chart(f"histogram_{against}").mark_bar(stroke="white", strokeWidth=1)
+    return sized_spec(
         chart.encode(
             _x(against, "from"),
             alt.X2("to:Q"),
@@ -43,7 +43,7 @@ def histogram(against: str) -> Spec:
 
 def depth_ranges(against: str | None, count: int) -> Spec:
     """A line for each video from its near to its far parallax; without dates, in the order of its budget."""
-    videos = _chart("videos").transform_filter("isValid(datum.depth_budget) && !datum.identical_views")
+    videos = named_chart("videos").transform_filter("isValid(datum.depth_budget) && !datum.identical_views")
     if against:
         videos, x = videos.transform_filter(f"isValid(datum.{against})"), _x(against)
     else:
@@ -60,15 +60,15 @@ def depth_ranges(against: str | None, count: int) -> Spec:
         ),
     )
     if not against:
-        return _spec(ranges, 300)
+        return sized_spec(ranges, 300)
     lines = _lines("depth_trends", against, list(TREND_LINES.values()))
-    return _spec(ranges + lines, 300)
+    return sized_spec(ranges + lines, 300)
 
 
 def depth_classes() -> Spec:
     scale = alt.Scale(domain=list(DEPTH_CLASSES), range=list(DEPTH_CLASSES.values()))
     chart = (
-        _chart("depth_classes")
+        named_chart("depth_classes")
         .transform_lookup("id", alt.LookupData(alt.NamedData("videos"), "id", ["title", "href"]))
         .transform_calculate(before="datum.rank - 1", share="(datum.to - datum.from) / 100")
         .mark_rect(aria=False, strokeWidth=0.6)  # the outline closes the seams between columns
@@ -87,18 +87,18 @@ def depth_classes() -> Spec:
             ],
         )
     )
-    return _spec(chart, 220)
+    return sized_spec(chart, 220)
 
 
 def scatter(metric: Metric, against: str, count: int, *, without_identical: bool) -> Spec:
     videos = _measured(metric, without_identical).transform_filter(f"isValid(datum.{against})")
     lines = _lines(f"{metric.name}_by_{against}", against, list(PERCENTILE_LINES.values()))
-    return _spec(_dots(videos, metric, count).encode(_x(against)) + lines, 220)
+    return sized_spec(_dots(videos, metric, count).encode(_x(against)) + lines, 220)
 
 
 def sorted_averages(metric: Metric, count: int, *, without_identical: bool) -> Spec:
     videos = _ranked(_measured(metric, without_identical), metric.name)
-    return _spec(_dots(videos, metric, count).encode(_rank_axis("their average")), 220)
+    return sized_spec(_dots(videos, metric, count).encode(_rank_axis("their average")), 220)
 
 
 def cumulative(metric: Metric, step: float) -> Spec:
@@ -107,7 +107,7 @@ def cumulative(metric: Metric, step: float) -> Spec:
         orient="bottom", direction="vertical", labelLimit=280, symbolType="stroke", symbolSize=500
     )
     chart = (
-        _chart(f"quantiles_{metric.name}")
+        named_chart(f"quantiles_{metric.name}")
         .add_params(alt.param(name="chosen", value="", bind=alt.BindDirect(element="#chosen")))
         .transform_filter("indexof(split(chosen, ','), toString(datum.id)) >= 0")
         .transform_flatten(["value"])
@@ -123,18 +123,18 @@ def cumulative(metric: Metric, step: float) -> Spec:
             tooltip=[alt.Tooltip("label:N", title="Video")],
         )
     )
-    return _spec(chart, 240)
+    return sized_spec(chart, 240)
 
 
 def label_of(metric: Metric) -> str:
     return f"{name_of(metric.name)} ({metric.unit.replace('per mille', '‰')})"
 
 
-def _chart(dataset: str) -> alt.Chart:
+def named_chart(dataset: str) -> alt.Chart:
     return alt.Chart(alt.NamedData(dataset))
 
 
-def _spec(chart: Any, height: int) -> Spec:
+def sized_spec(chart: Any, height: int) -> Spec:
     return chart.properties(width="container", height=height).to_dict(validate=False)
 
 
@@ -158,7 +158,7 @@ def _rank_axis(order: str, field: str = "rank") -> alt.X:
 
 def _measured(metric: Metric, without_identical: bool) -> alt.Chart:
     stereo = " && !datum.identical_views" if without_identical else ""
-    return _chart("videos").transform_filter(f"isValid(datum.{metric.name}){stereo}")
+    return named_chart("videos").transform_filter(f"isValid(datum.{metric.name}){stereo}")
 
 
 def _ranked(videos: alt.Chart, field: str) -> alt.Chart:
@@ -183,7 +183,7 @@ def _dots(videos: alt.Chart, metric: Metric, count: int) -> alt.Chart:
 def _lines(dataset: str, against: str, names: list[str]) -> alt.Chart:
     legend = alt.Legend(symbolType="stroke", symbolSize=400, offset=4)
     return (
-        _chart(dataset)
+        named_chart(dataset)
         .mark_line(strokeWidth=2, strokeJoin="round")
         .encode(
             _x(against),

@@ -1,0 +1,70 @@
+"""`stereoqc study evaluate`: metrics against opinion scores."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stereoqc.cli import study_evaluate_output as output
+from stereoqc.cli.terminal import fail
+from stereoqc.study.errors import StudyError
+
+
+class Statistic(StrEnum):
+    LCC = "lcc"
+    SROCC = "srocc"
+    RMSE = "rmse"
+
+
+def evaluate(
+    tables: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="TABLE...", readable=False, help="Scores and metrics, joined on their column `stimulus`."
+        ),
+    ],
+    manifest: output.ManifestFlag = None,
+    score: Annotated[str, typer.Option(metavar="COLUMN", help="The opinion score.")] = "dmos",
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMNS", help="Only these, with commas between, and not every column of numbers."
+        ),
+    ] = None,
+    statistic: Annotated[
+        Statistic, typer.Option(help="What the terminal shows for the groups. Other output has all three.")
+    ] = Statistic.LCC,
+    across_sources: output.AcrossSourcesFlag = False,
+    as_json: output.JsonFlag = False,
+    out: output.OutFlag = None,
+    report: output.ReportFlag = None,
+) -> None:
+    """Test metrics against opinion scores: LCC, SROCC and RMSE, overall and by group."""
+    files = [str(path) for path in [*tables, manifest] if path]
+    output.check_outputs(out, report, files)
+
+    from stereoqc.study.evaluation import evaluate_tables
+    from stereoqc.study.evaluation_tables import group_tables, legend, overall_table
+
+    names = [name.strip() for listed in metrics or [] for name in listed.split(",") if name.strip()]
+    warnings = output.Warnings()
+    try:
+        evaluation = evaluate_tables(
+            tables, manifest, score=score, metrics=names, across_sources=across_sources, warn=warnings.add
+        )
+        if out:
+            output.write_rows(out, evaluation.rows())
+    except StudyError as error:
+        fail(str(error))
+    if report:
+        from stereoqc.report.evaluation import evaluation_page
+
+        output.write_page(report, evaluation_page(evaluation, files, warnings))
+    if as_json:
+        print(json.dumps(evaluation.to_json() | {"warnings": warnings}))
+    else:
+        output.print_tables(
+            [overall_table(evaluation), *group_tables(evaluation, statistic)], legend(evaluation)
+        )

@@ -1,0 +1,131 @@
+"""What `study evaluate` and `study views` share: their output flags, files and terminal tables."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stereoqc.cli.terminal import fail, printable, say
+from stereoqc.report.video_file import check_target, write_whole
+
+if TYPE_CHECKING:
+    from stereoqc.study.evaluation_tables import Table
+
+WIDTH = 100
+_LONGEST_LABEL = 36
+
+ManifestFlag = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", readable=False, help="Each clip's bit rates and depth group, from `study encode`."
+    ),
+]
+AcrossSourcesFlag = Annotated[
+    bool,
+    typer.Option("--across-sources", help="Widen the intervals so that they hold for other source clips."),
+]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+OutFlag = Annotated[
+    Path | None, typer.Option(metavar="FILE.csv", readable=False, help="Write the results of every group.")
+]
+ReportFlag = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.html", readable=False, help="Write a page with the tables and scatter plots."),
+]
+
+
+class Warnings(list[str]):
+    """Shown at once, since they may explain an error that follows, and kept for the JSON and the page."""
+
+    def add(self, warning: str) -> None:
+        self.append(warning)
+        say(f"Warning: {warning}", style="yellow")
+
+
+def check_outputs(out: Path | None, report: Path | None, inputs: Sequence[str]) -> None:
+    for flag, path, suffixes in (("--out", out, (".csv",)), ("--report", report, (".html", ".htm"))):
+        try:
+            if path:
+                check_target(path, inputs, suffixes)
+        except ValueError as error:
+            raise typer.BadParameter(printable(error), param_hint=flag) from error
+
+
+def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    from stereoqc.study.sheets import write_sheet
+
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    write_sheet(path, columns, ([row.get(column) for column in columns] for row in rows))
+    say(f"Table: {path}")
+
+
+def write_page(path: Path, page: str) -> None:
+    try:
+        write_whole(path, page)
+    except OSError as error:
+        fail(f"The report {path} could not be written: {error.strerror}.")
+    say(f"Report: {path}")
+
+
+def print_tables(tables: Sequence["Table"], legend: str) -> None:
+    for table in tables:
+        print("\n".join([_wrapped(table.title), *_lines(table)]), end="\n\n")
+    print(_wrapped(legend))
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False)
+
+
+def _lines(table: "Table") -> list[str]:
+    """Columns that do not fit continue in a block below."""
+    labels = [table.corner, *(label for label, _ in table.rows)]
+    columns = [_column(table, index) for index in range(len(table.columns))]
+    if any(len(column) > len(labels) for column in columns):
+        labels.insert(1, "n")
+        columns = [it if len(it) == len(labels) else [it[0], "", *it[1:]] for it in columns]
+    first = _padded(labels)
+    blocks = [first]
+    for column in map(_padded, columns):
+        if _width(blocks[-1][0]) + 2 + _width(column[0]) > WIDTH:
+            blocks.append(first)
+        blocks[-1] = [f"{line}  {cell}" for line, cell in zip(blocks[-1], column, strict=True)]
+    head = len(labels) - len(table.rows)
+    return [
+        line.rstrip()
+        for number, block in enumerate(blocks)
+        for line in [*[""][:number], *block[:head], "-" * _width(block[0]), *block[head:]]
+    ]
+
+
+def _column(table: "Table", index: int) -> list[str]:
+    """Its heading, the size of its groups if it has one, and its cells. A smaller group gives its own."""
+    cells = [row[index] for _, row in table.rows]
+    most = max((it.n for it in cells if it.n is not None), default=None)
+    widest = max(len(it.value) for it in cells)
+    texts = [
+        " ".join(
+            filter(None, [it.value.rjust(widest), it.interval, f"n={it.n}" * (it.n not in (None, most))])
+        )
+        for it in cells
+    ]
+    return [table.columns[index], *([] if most is None else [str(most)]), *texts]
+
+
+def _padded(texts: Sequence[str]) -> list[str]:
+    from rich.cells import set_cell_size
+
+    texts = [printable(text) for text in texts]
+    width = min(max(map(_width, texts)), _LONGEST_LABEL)
+    return [
+        set_cell_size(text, width) if _width(text) <= width else set_cell_size(text, width - 1) + "…"
+        for text in texts
+    ]
+
+
+def _width(text: str) -> int:
+    from rich.cells import cell_len
+
+    return cell_len(text)
