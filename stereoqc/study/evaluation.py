@@ -88,7 +88,7 @@ def evaluate_tables(
     groups = groups_of(traits, warn)
     sources = sources_of(stimuli, traits) if across_sources else None
     scores = np.array([it.number(score) for it in stimuli])
-    predictors = [_judge(name, values, scores, groups, sources, warn) for name, values in columns.items()]
+    predictors = [judge(name, values, scores, groups, sources, warn) for name, values in columns.items()]
     return Evaluation(score, [it.name for it in stimuli], traits, scores, predictors, across_sources)
 
 
@@ -96,7 +96,7 @@ def flat(name: str, estimate: Estimate) -> dict[str, float | None]:
     return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
 
 
-def _judge(
+def judge(
     name: str,
     values: np.ndarray,
     scores: np.ndarray,
