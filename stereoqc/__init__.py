@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+from worker.comparing.request import CompareError
 from worker.correction.repairs import FixError
 
 if TYPE_CHECKING:
-    from stereoqc.api import analyze, fix
+    from stereoqc.api import analyze, compare, fix
 
-__all__ = ["FixError", "analyze", "fix"]
+__all__ = ["CompareError", "FixError", "analyze", "compare", "fix"]
 
 
 def __getattr__(name: str) -> object:

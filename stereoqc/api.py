@@ -5,14 +5,17 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from metrics.reference.catalog import parse_qualities
 from stereoqc.inputs import analyze_input
 from stereoqc.limits import read_limits
 from worker.analysis import OnProgress
+from worker.comparing.request import Clip, Request
 from worker.correction.repairs import check_crf, parse_repairs
 from worker.options import Layout, Method, Options, Projection, Sampling, Squeeze
 from worker.result import Result
 
 if TYPE_CHECKING:
+    from worker.comparing.comparison import Comparison
     from worker.correction.plan import Plan
 
 
@@ -95,6 +98,45 @@ def fix(
         force=force,
         crf=crf,
         on_progress=on_progress or (lambda *_: None),
+    )
+
+
+def compare(
+    reference: str | PathLike[str],
+    distorted: str | PathLike[str],
+    *,
+    metrics: str | Iterable[str] | None = None,
+    frames: int | None = None,
+    no_reference: bool = False,
+    right: str | PathLike[str] | None = None,
+    distorted_right: str | PathLike[str] | None = None,
+    layout: str = Options.layout,
+    distorted_layout: str = Options.layout,
+    projection: str = Options.projection,
+    fov: float | None = Options.fov,
+    squeeze: str = Options.squeeze,
+    sample: str = Sampling.ALL,
+    method: str = Options.method,
+    threads: int | None = None,
+    on_progress: Callable[[str, float, float | None], None] | None = None,
+) -> "Comparison":
+    """Measure how far a clip has come from its reference, as `stereoqc compare` does with the same flags.
+
+    The result has `metrics["psnr"]["mean"]` and so on. Wrong options raise ValueError. Clips that cannot be
+    read or do not match raise `stereoqc.CompareError`. `on_progress` gets the stage, what is done of it and
+    the total.
+    """
+    from worker.comparing.comparison import compare_clips  # `analyze` need not wait for it
+
+    if threads is not None and threads < 1:
+        raise ValueError(f"threads must be at least 1, not {threads}")
+    options = _options(layout, projection, squeeze, sample, method, fov, two_files=False)
+    request = Request(options, parse_qualities(metrics), Layout(distorted_layout), frames, no_reference)
+    pristine = Clip(Path(reference), None if right is None else Path(right))
+    damaged = Clip(Path(distorted), None if distorted_right is None else Path(distorted_right))
+    request.check(pristine, damaged)
+    return compare_clips(
+        pristine, damaged, request, threads=threads, on_progress=on_progress or (lambda *_: None)
     )
 
 

@@ -33,6 +33,7 @@ def analyze_file(
     on_progress: OnProgress | None = None,
     evidence: bool = False,
     tolerances: Tolerances = USUAL,
+    known: StereoFormat | None = None,
 ) -> Result:
     """Measure a video or photo shot by shot. A file that cannot be read gives a failed result.
 
@@ -41,10 +42,11 @@ def analyze_file(
     and the measuring threads, defaults to the usable cores, and changes no value. `on_progress` gets the
     seconds done and the total, where known, for each decoded frame; what it raises ends the analysis.
     With `evidence`, a few frames are decoded again, and the result holds pictures of them.
+    `known` takes the place of the format that the file itself would show.
     """
     source = str(path) if source is None else source
     try:
-        return _analyze(path, right, options, source, threads, on_progress, evidence, tolerances)
+        return _analyze(path, right, options, source, threads, on_progress, evidence, tolerances, known)
     except NotStereoError as error:
         return Result(
             source, Status.EXCLUDED, Reason.NOT_STEREO, str(error), layout=Layout.MONO, method=options.method
@@ -63,12 +65,14 @@ def _analyze(
     on_progress: OnProgress | None,
     evidence: bool,
     tolerances: Tolerances,
+    known: StereoFormat | None,
 ) -> Result:
     timeline, tracker = Timeline(), BurstTracker()
     oddities: dict[str, str] = {}
     # Decoding threads often wait for each other's frames, so by default there are more than cores.
     decoding_threads = threads or usable_cores() + 4
-    with open_source(path, options, right, decoding_threads) as (stereo_format, reader):
+    with open_source(path, options, right, decoding_threads) as (found, reader):
+        stereo_format = known or found
         sampling = Sampling.SHOTS if reader.is_photo else options.sample
         frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
         choose = few_per_shot if sampling == Sampling.SHOTS else every_frame

@@ -35,7 +35,7 @@ def tolerances_from_flag(limits: Path | None) -> Tolerances:
         raise typer.BadParameter(printable(error), param_hint="--limits") from error
 
 
-def _parse_layout(text: str) -> Layout:
+def parse_layout(text: str) -> Layout:
     if text not in LAYOUT_FLAGS:
         raise typer.BadParameter(f"{text!r} is not one of {', '.join(LAYOUT_FLAGS)}.")
     return Layout(text)
@@ -45,7 +45,7 @@ LayoutFlag = Annotated[
     Layout,
     typer.Option(
         "--layout",
-        parser=_parse_layout,
+        parser=parse_layout,
         metavar="LAYOUT",
         help="auto, sbs (side by side), tb (top-bottom), sbs-rl or tb-rl (right eye first), "
         "or multiview (MV-HEVC, MPO, .vr.jpg).",

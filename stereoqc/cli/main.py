@@ -8,6 +8,7 @@ import typer
 
 from stereoqc.cli import admin, pipeline
 from stereoqc.cli.analyze import analyze
+from stereoqc.cli.compare import compare
 from stereoqc.cli.doctor import doctor
 from stereoqc.cli.failures import failures
 from stereoqc.cli.fix import fix
@@ -16,6 +17,10 @@ from stereoqc.cli.report import report
 from stereoqc.cli.requeue import requeue
 from stereoqc.cli.sql import sql
 from stereoqc.cli.status import status
+from stereoqc.cli.study_encode import encode
+from stereoqc.cli.study_evaluate import evaluate
+from stereoqc.cli.study_scores import scores
+from stereoqc.cli.study_views import views
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -23,10 +28,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (analyze, fix, pipeline.run, pipeline.add, status, sql, report):
+for command in (analyze, fix, compare, pipeline.run, pipeline.add, status, sql, report):
     app.command()(command)
 for chore in (failures, requeue, admin.pause, admin.resume, doctor):
     app.command(rich_help_panel="Looking after a corpus")(chore)
+
+study = typer.Typer(no_args_is_help=True, help="Test metrics against people's opinions.")
+for step in (encode, scores, evaluate, views):
+    study.command()(step)
+app.add_typer(study, name="study")
 
 PARTS = "The parts of a cluster"
 for part in (pipeline.scheduler, pipeline.worker, health):

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-DDOF = 1  # BT.500 divides a presentation's variance by N - 1
 MAX_SHARE_OUTSIDE = 0.05
 MIN_ONE_SIDEDNESS = 0.3
 MIN_SCORES_TO_CORRELATE = 10
@@ -35,7 +34,7 @@ def screen(scores: np.ndarray) -> Screening:
             continue  # with no spread, everybody would be on both limits at once
         deviations = given - given.mean()
         kurtosis = np.mean(deviations**4) / np.mean(deviations**2) ** 2
-        reach = (2 if 2 <= kurtosis <= 4 else np.sqrt(20)) * given.std(ddof=DDOF)
+        reach = (2 if 2 <= kurtosis <= 4 else np.sqrt(20)) * given.std(ddof=1)
         above += row >= given.mean() + reach
         below += row <= given.mean() - reach
     return Screening(above, below, (~np.isnan(scores)).sum(axis=0))

@@ -59,12 +59,12 @@ def write_video(job: Job, stereo_format: StereoFormat, reader: Reader) -> list[s
         )
         tick = source.time_base or Fraction(1, 90_000)
         hdr_parameters, hdr_notes = carry_hdr(first.picture, encoder)
-        tags = video_tags(packed_format(stereo_format), picture, _declared(job.source, source))
+        tags = video_tags(packed_format(stereo_format), picture, declared_by(job.source, source))
         shift_s, origin = _start(source, first.picture, tick)
         with av.open(
-            f"file:{job.part}", "w", job.muxer, container_options=_muxing(job.muxer, tick)
+            f"file:{job.part}", "w", job.muxer, container_options=muxer_options(job.muxer, tick)
         ) as output:
-            stream = add_video(output, encoder, picture, _rate(source), tick, job.crf, hdr_parameters)
+            stream = add_video(output, encoder, picture, frame_rate(source), tick, job.crf, hdr_parameters)
             stream.metadata.update(lasting_tags(source.metadata))
             make_room(stream, tags)
             tracks = Tracks(source, output, shift_s)
@@ -140,7 +140,7 @@ class _Sink:
             self._begun = True
 
 
-def _declared(path: Path, stream: av.VideoStream) -> Declared:
+def declared_by(path: Path, stream: av.VideoStream) -> Declared:
     try:
         return read_declared(path, stream, None)
     except MeshError:  # flags have replaced it, or the source would not have opened
@@ -159,7 +159,7 @@ def _encodable(packing: Packing, encoder: Encoder) -> Size:
     return (width - width % across, height - height % down) if encoder.needs_even_size else packing.size
 
 
-def _rate(source: av.VideoStream) -> Fraction:
+def frame_rate(source: av.VideoStream) -> Fraction:
     """Encoders give a frame fewer bits at a higher rate, and for uneven times FFmpeg guesses high."""
     guessed = Fraction(1 / frame_step_s(source)).limit_denominator(100_000)
     average = source.average_rate
@@ -176,7 +176,7 @@ def _start(source: av.VideoStream, first: av.VideoFrame, tick: Fraction) -> tupl
     return shift * tick, stamp - shift
 
 
-def _muxing(muxer: str, tick: Fraction) -> dict[str, str]:
+def muxer_options(muxer: str, tick: Fraction) -> dict[str, str]:
     if muxer not in ("mp4", "mov"):
         return {}
     # An edit list, which holds a track's start, counts in the movie's time scale: milliseconds by default.

@@ -1,0 +1,142 @@
+"""`stereoqc study encode`: build the test set of a subjective study."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stereoqc.cli.flags import (
+    FovFlag,
+    LayoutFlag,
+    MethodFlag,
+    ProjectionFlag,
+    SampleFlag,
+    SqueezeFlag,
+    options_from_flags,
+)
+from stereoqc.cli.progress import progress_bar
+from stereoqc.cli.signals import exit_on_signals
+from stereoqc.cli.terminal import fail, printable, say
+from stereoqc.study.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
+from stereoqc.study.errors import StudyError
+from stereoqc.study.manifest import MANIFEST, VIEWS
+from worker.options import Options
+
+if TYPE_CHECKING:
+    from stereoqc.study.encoding.listing import Listing
+
+
+def encode(
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SOURCE...", readable=False, help="Pristine stereo videos, or folders of them."
+        ),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR",
+            readable=False,
+            help="The set's folder. Finished clips are kept, so a second command resumes or adds to it.",
+        ),
+    ],
+    bitrates: Annotated[
+        str, typer.Option(metavar="KBPS,...", help="The rates of one view, in kbit/s.")
+    ] = ",".join(map(str, PAPER_BITRATES)),
+    size: Annotated[
+        str | None, typer.Option(metavar="WxH", help="Resize each view to this. The paper has 1836x1056.")
+    ] = None,
+    depth_threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PERCENT",
+            help="A source with a larger depth budget is in group II. By default, the sources' median.",
+        ),
+    ] = None,
+    crf: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N",
+            help="Pack the stereo clips at this quality of x264, such as 10, for a player that cannot play "
+            "lossless H.264. This adds a small second loss.",
+        ),
+    ] = None,
+    right: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            readable=False,
+            help="The right eye's file or folder, where SOURCE holds only the left. Once for each SOURCE.",
+        ),
+    ] = None,
+    layout: LayoutFlag = Options.layout,
+    projection: ProjectionFlag = Options.projection,
+    fov: FovFlag = Options.fov,
+    squeeze: SqueezeFlag = Options.squeeze,
+    sample: SampleFlag = Options.sample,
+    method: MethodFlag = Options.method,
+) -> None:
+    """Build a test set: each view in H.264 at each bit rate, and every pairing of the two views."""
+    options = options_from_flags(layout, projection, squeeze, sample, method, fov)
+    if right and len(right) != len(sources):
+        raise typer.BadParameter("Give --right once for each SOURCE, in the same order, or not at all.")
+    if crf is not None and not 1 <= crf <= 51:
+        raise typer.BadParameter(f"--crf is from 1 to 51, not {crf:g}. Leave it out for lossless clips.")
+    if depth_threshold is not None and not 0 <= depth_threshold < math.inf:
+        raise typer.BadParameter("--depth-threshold is a depth budget in % of the width, such as 3.")
+    try:
+        view_size = None if size is None else parse_size(size)
+        settings = Settings(parse_bitrates(bitrates), view_size, crf, depth_threshold)
+        if right:
+            options.check_two_files()
+    except ValueError as error:
+        raise typer.BadParameter(printable(error)) from error
+
+    with exit_on_signals():
+        from stereoqc.study.encoding.building import build_set
+        from stereoqc.study.encoding.finding import find_sources
+
+        try:
+            found = find_sources(sources, right or [], out)
+            with progress_bar("Reading the sources") as show:
+                listing, made = build_set(found, out, options, settings, show, _warn)
+        except StudyError as error:
+            fail(str(error))
+        except OSError as error:
+            fail(f"{error.filename}: {error.strerror}.")
+        except Exception as error:
+            fail(f"Encoding stopped on an internal error, please report it: {error!r}")
+    print(*map(printable, _summary(listing, made, out)), sep="\n")
+
+
+def _warn(message: str) -> None:
+    say(f"Warning: {message}", style="yellow")
+
+
+def _summary(listing: "Listing", made: int, out: Path) -> Iterator[str]:
+    from rich.cells import cell_len, set_cell_size
+
+    width = max(cell_len(name) for name in ("source", *(series.source for series in listing.series)))
+    yield f"{'source':{width}}  depth budget  group  kbit/s reached (asked)"
+    for series in listing.series:
+        budget = "-" if series.depth_budget is None else f"{series.depth_budget:.2f} %"
+        rates = ", ".join(
+            f"{sum(listing.reached(series, kbps)) / 2:.0f} ({kbps})" for kbps in series.bitrates
+        )
+        group = listing.group(series) or "-"
+        yield f"{set_cell_size(series.source, width)}  {budget:>12}  {group:5}  {rates}"
+    if listing.threshold is not None:
+        yield f"Group II has a depth budget above {listing.threshold:.2f} % of the width."
+    kinds = Counter(clip.symmetry for series in listing.series for clip in series.pairings)
+    files = [out / file for series in listing.series for file in series.files]
+    counts = (
+        f"{kinds['symmetric']} symmetric, {kinds['asymmetric']} asymmetric, {kinds['reference']} pristine"
+    )
+    yield f"{out / MANIFEST}: {kinds.total()} stereo clips ({counts})"
+    yield f"{out / VIEWS}: {len(listing.kbps)} clips of one view"
+    megabytes = sum(file.stat().st_size for file in files) / 1e6
+    yield f"Made {made} clips and kept {len(files) - made}; they take {megabytes:,.1f} MB."

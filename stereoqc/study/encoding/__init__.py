@@ -1,0 +1,1 @@
+"""Building the test set of a study from pristine stereo clips."""

@@ -1,0 +1,153 @@
+"""A pristine source: what its clips will be, and the frames of its views."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import av
+from av.video.reformatter import Interpolation
+
+from metrics.views import Size
+from stereoqc.study.encoding.clips import Form, Shown, planes_in
+from stereoqc.study.encoding.finding import Files
+from stereoqc.study.encoding.folder import recipe_of, sha256_of
+from stereoqc.study.errors import StudyError
+from worker.copying.encoders import H264, Picture
+from worker.copying.hdr import carry_hdr
+from worker.copying.meshes import within_eye
+from worker.copying.packing import packed_format
+from worker.copying.tagging import VideoTags, video_tags
+from worker.copying.unpacking import Unpacker
+from worker.copying.video import declared_by, frame_rate
+from worker.options import Layout, Options, Squeeze
+from worker.video.container import UnreadableError, open_stream
+from worker.video.detection.choice import NotStereoError
+from worker.video.format import StereoFormat, stretch_of
+from worker.video.metadata.declared import Declared
+from worker.video.source import open_source, opener
+
+_HDR_CURVES = (16, 18)  # FFmpeg's AVColorTransferCharacteristic
+_BT709, _UNSPECIFIED, _BT601 = 1, 2, 6  # its AVColorSpace
+_SMALLEST_SIDE, _LONGEST_SIDE = 16, 16_384
+_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    files: Files
+    options: Options
+    sha256: str
+    stereo_format: StereoFormat
+    views: tuple[Form, Form]
+    stereo: Form
+    recipe: str  # all on which its pristine views depend
+    duration_s: float | None
+    notes: tuple[str, ...]
+
+    def frames(self, eye: int) -> Iterator[Shown]:
+        """One view, in the size and pixel format of the set."""
+        wanted = self.views[eye].picture
+        with (
+            naming_errors(self.files),
+            opener(self.files.path, self.options, self.files.right, 1)() as (_, reader),
+        ):
+            unpacker = None
+            for frame in reader.frames():
+                unpacker = unpacker or Unpacker(self.stereo_format, frame.picture)
+                (eyes,) = unpacker.eyes([frame])
+                unpacker.pending.clear()
+                view = eyes.right if eye else eyes.left
+                whole = av.VideoFrame(*_even(unpacker.packing.eye), unpacker.picture.pixel_format)
+                whole.color_range = wanted.color_range
+                for into, plane in zip(planes_in(whole), (view.y, view.u, view.v), strict=True):
+                    into[:] = plane[: into.shape[0], : into.shape[1]]
+                fitted = whole.reformat(*wanted.size, wanted.pixel_format, interpolation=_CAREFUL)
+                yield Shown(frame.time_s, planes_in(fitted))
+
+
+def inspect_source(files: Files, options: Options, size: Size | None) -> Source:
+    """Quick, and raises StudyError for a source of which no clips can be made."""
+    with naming_errors(files), open_source(files.path, options, files.right) as (found, reader):
+        if reader.is_photo:
+            raise UnreadableError("This is a photo, which has no bit rate. Give a video.")
+        first = next(reader.frames()).picture
+        unpacker = Unpacker(found, first)
+        with open_stream(files.path) as stream:
+            rate, tick = frame_rate(stream), stream.time_base or Fraction(1, 90_000)
+            declared = declared_by(files.path, stream)
+        packed = packed_format(found)
+        view = _view_picture(unpacker, found, size)
+        both = _stereo_picture(view, packed, keep_squeeze=size is None)
+        if min(unpacker.packing.eye) < _SMALLEST_SIDE:
+            raise UnreadableError(
+                f"Its views are less than {_SMALLEST_SIDE} pixels a side. Give a larger video."
+            )
+        if max(both.size) > _LONGEST_SIDE:
+            raise UnreadableError("Its two views do not fit one frame of H.264. Give a smaller --size.")
+        sha256 = "+".join(sha256_of(file) for file in (files.path, files.right) if file)
+    tags = video_tags(replace(packed, squeeze=Squeeze.FULL) if size else packed, both, declared)
+    stereo = Form(both, rate, tick, tags, carry_hdr(first, H264)[0])
+    left, right = (
+        replace(stereo, picture=view, tags=_view_tags(packed, eye, view, declared)) for eye in (0, 1)
+    )
+    recipe = recipe_of(sha256, found.layout.value, unpacker.packing, view, both, tags)
+    notes = (*_conversions(unpacker, view, size), *tags.notes)
+    return Source(files, options, sha256, found, (left, right), stereo, recipe, reader.declared_s, notes)
+
+
+@contextmanager
+def naming_errors(files: Files) -> Iterator[None]:
+    try:
+        yield
+    except (UnreadableError, NotStereoError) as error:
+        raise StudyError(f"{files.path}: {error}") from error
+
+
+def _view_picture(unpacker: Unpacker, found: StereoFormat, size: Size | None) -> Picture:
+    """Its pixel aspect gives the view its true shape, whether it was squeezed or is resized."""
+    stored, (width, height) = unpacker.picture, _even(unpacker.packing.eye)
+    size = size or (width, height)
+    aspect = (found.frame_aspect or stored.size[0] / stored.size[1]) * stored.size[1] / stored.size[0]
+    aspect *= stretch_of(found) * (width / height) / (size[0] / size[1])
+    # Players guess a missing matrix from the height, which resizing and stacking change.
+    guessed = _BT709 if stored.size[1] >= 720 else _BT601
+    return replace(
+        stored,
+        size=size,
+        pixel_format="yuv420p10le" if stored.color_trc in _HDR_CURVES else "yuv420p",
+        colorspace=guessed if stored.colorspace == _UNSPECIFIED else stored.colorspace,
+        pixel_aspect=Fraction(aspect).limit_denominator(1000),
+    )
+
+
+def _stereo_picture(view: Picture, packed: StereoFormat, keep_squeeze: bool) -> Picture:
+    width, height = view.size
+    size = (width, 2 * height) if packed.layout == Layout.TB else (2 * width, height)
+    stretch = Fraction(stretch_of(packed) if keep_squeeze else 1).limit_denominator(2)
+    return replace(view, size=size, pixel_aspect=view.pixel_aspect / stretch)
+
+
+def _view_tags(packed: StereoFormat, eye: int, view: Picture, declared: Declared) -> VideoTags:
+    """The eye's own projection, with one picture for both eyes."""
+    mono = replace(packed, layout=Layout.MONO, mesh_spans_frame=False)
+    if packed.meshes:
+        mesh = (
+            within_eye(packed.meshes[eye], packed.layout) if packed.mesh_spans_frame else packed.meshes[eye]
+        )
+        mono = replace(mono, meshes=(mesh, mesh))
+    if packed.circles:
+        mono = replace(mono, circles=(packed.circles[eye], packed.circles[eye]))
+    return replace(video_tags(mono, view, Declared(pose=declared.pose)), track_boxes=b"")
+
+
+def _conversions(unpacker: Unpacker, view: Picture, size: Size | None) -> Iterator[str]:
+    if (stored := unpacker.picture.pixel_format) != view.pixel_format:
+        yield f"Its pixels go from {stored} to {view.pixel_format}, in the reference too."
+    if size is None and unpacker.packing.eye != view.size:
+        yield "H.264 needs an even size, so each view loses its last row or column."
+    yield from unpacker.notes.values()
+
+
+def _even(size: Size) -> Size:
+    return size[0] - size[0] % 2, size[1] - size[1] % 2

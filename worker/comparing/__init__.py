@@ -1,0 +1,1 @@
+"""`compare`: two clips become the full-reference metrics of their views."""
