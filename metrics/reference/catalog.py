@@ -6,6 +6,7 @@ from enum import StrEnum
 
 class Quality(StrEnum):
     PSNR = "psnr"
+    JOINT_PSNR = "joint_psnr"
     WS_PSNR = "ws_psnr"
     SSIM = "ssim"
     MS_SSIM = "ms_ssim"
@@ -14,9 +15,13 @@ class Quality(StrEnum):
     CYCLOPEAN = "cyclopean_ms_ssim"
 
 
+# These have one value for both views.
+OF_THE_PAIR = (Quality.JOINT_PSNR, Quality.CYCLOPEAN)
+
 # A label for people, and how many decimals they are shown.
 SHOWN = {
     Quality.PSNR: ("PSNR (dB)", 2),
+    Quality.JOINT_PSNR: ("Joint PSNR (dB)", 2),
     Quality.WS_PSNR: ("WS-PSNR (dB)", 2),
     Quality.SSIM: ("SSIM", 4),
     Quality.MS_SSIM: ("MS-SSIM", 4),

@@ -1,6 +1,8 @@
 """Peak signal-to-noise ratio, plain and weighted by area on the sphere."""
 
 import math
+from collections.abc import Sequence
+from statistics import fmean
 
 import cv2
 import numpy as np
@@ -18,6 +20,11 @@ def row_errors(reference: np.ndarray, distorted: np.ndarray) -> np.ndarray:
 def psnr(errors: np.ndarray, peak: int, weights: np.ndarray | None = None) -> float:
     error = float(np.average(errors, weights=weights))
     return min(10 * math.log10(peak**2 / error), MAX_PSNR) if error else MAX_PSNR
+
+
+def joint_psnr(of_views: Sequence[float]) -> float:
+    """That of the views' errors together. Unlike their mean, it needs no cap where one view is pristine."""
+    return -10 * math.log10(fmean(10 ** (-view / 10) for view in of_views))
 
 
 def sphere_weights(rows: int, top: float, bottom: float) -> np.ndarray:

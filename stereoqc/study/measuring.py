@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from metrics.catalog import METRICS_VERSION, metrics_of
-from metrics.reference.catalog import Quality
+from metrics.reference.catalog import OF_THE_PAIR, Quality
 from stereoqc.study.errors import StudyError
 from stereoqc.study.sheets import Record, read_sheet, write_sheet
 from worker.comparing.comparison import EYES, Comparison, compare_clips
@@ -138,7 +138,7 @@ def write_table(path: Path, outcomes: Sequence[Outcome], request: Request) -> No
     columns = []
     for quality in request.qualities:
         if quality != Quality.WS_PSNR or any(quality in row for row in rows):
-            columns += [quality.value, *(f"{quality}_{eye}" for eye in EYES if quality != Quality.CYCLOPEAN)]
+            columns += [quality.value, *(f"{quality}_{eye}" for eye in EYES if quality not in OF_THE_PAIR)]
     if request.no_reference:
         columns += metrics_of(request.options.method)
     lines = ([it.entry.stimulus, *map(row.get, columns)] for it, row in zip(outcomes, rows, strict=True))

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from metrics.catalog import Values
-from metrics.reference.catalog import Quality
+from metrics.reference.catalog import OF_THE_PAIR, Quality
 from metrics.reference.psnr import MAX_PSNR
 from metrics.reference.ssim import SCALE_WEIGHTS, WINDOW, scales_within
 from metrics.views import Size
@@ -135,7 +135,7 @@ def _left_out(wanted: list[Quality], layout: Layout, size: Size, scorer: Scorer)
     if Quality.VMAF in wanted and (reason := why_no_vmaf(size)):
         reasons[Quality.VMAF] = reason
     if layout == Layout.MONO:
-        reasons[Quality.CYCLOPEAN] = ""
+        reasons |= dict.fromkeys(OF_THE_PAIR, "")
     elif Quality.CYCLOPEAN in wanted and (reason := scorer.why_no_cyclopean()):
         reasons[Quality.CYCLOPEAN] = reason
     return reasons
@@ -154,12 +154,17 @@ def _about_scores(measured: list[Quality], totals: Totals, size: Size, seen_size
             f"A view is identical to the reference in {max(partly)} of {totals.frames} frames. "
             f"They count as {MAX_PSNR:g} dB, which lifts the mean PSNR."
         )
+    elif Quality.PSNR in measured and len(set(totals.identical.values())) > 1:
+        yield (
+            f"One view is identical to the reference and counts as {MAX_PSNR:g} dB, which lifts the "
+            f"mean PSNR. {Quality.JOINT_PSNR} does not depend on that choice."
+        )
 
 
 def _values(quality: Quality, totals: Totals, measured: bool) -> Values:
-    eyes = range(1 if quality == Quality.CYCLOPEAN else len(totals.identical))
+    eyes = range(1 if quality in OF_THE_PAIR else len(totals.identical))
     means = [totals.mean(quality, eye) for eye in eyes] if measured else []
-    values: Values = {} if quality == Quality.CYCLOPEAN else dict.fromkeys(EYES)
+    values: Values = {} if quality in OF_THE_PAIR else dict.fromkeys(EYES)
     if len(means) == len(EYES):
         values = {eye: round(mean, DECIMALS) for eye, mean in zip(EYES, means, strict=True)}
     return values | {"mean": round(fmean(means), DECIMALS) if means else None}

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from metrics.reference.catalog import Quality
-from metrics.reference.psnr import MAX_PSNR
+from metrics.reference.psnr import MAX_PSNR, joint_psnr
 from worker.comparing.luma import Coding
 from worker.comparing.pairing import Moment, Pair
 from worker.comparing.scoring import Scorer, Scores
@@ -24,7 +24,7 @@ QUEUE_PIXELS = 24 * 10**6
 
 @dataclass
 class Totals:
-    """Sums over the frames. The keys are a metric and an eye; the cyclopean picture counts as eye 0."""
+    """Sums over the frames. The keys are a metric and an eye; a metric of the pair counts as eye 0."""
 
     frames: int = 0
     sums: dict[tuple[Quality, int], float] = field(default_factory=dict)
@@ -59,6 +59,7 @@ def measure(
     def score(views: list[tuple[np.ndarray, np.ndarray]]) -> list[Scores]:
         cv2.setNumThreads(1)
         scores = [scorer.of_view(*view, eye) for eye, view in enumerate(views)]
+        scores[0][Quality.JOINT_PSNR] = joint_psnr([view[Quality.PSNR] for view in scores])
         if Quality.CYCLOPEAN in qualities:
             scores[0][Quality.CYCLOPEAN] = scorer.cyclopean(*zip(*views, strict=True))
         return scores
