@@ -1,21 +1,18 @@
 """`stereoqc compare --manifest`."""
 
 import json
-import os
 from pathlib import Path
 
-import typer
-
 from stereoqc.cli.progress import progress_bar
-from stereoqc.cli.terminal import fail, printable, say, stderr
+from stereoqc.cli.study_output import check_outputs
+from stereoqc.cli.terminal import fail, say, stderr
 from stereoqc.study.errors import StudyError
 from stereoqc.study.measuring import Entry, Journal, Outcome, measure_entries, read_entries, write_table
 from worker.comparing.request import Request
 
 
 def compare_manifest(manifest: Path, out: Path | None, request: Request, as_json: bool) -> None:
-    if out is not None:
-        _check_table(out, manifest)
+    check_outputs([str(manifest)], out)
     try:
         entries = read_entries(manifest)
         journal = None if out is None else Journal(out)
@@ -31,16 +28,6 @@ def compare_manifest(manifest: Path, out: Path | None, request: Request, as_json
     if failed:
         again = " The same command tries only those again." if journal and failed < len(outcomes) else ""
         fail(f"{failed} of {len(outcomes)} clips could not be compared.{again}")
-
-
-def _check_table(out: Path, manifest: Path) -> None:
-    if out.suffix.lower() != ".csv" or os.path.isdir(out):  # noqa: PTH112 (Path's raises on a bad name)
-        problem = f"{out} is not a .csv file. Give a name such as metrics.csv."
-    elif os.path.exists(out) and os.path.exists(manifest) and out.samefile(manifest):  # noqa: PTH110
-        problem = f"{out} is the manifest. Give the table a name of its own."
-    else:
-        return
-    raise typer.BadParameter(printable(problem), param_hint="--out")
 
 
 def _measure(entries: list[Entry], request: Request, journal: Journal | None, as_json: bool) -> list[Outcome]:

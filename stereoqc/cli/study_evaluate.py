@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stereoqc.cli import study_evaluate_output as output
+from stereoqc.cli import study_output as output
 from stereoqc.cli.terminal import fail
 from stereoqc.study.errors import StudyError
 
@@ -43,10 +43,10 @@ def evaluate(
 ) -> None:
     """Test metrics against opinion scores: LCC, SROCC and RMSE, overall and by group."""
     files = [str(path) for path in [*tables, manifest] if path]
-    output.check_outputs(out, report, files)
+    output.check_outputs(files, out, report)
 
-    from stereoqc.study.evaluation import evaluate_tables
-    from stereoqc.study.evaluation_tables import group_tables, legend, overall_table
+    from stereoqc.study.evaluating.evaluation import evaluate_tables
+    from stereoqc.study.evaluating.tables import group_tables, legend, overall_table
 
     names = [name.strip() for listed in metrics or [] for name in listed.split(",") if name.strip()]
     warnings = output.Warnings()

@@ -1,7 +1,6 @@
 """`stereoqc study scores`: MOS and DMOS from raw votes."""
 
 import json
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,13 +10,14 @@ import typer
 
 from stereoqc.cli.rows import write_table
 from stereoqc.cli.session import ending_cleanly
+from stereoqc.cli.study_output import check_outputs
 from stereoqc.cli.terminal import fail, printable, say
 from stereoqc.study.errors import StudyError
+from stereoqc.study.scoring.scale import Scale
 from stereoqc.study.sheets import write_sheet
-from stereoqc.study.votes_scale import Scale
 
 if TYPE_CHECKING:
-    from stereoqc.study.scores import Scores
+    from stereoqc.study.scoring.scores import Scores
 
 COLUMNS = ("stimulus", "reference", "is_reference", "votes", "mos", "mos_ci95", "dmos", "dmos_ci95")
 MAX_MESSAGES = 30
@@ -64,16 +64,19 @@ def scores(
         limits = Scale.parse(scale)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--scale") from error
+    check_outputs([str(path) for path in (file, manifest) if path], out)
 
-    from stereoqc.study.scores import score
-    from stereoqc.study.votes import FaultyVotes, read_votes
+    from stereoqc.study.scoring.scores import score
+    from stereoqc.study.scoring.votes import FaultyVotes, read_votes
 
     with ending_cleanly():
         try:
             votes = read_votes(file, limits, manifest, exclude=exclude or (), keep_going=keep_going)
             result = score(votes, None if no_screening else screen)
             if out:
-                _write(out, result, [file, manifest] if manifest else [file])
+                write_sheet(
+                    out, COLUMNS, ([getattr(row, name) for name in COLUMNS] for row in result.stimuli)
+                )
         except FaultyVotes as error:
             _tell("Error", error.faults, "red")
             say("Correct the table, or give --keep-going to score the rest.")
@@ -88,12 +91,6 @@ def scores(
         _tell("Warning", result.warnings, "yellow")
         if out:
             say(f"Wrote {out}")
-
-
-def _write(out: Path, result: "Scores", inputs: Sequence[Path]) -> None:
-    if os.path.exists(out) and any(map(out.samefile, inputs)):  # noqa: PTH110 (Path's raises on a bad name)
-        raise StudyError(f"{out} is an input, and is never replaced. Give --out another name.")
-    write_sheet(out, COLUMNS, ([getattr(row, column) for column in COLUMNS] for row in result.stimuli))
 
 
 def _show(result: "Scores", with_table: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stereoqc.cli import study_evaluate_output as output
+from stereoqc.cli import study_output as output
 from stereoqc.cli.terminal import fail, say
 from stereoqc.study.errors import StudyError
 
@@ -53,10 +53,10 @@ def views(
     if pristine is not None and not (view_tables and math.isfinite(pristine)):
         raise typer.BadParameter("--pristine takes a finite number, and goes with a table of 2D scores.")
     files = [str(path) for path in [table, *(view_tables or []), manifest] if path]
-    output.check_outputs(out, report, files)
+    output.check_outputs(files, out, report)
 
-    from stereoqc.study.evaluation_tables import legend, views_tables
-    from stereoqc.study.views import relate_views
+    from stereoqc.study.evaluating.tables import legend, views_tables
+    from stereoqc.study.evaluating.views import relate_views
 
     warnings = output.Warnings()
     try:

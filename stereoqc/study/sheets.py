@@ -147,8 +147,6 @@ def read_rows(path: Path) -> list[Row]:
 def write_sheet(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_field, row) for row in [columns, *rows])
-    if path.is_dir():
-        raise StudyError(f"Cannot write {path}: it is a folder.")
     try:
         replace(path, text.getvalue().encode(errors="backslashreplace").decode())
     except OSError as error:

@@ -10,14 +10,14 @@ import av
 
 from metrics.catalog import METRICS_VERSION
 from stereoqc.study.encoding.finding import Files
-from stereoqc.study.encoding.folder import Member, SetFolder, Warn, open_set, recipe_of
+from stereoqc.study.encoding.folder import Member, SetFolder, open_set, recipe_of
 from stereoqc.study.encoding.jobs import Job, run_jobs
 from stereoqc.study.encoding.listing import Listing, series_of, write_tables
 from stereoqc.study.encoding.naming import name_sources, place_of
 from stereoqc.study.encoding.recipes import Recipes
 from stereoqc.study.encoding.settings import Settings
 from stereoqc.study.encoding.source import Source, inspect_source
-from stereoqc.study.errors import StudyError
+from stereoqc.study.errors import StudyError, Warn
 from stereoqc.study.manifest import MANIFEST, VIEWS, Series
 from worker.analysis import analyze_file
 from worker.copying.packing import packed_format

@@ -9,21 +9,19 @@ import json
 import os
 import secrets
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from itertools import count
 from pathlib import Path
 
 from db.embedded.locks import try_lock
-from stereoqc.study.errors import StudyError
+from stereoqc.study.errors import StudyError, Warn
 from stereoqc.study.manifest import STEREO_FOLDER, VIEW_FOLDER
 
 RECORD = "stereoqc-set.json"
 _LOCK, _PART = ".stereoqc-set.lock", ".stereoqc-set-{}.part"
 _VERSION = 1
-
-Warn = Callable[[str], None]
 
 
 @dataclass(frozen=True)

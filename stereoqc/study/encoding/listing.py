@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from stereoqc.study.depth_groups import DEEP, SHALLOW, depth_group, usual_threshold
 from stereoqc.study.encoding.clips import measured_kbps
-from stereoqc.study.encoding.folder import SetFolder, Warn, recipe_of
+from stereoqc.study.encoding.folder import SetFolder, recipe_of
+from stereoqc.study.errors import Warn
 from stereoqc.study.manifest import (
     MANIFEST,
     MANIFEST_COLUMNS,

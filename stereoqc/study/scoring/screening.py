@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stereoqc.study.spread import varies
+
 MAX_SHARE_OUTSIDE = 0.05
 MIN_ONE_SIDEDNESS = 0.3
 MIN_SCORES_TO_CORRELATE = 10
@@ -52,8 +54,3 @@ def agreement(scores: np.ndarray) -> np.ndarray:
         if len(own) >= MIN_SCORES_TO_CORRELATE and varies(own) and varies(others):
             correlations[subject] = np.corrcoef(own, others)[0, 1]
     return correlations
-
-
-def varies(values: np.ndarray) -> bool:
-    """By more than rounding: 4.3 - 3.3 and 3.3 - 2.3 are the same difference."""
-    return len(values) > 1 and bool(np.ptp(values) > 1e-9)

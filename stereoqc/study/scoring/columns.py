@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stereoqc.study.scoring.scale import Scale
 from stereoqc.study.sheets import Sheet, fold, is_missing
-from stereoqc.study.votes_scale import Scale
 
 # The likeliest name comes first. Each may end in id, name or number.
 SYNONYMS = {

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from stereoqc.study.errors import StudyError
+from stereoqc.study.scoring.columns import find_roles
 from stereoqc.study.sheets import Record, Sheet, is_missing, parse_flag, read_sheet
-from stereoqc.study.votes_columns import find_roles
 
 
 @dataclass

@@ -7,8 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from stereoqc.study.screening import agreement, screen, varies
-from stereoqc.study.votes import Votes, listing
+from stereoqc.study.errors import some
+from stereoqc.study.scoring.screening import agreement, screen
+from stereoqc.study.scoring.votes import Votes
+from stereoqc.study.spread import varies
 
 Screened = Literal["differences", "votes"]
 
@@ -169,7 +171,7 @@ def _unrated_references(votes: Votes, kept: np.ndarray) -> Iterator[str]:
             reference = votes.stimuli[row]
             yield (
                 f"{votes.path}, {reference.place}: the reference {reference.text} has no vote "
-                f"from {listing(names)}. Their votes on its clips count in MOS, but not in DMOS."
+                f"from {some(names)}. Their votes on its clips count in MOS, but not in DMOS."
             )
 
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stereoqc.study.agreement import varies
-from stereoqc.study.errors import StudyError
-from stereoqc.study.joining import Stimulus, Warn, find_column, join, some
+from stereoqc.study.errors import StudyError, Warn, some
+from stereoqc.study.evaluating.joining import Stimulus, find_column, join
 from stereoqc.study.sheets import Sheet, fold, parse_number
+from stereoqc.study.spread import varies
 
-EYES = ("left", "right")
 _WORDS = {"left": {"left", "l"}, "right": {"right", "r"}, "stereo": {"stereo", "stereoscopic", "3d"}}
 _SCORE_WORDS = {"dmos", "mos", "score", "quality", "rating", "2d"}
 _OTHER_WORDS = {"kbps", "rate", "bitrate", "qp", "crf", "ci", "sd", "std", "se", "var", "id", "votes"}

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from stereoqc.study.errors import StudyError
+from stereoqc.study.errors import StudyError, some
+from stereoqc.study.scoring.header import find_table
+from stereoqc.study.scoring.layouts import Cell, Name, read_cells
+from stereoqc.study.scoring.references import Manifest, References, find_references, read_manifest, same_name
+from stereoqc.study.scoring.scale import Scale
 from stereoqc.study.sheets import Record, fold, is_missing
-from stereoqc.study.votes_header import find_table
-from stereoqc.study.votes_layouts import Cell, Name, read_cells
-from stereoqc.study.votes_references import Manifest, References, find_references, read_manifest, same_name
-from stereoqc.study.votes_scale import Scale
 
 MAX_CELLS = 30_000_000
 
@@ -56,7 +56,7 @@ def read_votes(
     cells = read_cells(table, scale, excluded, is_listed)
     present = {*map(fold, table.sheet.columns), *(fold(cell.subject.text) for cell in cells)}
     if unknown := [name for name in exclude if fold(name) not in present]:
-        raise StudyError(f"{path} has no subject or column named {listing(unknown)} to exclude.")
+        raise StudyError(f"{path} has no subject or column named {some(unknown)} to exclude.")
     cells = _spelled_alike([cell for cell in cells if fold(cell.subject.text) not in excluded], manifest)
 
     faults: list[str] = []
@@ -84,11 +84,6 @@ def read_votes(
     if faults and not keep_going:
         raise FaultyVotes(faults)
     return Votes(path, scale, stimuli, subjects, values, reference_rows, faults + warnings)
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def _spelled_alike(cells: Sequence[Cell], manifest: Manifest | None) -> list[Cell]:
@@ -165,7 +160,7 @@ def _matrix(
         warnings.append(
             f"{again.record.where}: {again.subject.text} voted on {again.stimulus.text} in row "
             f"{first.record.line} too. A subject's repeated votes count as one, their mean"
-            + (f" (rows {listing(list(map(str, lines)))})." if len(lines) > 1 else ".")
+            + (f" (rows {some(list(map(str, lines)))})." if len(lines) > 1 else ".")
         )
     return values
 
@@ -178,7 +173,7 @@ def _check_against(manifest: Manifest, path: Path, stimuli: Sequence[Name], warn
             "Give the manifest of the clips that were shown."
         )
     if unrated := [stimulus for stimulus in manifest.stimuli if stimulus not in voted]:
-        warnings.append(f"{path} has no votes on these stimuli of {manifest.path}: {listing(unrated)}.")
+        warnings.append(f"{path} has no votes on these stimuli of {manifest.path}: {some(unrated)}.")
     unlisted = [stimulus for stimulus in stimuli if stimulus.text not in listed]
     return [f"{path}, {s.place}: {s.text} is not a stimulus of {manifest.path}." for s in unlisted]
 
@@ -191,7 +186,7 @@ def _reference_rows(
     if all(row is None for row in rows):
         advice = "Add a column reference, or content_id and is_reference, or give --manifest."
         if references.of:
-            advice = f"DMOS needs votes on {listing(list(dict.fromkeys(references.of.values())))}."
+            advice = f"DMOS needs votes on {some(list(dict.fromkeys(references.of.values())))}."
         warnings.append(f"{path} has no votes on references, so it gives MOS only, and no DMOS. {advice}")
         return rows
     orphans: dict[str, list[Name]] = defaultdict(list)
@@ -201,6 +196,6 @@ def _reference_rows(
         elif row is None and stimulus.text in references.of:
             orphans[f"{references.of[stimulus.text]} has no votes"].append(stimulus)
     for reason, (first, *more) in orphans.items():
-        also = f" The same goes for {listing([stimulus.place for stimulus in more])}." if more else ""
+        also = f" The same goes for {some([stimulus.place for stimulus in more])}." if more else ""
         faults.append(f"{path}, {first.place}: {first.text} lacks its reference: {reason}.{also}")
     return rows

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stereoqc.study.agreement import MIN_SOURCES, MIN_STIMULI, Estimate
-from stereoqc.study.evaluation import Evaluation, Predictor
-from stereoqc.study.groups import ASYMMETRIC, SYMMETRIC, Group
-from stereoqc.study.views import Relation, rate_order
+from stereoqc.study.evaluating.agreement import MIN_SOURCES, MIN_STIMULI, Estimate
+from stereoqc.study.evaluating.evaluation import Evaluation, Predictor
+from stereoqc.study.evaluating.groups import ASYMMETRIC, SYMMETRIC, Group
+from stereoqc.study.evaluating.views import Relation, rate_order
 
 
 @dataclass(frozen=True)

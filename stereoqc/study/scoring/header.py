@@ -7,8 +7,8 @@ from statistics import median
 
 from scheduler.tables import Row
 from stereoqc.study.errors import StudyError
+from stereoqc.study.scoring.columns import find_roles
 from stereoqc.study.sheets import Sheet, column_letter, fold, is_missing, parse_number, read_rows
-from stereoqc.study.votes_columns import find_roles
 
 MAX_TITLE_ROWS = 50
 

@@ -9,22 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from stereoqc.study.agreement import MIN_STIMULI, Estimate, lcc, mean, srocc, varies
-from stereoqc.study.errors import StudyError
-from stereoqc.study.evaluation import Agreement, Evaluation, Predictor, flat
-from stereoqc.study.groups import ASYMMETRIC, MAX_RATES, SYMMETRIC, Traits, groups_of, sources_of, traits_of
-from stereoqc.study.joining import (
+from stereoqc.study.errors import StudyError, Warn, some
+from stereoqc.study.evaluating.agreement import MIN_STIMULI, Estimate, lcc, mean, srocc
+from stereoqc.study.evaluating.evaluation import Agreement, Evaluation, Predictor, flat
+from stereoqc.study.evaluating.groups import (
+    ASYMMETRIC,
+    MAX_RATES,
+    SYMMETRIC,
+    Traits,
+    groups_of,
+    sources_of,
+    traits_of,
+)
+from stereoqc.study.evaluating.joining import (
     Stimulus,
-    Warn,
     join,
     require_overlap,
     scored,
-    some,
     stimuli_named,
     warn_of_filled_cells,
 )
+from stereoqc.study.evaluating.view_scores import Columns, find_columns, find_score, view_scores
+from stereoqc.study.manifest import EYES
 from stereoqc.study.sheets import read_sheet
-from stereoqc.study.views_pairs import EYES, Columns, find_columns, find_score, view_scores
+from stereoqc.study.spread import varies
 
 
 @dataclass(frozen=True)

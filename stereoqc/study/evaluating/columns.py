@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stereoqc.study.errors import StudyError
-from stereoqc.study.joining import Stimulus, Warn, columns_of, find_column, some, stimuli_named
+from stereoqc.study.errors import StudyError, Warn, some
+from stereoqc.study.evaluating.joining import Stimulus, columns_of, find_column, stimuli_named
 from stereoqc.study.sheets import Sheet, fold, is_missing, parse_number
 
 # What manifests and tables of scores hold, and the row numbers that pandas and R add.
@@ -52,7 +52,7 @@ def read_metrics(stimuli: Sequence[Stimulus], metrics: Sequence[str], warn: Warn
                 gaps[kind, tuple(names)].append(metric)
         columns[metric] = np.where(np.isfinite(values), values, np.nan)
     for (kind, lacking), affected in gaps.items():
-        warn(f"{kind} {some(affected, 6)} for {stimuli_named(lacking)}. Left out there.")
+        warn(f"{kind} {some(affected)} for {stimuli_named(lacking)}. Left out there.")
     return columns
 
 

@@ -1,4 +1,4 @@
-"""What `study evaluate` and `study views` share: their output flags, files and terminal tables."""
+"""What the commands of a study share: their output flags, files and terminal tables."""
 
 import textwrap
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from stereoqc.cli.terminal import fail, printable, say
 from stereoqc.report.video_file import check_target, write_whole
 
 if TYPE_CHECKING:
-    from stereoqc.study.evaluation_tables import Table
+    from stereoqc.study.evaluating.tables import Table
 
 WIDTH = 100
 _LONGEST_LABEL = 36
@@ -44,13 +44,14 @@ class Warnings(list[str]):
         say(f"Warning: {warning}", style="yellow")
 
 
-def check_outputs(out: Path | None, report: Path | None, inputs: Sequence[str]) -> None:
-    for flag, path, suffixes in (("--out", out, (".csv",)), ("--report", report, (".html", ".htm"))):
-        try:
-            if path:
-                check_target(path, inputs, suffixes)
-        except ValueError as error:
-            raise typer.BadParameter(printable(error), param_hint=flag) from error
+def check_outputs(inputs: Sequence[str], out: Path | None, report: Path | None = None) -> None:
+    try:
+        if out:
+            check_target(out, inputs, (".csv",), "table")
+        if report:
+            check_target(report, inputs)
+    except ValueError as error:
+        raise typer.BadParameter(printable(error)) from error
 
 
 def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:

@@ -1,15 +1,14 @@
 """Tables joined on their column `stimulus`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import TypeVar
 
-from stereoqc.study.errors import StudyError
+from stereoqc.study.errors import StudyError, Warn, some
 from stereoqc.study.sheets import Record, Sheet, fold, is_missing
 
-Warn = Callable[[str], None]
 Value = TypeVar("Value", str, float)
 
 _FILLED_STEPS = 5
@@ -136,8 +135,4 @@ def require_overlap(sheet: Sheet, stimuli: Sequence[Stimulus], score: str) -> li
 
 
 def stimuli_named(names: Sequence[str]) -> str:
-    return f"{len(names):,} {'stimulus' if len(names) == 1 else 'stimuli'} ({some(names)})"
-
-
-def some(names: Sequence[str], most: int = 3) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    return f"{len(names):,} {'stimulus' if len(names) == 1 else 'stimuli'} ({some(names, 3)})"

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from stereoqc.study.errors import StudyError
-from stereoqc.study.joining import Stimulus, Warn, stimuli_named
+from stereoqc.study.errors import StudyError, Warn
+from stereoqc.study.evaluating.joining import Stimulus, stimuli_named
 from stereoqc.study.sheets import fold
 
 SYMMETRIC, ASYMMETRIC = "symmetric", "asymmetric"

@@ -4,8 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from stereoqc.study.errors import StudyError
-from stereoqc.study.sheets import Record, column_letter, fold
-from stereoqc.study.votes_columns import (
+from stereoqc.study.scoring.columns import (
     SUMMARY,
     SYNONYMS,
     Column,
@@ -13,8 +12,9 @@ from stereoqc.study.votes_columns import (
     stimulus_columns,
     subject_columns,
 )
-from stereoqc.study.votes_header import Table
-from stereoqc.study.votes_scale import Scale
+from stereoqc.study.scoring.header import Table
+from stereoqc.study.scoring.scale import Scale
+from stereoqc.study.sheets import Record, column_letter, fold
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Holding metrics, and the views' 2D scores, against the opinion scores."""

@@ -1,0 +1,1 @@
+"""From the votes that a lab has saved to MOS and DMOS."""
