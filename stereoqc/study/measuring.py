@@ -11,12 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from metrics.catalog import METRICS_VERSION, metrics_of
-from metrics.reference.catalog import OF_THE_PAIR, Quality
+from metrics.reference.catalog import OF_THE_PAIR
 from stereoqc.study.errors import StudyError
 from stereoqc.study.sheets import Record, read_sheet, write_sheet
 from worker.comparing.comparison import EYES, Comparison, compare_clips
 from worker.comparing.request import Clip, CompareError, Request
 from worker.comparing.scoring import Memory
+from worker.options import Layout
 
 
 @dataclass(frozen=True)
@@ -135,10 +136,13 @@ def measure_entries(
 
 def write_table(path: Path, outcomes: Sequence[Outcome], request: Request) -> None:
     rows = [{} if it.comparison is None else _cells(it.comparison) for it in outcomes]
+    stereo = any(it.comparison and it.comparison.layout != Layout.MONO for it in outcomes)
     columns = []
     for quality in request.qualities:
-        if quality != Quality.WS_PSNR or any(quality in row for row in rows):
-            columns += [quality.value, *(f"{quality}_{eye}" for eye in EYES if quality not in OF_THE_PAIR)]
+        if quality in OF_THE_PAIR:
+            columns += [quality.value] if stereo else []
+        elif any(quality in row for row in rows):  # WS-PSNR is only for some projections
+            columns += [quality.value, *(f"{quality}_{eye}" for eye in EYES if stereo)]
     if request.no_reference:
         columns += metrics_of(request.options.method)
     lines = ([it.entry.stimulus, *map(row.get, columns)] for it, row in zip(outcomes, rows, strict=True))

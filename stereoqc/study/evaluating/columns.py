@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from metrics.reference.catalog import Quality
 from stereoqc.study.errors import StudyError, Warn, some
 from stereoqc.study.evaluating.joining import Stimulus, columns_of, find_column, stimuli_named
+from stereoqc.study.manifest import EYES
 from stereoqc.study.sheets import Sheet, fold, is_missing, parse_number
 
 # What manifests and tables of scores hold, and the row numbers that pandas and R add.
@@ -15,6 +17,8 @@ _BOOKKEEPING = re.compile(
     r"file|source|reference|is_reference|eye|symmetry|depth_group|(left|right)_view|((left|right)_)?kbps"
     r"|votes|subjects|n|d?mos|d?mos_(sd|std|se|var)|(.*_)?ci(95)?|sd|std|(.*_)?id|index|unnamed:.*"
 )
+# `compare` writes these beside their mean. They would triple every table.
+_OF_ONE_VIEW = {f"{quality}_{eye}": quality for quality in Quality for eye in EYES}
 
 
 def choose_metrics(sheets: Sequence[Sheet], score: str, wanted: Sequence[str], warn: Warn) -> list[str]:
@@ -25,6 +29,8 @@ def choose_metrics(sheets: Sequence[Sheet], score: str, wanted: Sequence[str], w
     for column in columns_of(sheets):
         holders = [it for it in sheets if it.has(column) and not _is_design(it, column)]
         if not holders or fold(column) == fold(score) or _BOOKKEEPING.fullmatch(fold(column)):
+            continue
+        if (mean := _OF_ONE_VIEW.get(column)) and any(it.has(mean) for it in holders):
             continue
         cells = [record.text(column) for sheet in holders for record in sheet.records]
         numbers = [parse_number(cell) is not None for cell in cells if not is_missing(cell)]
@@ -45,7 +51,7 @@ def read_metrics(stimuli: Sequence[Stimulus], metrics: Sequence[str], warn: Warn
     columns = {}
     gaps: dict[tuple[str, tuple[str, ...]], list[str]] = defaultdict(list)
     for metric in metrics:
-        values = np.array([it.number(metric) for it in stimuli], dtype=float)
+        values = np.array([it.number(metric) for it in _as_measured(stimuli, metric)], dtype=float)
         for kind, mask in (("No", np.isnan(values)), ("Infinite", np.isinf(values))):
             names = [it.name for it, gap in zip(stimuli, mask, strict=True) if gap and not it.is_reference]
             if names:
@@ -54,6 +60,14 @@ def read_metrics(stimuli: Sequence[Stimulus], metrics: Sequence[str], warn: Warn
     for (kind, lacking), affected in gaps.items():
         warn(f"{kind} {some(affected)} for {stimuli_named(lacking)}. Left out there.")
     return columns
+
+
+def _as_measured(stimuli: Sequence[Stimulus], metric: str) -> Sequence[Stimulus]:
+    """Without a manifest's value for the source, where another table has one for each clip."""
+    measured = [
+        Stimulus(it.name, [row for row in it.records if not _is_design(row.sheet, metric)]) for it in stimuli
+    ]
+    return measured if any(row.sheet.has(metric) for it in measured for row in it.records) else stimuli
 
 
 def _is_design(sheet: Sheet, column: str) -> bool:
