@@ -5,18 +5,23 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 
 from scheduler.tables import Row, TableError, guard_formula, read_text, split_rows, stated_separator
 from stereoqc.report.folder import replace
-from stereoqc.study.errors import StudyError
+from stereoqc.study.errors import StudyError, Warn
 
 MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "."}
 YES = {"1", "true", "yes", "y", "t", "x", "wahr", "ja", "vrai", "oui", "verdadero"}
 NO = {"0", "false", "no", "n", "f", "falsch", "nein", "faux", "non", "falso"}
+# Words in the name of a column, or the whole name of a row, that a spreadsheet has worked out.
+SUMMARY = re.compile(
+    "means?|averages?|avg|d?mos|median|std|std?dev|sd|deviation|variance|ci|sem|sum|total|count"
+    "|mittelwert|durchschnitt|moyenne|promedio|ø"
+)
 
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -100,6 +105,17 @@ class Sheet:
             if (name := record.text(column)) and (first := found.setdefault(name, record)) is not record:
                 raise StudyError(f"{record.where}: {column} {name} is in row {first.line} too. Keep one.")
         return found
+
+    def drop_summaries(self, index: int, is_known: Callable[[str], bool], warn: Warn) -> None:
+        """Leave out rows such as `Total`, by their name in this column or else their first cell."""
+        kept = []
+        for record in self.records:
+            name = record.cells[index] or next(filter(None, record.cells))
+            if SUMMARY.fullmatch(fold(name).rstrip(":.")) and not is_known(name):
+                warn(f'{record.where}: "{name}" is read as a summary, and left out.')
+            else:
+                kept.append(record)
+        self.records = kept
 
     def is_decimal_mark(self, mark: str, column: str) -> bool:
         """Whether 1,200 or 1.200 is a little more than one here, by the table's other numbers."""

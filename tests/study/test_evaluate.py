@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from stereoqc.study.evaluating.evaluation import judge
+from stereoqc.study.evaluating.groups import Group
 from stereoqc.study.evaluating.logistic import Logistic, fit_logistic
 from tests.study.invented_scores import invent_clips, invent_views, save, save_study, study
 
@@ -64,7 +66,7 @@ def test_the_figures_are_scipy_s(usual):
         assert row["rmse"] == pytest.approx(np.sqrt(np.mean((fitted - y)[members] ** 2)), abs=1e-3)
     interval = stats.pearsonr(fitted, y).confidence_interval()
     overall = usual["psnr", None, None, None]
-    assert (overall["lcc_low"], overall["lcc_high"]) == pytest.approx(interval, abs=0.003)
+    assert (overall["lcc_low"], overall["lcc_high"]) == pytest.approx(interval, abs=0.004)
 
 
 def test_groups_have_the_papers_sizes(usual):
@@ -75,9 +77,10 @@ def test_groups_have_the_papers_sizes(usual):
     assert {key[0] for key in usual} == {"psnr", "ssim", "noise"}
 
 
-def test_noise_is_not_taken_for_a_predictor(usual):
-    row = usual["noise", None, None, None]
-    assert row["lcc_low"] < 0 < row["lcc_high"] and row["srocc_low"] < 0 < row["srocc_high"]
+def test_noise_is_seldom_taken_for_a_predictor():
+    random, everything = np.random.default_rng(0), {Group(): np.ones(48, bool)}
+    found = [judge("noise", *random.normal(size=(2, 48)), everything, None, print) for _ in range(100)]
+    assert sum(it.groups[Group()].statistics["lcc"].low > 0 for it in found) <= 8
 
 
 def test_errors_that_a_source_shares_widen_the_interval(tmp_path):

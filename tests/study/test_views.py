@@ -67,6 +67,14 @@ def test_columns_that_cannot_be_told_apart(tmp_path):
     assert result["correlations"][0]["lcc"] == pytest.approx(1)
 
 
+def test_a_row_of_totals_is_no_stimulus(tmp_path):
+    rows = [{"stimulus": n, "left": n, "right": n % 3, "stereo": n % 4} for n in range(9)]
+    total = {"stimulus": "Total", "left": 36, "right": 9, "stereo": 12}
+    result = related(save(tmp_path / "a.csv", [*rows, total]))
+    assert result["correlations"] == related(save(tmp_path / "b.csv", rows))["correlations"]
+    assert "row 11" in result["warnings"][0]
+
+
 def test_the_waterloo_table(real_data):
     path = real_data / "scores/waterloo_ivc3d_phase1_mos.csv"
     stereo, left, right = np.genfromtxt(path, delimiter=",", skip_header=1)[:, 2:].T

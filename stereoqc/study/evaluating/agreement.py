@@ -15,6 +15,8 @@ from stereoqc.study.spread import varies
 
 MIN_STIMULI = 5  # four are in perfect order by chance one time in twelve
 MIN_SOURCES = 3
+# A step that may lie anywhere fits this many times the noise that a linear term does, in simulations.
+_SEARCH_COST = 2.5
 _Z = float(stats.norm.ppf(0.975))
 
 Statistic = Callable[[np.ndarray, np.ndarray], float]
@@ -36,7 +38,8 @@ def lcc(x: np.ndarray, y: np.ndarray, sources: np.ndarray | None = None, *, spar
     n, r = len(x), _pearson(x, y)
     reach = _Z / math.sqrt(n - 3 - spare)
     # Each fitted parameter explains some noise, so the lower end starts from the adjusted correlation.
-    adjusted = math.sqrt(max(0, 1 - (1 - r * r) * (n - 2) / (n - 2 - spare))) if r > 0 else r
+    unexplained = (1 - r * r) * (n - 2) / max(n - 2 - _SEARCH_COST * spare, 1)
+    adjusted = math.sqrt(max(0, 1 - unexplained)) if r > 0 else r
     ends = (_fisher(adjusted) - reach, _fisher(r) + reach)
     return _estimate(r, ends, _source_reach(lambda a, b: _fisher(_pearson(a, b)), x, y, sources), math.tanh)
 

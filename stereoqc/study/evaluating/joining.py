@@ -59,6 +59,7 @@ def join(sheets: Sequence[Sheet], warn: Warn) -> list[Stimulus]:
     """Every stimulus that any table has, in the order of first mention."""
     stimuli: dict[str, Stimulus] = {}
     for sheet in sheets:
+        sheet.drop_summaries(sheet.index("stimulus") or 0, lambda _: False, warn)
         if not (records := sheet.by("stimulus")):
             raise StudyError(f"{sheet.path} has no rows under its header.")
         if nameless := [str(it.line) for it in sheet.records if not it.text("stimulus")]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stereoqc.study.scoring.scale import Scale
-from stereoqc.study.sheets import Sheet, fold, is_missing
+from stereoqc.study.sheets import SUMMARY, Sheet, fold, is_missing
 
 # The likeliest name comes first. Each may end in id, name or number.
 SYNONYMS = {
@@ -24,11 +24,6 @@ SYNONYMS = {
 }
 _NAMES = {role: names.split() for role, names in SYNONYMS.items()}
 
-# Words in the name of a column, or the whole name of a row, that a spreadsheet has worked out.
-SUMMARY = re.compile(
-    "means?|averages?|avg|d?mos|median|std|std?dev|sd|deviation|variance|ci|sem|sum|total|count"
-    "|mittelwert|durchschnitt|moyenne|promedio|ø"
-)
 DESCRIPTION = re.compile(
     f"{SUMMARY.pattern}|notes?|comments?|remarks?|time|timestamp|date|duration|[km]bps|bitrate|rate|qp|crf"
     "|fps|width|height|resolution|codec|level|condition|hrc|distortion|session|order|trial|repetition"

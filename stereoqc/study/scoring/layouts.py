@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from stereoqc.study.errors import StudyError
 from stereoqc.study.scoring.columns import (
-    SUMMARY,
     SYNONYMS,
     Column,
     columns_for,
@@ -46,7 +45,9 @@ def read_cells(
 ) -> list[Cell]:
     """`exclude` has the folded names of columns to pass over, and `is_listed` knows a manifest's stimuli."""
     path, header, roles = table.sheet.path, table.sheet.header, table.roles
-    _drop_summary_rows(table, is_listed)
+    table.sheet.drop_summaries(
+        roles.get("stimulus", roles.get("subject", 0)), is_listed, table.warnings.append
+    )
     if "stimulus" in roles and "subject" in roles and "vote" in roles:
         return _read_long(table, exclude)
     if "stimulus" in roles and ("subject" in roles) != ("vote" in roles):
@@ -81,18 +82,6 @@ def read_cells(
         advice = "" if "subject" in roles else " If one is a subject, name it like the others."
         table.warnings.append(f"{path}: these columns are not read as votes: {listed}.{advice}")
     return _read_grid(table, chosen)
-
-
-def _drop_summary_rows(table: Table, is_listed: Callable[[str], bool]) -> None:
-    index = table.roles.get("stimulus", table.roles.get("subject", 0))
-    kept = []
-    for record in table.sheet.records:
-        name = record.cells[index] or next(filter(None, record.cells))
-        if SUMMARY.fullmatch(fold(name).rstrip(":.")) and not is_listed(name):
-            table.warnings.append(f'{record.where}: "{name}" is read as a summary, and left out.')
-        else:
-            kept.append(record)
-    table.sheet.records = kept
 
 
 def _read_long(table: Table, exclude: Collection[str]) -> list[Cell]:
