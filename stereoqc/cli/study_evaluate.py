@@ -36,6 +36,9 @@ def evaluate(
     statistic: Annotated[
         Statistic, typer.Option(help="What the terminal shows for the groups. Other output has all three.")
     ] = Statistic.LCC,
+    fit_groups: Annotated[
+        bool, typer.Option("--fit-groups", help="Fit a curve to each group, and not one for all.")
+    ] = False,
     across_sources: output.AcrossSourcesFlag = False,
     as_json: output.JsonFlag = False,
     out: output.OutFlag = None,
@@ -52,7 +55,13 @@ def evaluate(
     warnings = output.Warnings()
     try:
         evaluation = evaluate_tables(
-            tables, manifest, score=score, metrics=names, across_sources=across_sources, warn=warnings.add
+            tables,
+            manifest,
+            score=score,
+            metrics=names,
+            across_sources=across_sources,
+            fit_groups=fit_groups,
+            warn=warnings.add,
         )
         if out:
             output.write_rows(out, evaluation.rows())

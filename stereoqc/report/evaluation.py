@@ -20,8 +20,9 @@ def evaluation_page(evaluation: Evaluation, files: Sequence[str], notes: Sequenc
     sections = {
         f"{name.upper()} by group": group_tables(evaluation, name) for name in ("lcc", "srocc", "rmse")
     }
+    fits = " and group" if evaluation.fit_groups else ", which serves all groups"
     lead = (
-        "LCC and RMSE are taken after one logistic fit for each metric, which serves all groups. SROCC needs "
+        f"LCC and RMSE are taken after one logistic fit for each metric{fits}. SROCC needs "
         "no fit, and is negative where the metric falls as the score rises."
     )
     title = f"Metrics against {evaluation.score}"

@@ -85,7 +85,7 @@ def read_entries(manifest: Path) -> list[Entry]:
         name, reference = record.text("stimulus"), record.text("reference")
         if record.flag("is_reference") or (name and name in named and reference in ("", name)):
             continue
-        entry = Entry(name, record.where, single_view=bool(record.text("eye")))
+        entry = Entry(name, record.where, single_view=record.text("eye").casefold() in EYES)
         pristine = clip_of(records[reference]) if reference in records else Clip(manifest.parent / reference)
         if empty := [column for column in ("stimulus", "file", "reference") if not record.text(column)]:
             entries.append(replace(entry, problem=f"Its {empty[0]} is empty."))

@@ -138,7 +138,7 @@ def read_sheet(path: Path, *, key: str = "stimulus") -> Sheet:
     for index, row in enumerate(rows):
         if fold(key) in map(fold, row.cells):
             return Sheet(path, row.cells, rows[index + 1 :])
-    raise StudyError(f"{path} has no column named {key}. Put the columns' names in a row above the values.")
+    raise StudyError(f"{path} has no column named {key}. Give the column of the clips' names that heading.")
 
 
 def read_rows(path: Path) -> list[Row]:

@@ -147,6 +147,27 @@ def test_a_copy_that_lost_its_metadata_follows_the_reference(usual, tmp_path):
     assert (result["distorted_layout"], result["metrics"]["ssim"]) == ("tb", usual["ssim"])
 
 
+def test_a_copys_own_tag_goes_before_the_references_flag(tmp_path):
+    pristine = write(tmp_path / "a.mp4", rendered(), lambda views: np.hstack(views[::-1]))
+    copy = inject_mp4(write(tmp_path / "b.mp4", rendered()), st3d(2))
+    assert (
+        compared(pristine, copy, "--layout", "sbs-rl", "--metrics", "psnr")["metrics"]["psnr"]["mean"] == 100
+    )
+
+
+def test_a_stale_tag_that_cannot_fit_is_overruled_with_a_warning(reference, tmp_path):
+    copy = inject_mp4(write(tmp_path / "b.mp4", rendered(), np.vstack), st3d(2))
+    result = stereoqc.compare(reference, copy, metrics="psnr", **FLAT)
+    assert result.metrics["psnr"]["mean"] == 100 and "is tb, though it is tagged sbs" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("fps", "warnings"), [(10, 0), (5, 1)])
+def test_differing_frame_rates_get_a_warning(reference, tmp_path, fps, warnings):
+    copy = write_video(tmp_path / "b.mkv", map(np.hstack, rendered()), fps)
+    told = stereoqc.compare(reference, copy, metrics="psnr", **FLAT).warnings
+    assert len(told) == warnings and all("10 and 5 a second" in it for it in told)
+
+
 def test_ten_bits_have_their_own_peak(reference, tmp_path):
     pristine, copy = (
         write(tmp_path / name, frames, pixel_format="yuv420p10le")

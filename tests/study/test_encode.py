@@ -96,6 +96,12 @@ def test_a_second_command_makes_only_what_is_missing(source, tmp_path):
     assert table(out / "manifest.csv")[0]["depth_group"] == "II"
 
 
+def test_a_rate_that_leaves_the_manifest_is_told(source, tmp_path):
+    encode(source, "--out", out := tmp_path / "set", *SMALL)
+    assert "at 50 kbit/s stay in the folder" in encode(source, "--out", out, *FLAGS, "--bitrates", 80).stderr
+    assert "Made 2 clips" in encode(source, "--out", out, *FLAGS, "--bitrates", "50,80").stdout
+
+
 def test_a_changed_source_is_encoded_anew(source, tmp_path):
     encode(source, "--out", out := tmp_path / "set", *SMALL)
     run = encode(write(source, rendered()[::-1]), "--out", out, *SMALL)

@@ -69,6 +69,14 @@ def test_the_figures_are_scipy_s(usual):
     assert (overall["lcc_low"], overall["lcc_high"]) == pytest.approx(interval, abs=0.004)
 
 
+def test_a_groups_own_curve_is_that_of_its_clips_alone(files, tmp_path):
+    run = evaluate(files, "--json", "--metrics", "psnr", "--fit-groups")
+    assert "A pristine view has no finite PSNR" in run.stderr
+    symmetric = [it for it in CLIPS if it["symmetry"] == "symmetric"]
+    alone = results(evaluate(save_study(tmp_path, symmetric), "--json"))
+    assert results(run)["psnr", None, "symmetric", None] == alone["psnr", None, "symmetric", None]
+
+
 def test_groups_have_the_papers_sizes(usual):
     sizes = {key[1:]: row["n"] for key, row in usual.items() if key[0] == "ssim"}
     assert [sizes[None, kind, None] for kind in (None, "symmetric", "asymmetric")] == [144, 24, 120]
@@ -93,7 +101,7 @@ def test_errors_that_a_source_shares_widen_the_interval(tmp_path):
 
 
 def test_scores_from_elsewhere_join_by_name(files, usual, tmp_path):
-    lines = [f"{it['stimulus']};{it['psnr']}".replace(".", ",") for it in DISTORTED]
+    lines = [f"stereo/{it['stimulus']}.mp4;" + str(it["psnr"]).replace(".", ",") for it in DISTORTED]
     (tmp_path / "other.csv").write_text(
         "\n".join(["From MATLAB", "Stimulus;ST-MAD", *sorted(lines)]), "utf-16"
     )

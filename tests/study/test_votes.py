@@ -59,12 +59,30 @@ def test_every_form_gives_the_same_scores(run, table, form):
     assert values(run(SAVED[form](table))) == values(run(WIDE))
 
 
-def test_a_forms_answers_with_a_row_for_each_subject(run, tmp_path):
+@pytest.mark.parametrize("who", ["Name", "Your initials"])
+def test_a_forms_answers_with_a_row_for_each_subject(run, tmp_path, who):
     columns = list(zip(*ROWS, strict=True))
-    lines = [["Timestamp", "Name", *(f"{name}.mp4" for name in MOS)]]
+    lines = [["Timestamp", who, *(f"{name}.mp4" for name in MOS)]]
     lines += [["2026-01-05 10:00", HEADER[n], *columns[n]] for n in (3, 4, 5)]
     text = "\n".join(map(",".join, lines)).replace(",3,", ",3 - Fair,")
     assert values(run(text, "--manifest", tmp_path / "manifest.csv")) == values(run(WIDE))
+
+
+def test_a_pivot_table_with_numbered_subjects(run):
+    lines = [",101,102,105", *(",".join([row[0], *row[3:]]) for row in ROWS)]
+    assert {name: mos for name, (mos, _) in values(run("\n".join(lines))).items()} == pytest.approx(MOS)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"), [("s03", "OS", "F (OS)"), ("stimulus", "Name", "If the rows are people")]
+)
+def test_a_doubtful_heading_is_told(run, old, new, message):
+    assert message in run(WIDE.replace(old, new)).stderr
+
+
+def test_one_name_at_two_bit_rates_is_no_repeated_vote(run):
+    result = run("subject,video,kbps,score\na,park,100,1\na,park,350,4\n")
+    assert result.exit_code == 1 and "row 3: the kbps of park is 350" in result.stderr
 
 
 def test_a_spreadsheets_own_means_are_no_votes(run):

@@ -44,5 +44,11 @@ def analyze_distorted(
         known=known,
     )
     if result.status != Status.DONE:
-        return None, [f"The no-reference metrics were left out: {distorted.clip.path}: {result.message}"]
+        needs_mesh = options.projection == Projection.MESH
+        why = (
+            "It is packed unlike the reference, so it needs a mesh of its own."
+            if needs_mesh
+            else result.message
+        )
+        return None, [f"The no-reference metrics were left out: {distorted.clip.path}: {why}"]
     return result.metrics, []

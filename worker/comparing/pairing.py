@@ -19,6 +19,7 @@ from worker.video.thumbnails import Thumbnailer
 from worker.video.timeline import Cue, Timeline
 
 Pair = tuple[Frame, Frame]  # of the reference and of the distorted clip
+RATE_TOLERANCE = 1.03  # Matroska rounds times to milliseconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +62,15 @@ class Pairing:
                 self.count += 1
                 on_frame(self.count)
                 yield pair
+        self._check_times(pair)
+
+    def _check_times(self, last: Pair) -> None:
+        spans = [frame.time_s - side.first.time_s for side, frame in zip(self._sides, last, strict=True)]
+        if self.count > 1 and min(spans) > 0 and max(spans) > RATE_TOLERANCE * min(spans):
+            rates = " and ".join(f"{(self.count - 1) / span:.4g}" for span in spans)
+            self.warnings.append(
+                f"The frame rates differ: {rates} a second. Frames were paired by order, not by time."
+            )
 
     def _read(self, path: Path, layout: Layout) -> Generator[Frame, None, None]:
         with about(path), _open(path, layout, self._threads) as (_, reader):

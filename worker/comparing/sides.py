@@ -103,29 +103,30 @@ def open_distorted(clip: Clip, request: Request, reference: Side) -> tuple[Side,
         raise CompareError(f"{clip.path}: It holds no second view. Leave out --distorted-layout multiview.")
     if reference.layout == Layout.MONO and (clip.right or request.distorted_layout != Layout.AUTO):
         raise CompareError(f"{reference.clip.path}: It seems to be 2D. If it holds two views, give --layout.")
-    if stated := _stated_layouts(side, request, reference):
-        return replace(side, layout=next(filter(fits, stated), stated[0])), []
-    usual = reference.layout if is_packed(reference.layout) else Layout.SBS
-    layout = next(filter(fits, (usual, Layout.SBS, Layout.TB)), usual)
-    guess = f"Assumed that the distorted clip is {layout}, left eye first; --distorted-layout settles it."
-    return replace(side, layout=layout), [] if layout == reference.layout else [guess]
-
-
-def _stated_layouts(side: Side, request: Request, reference: Side) -> list[Layout]:
     if reference.layout == Layout.MONO:
-        return [Layout.MONO]
-    if side.clip.right:
-        return [Layout.SEPARATE]
-    if request.distorted_layout != Layout.AUTO:
-        return [request.distorted_layout]
-    stated = [request.options.layout] if is_packed(request.options.layout) else []
-    if side.first.second is not None:
-        stated.append(Layout.MULTIVIEW)
+        return side, []
+    if clip.right or request.distorted_layout != Layout.AUTO:
+        return replace(side, layout=Layout.SEPARATE if clip.right else request.distorted_layout), []
+    own = _own_layouts(side, reference)
+    usual = next(filter(is_packed, (reference.layout, request.options.layout)), Layout.SBS)
+    choices = (*own, usual, Layout.SBS, Layout.TB)
+    layout = next(filter(fits, choices), choices[0])
+    overruled = side.declared is not None and is_packed(side.declared) and side.declared != layout
+    if layout in own or (layout in (reference.layout, request.options.layout) and not overruled):
+        return replace(side, layout=layout), []
+    tagged = f", though it is tagged {side.declared}" * overruled
+    guess = f"Assumed that the distorted clip is {layout}{tagged}; --distorted-layout settles it."
+    return replace(side, layout=layout), [guess]
+
+
+def _own_layouts(side: Side, reference: Side) -> list[Layout]:
+    """Those that the file itself shows."""
+    layouts = [] if side.first.second is None else [Layout.MULTIVIEW]
     # A tag that was overruled in the reference is no better for having been copied.
     copied = (side.declared, side.frame_size) == (reference.declared, reference.frame_size)
     if side.declared and is_packed(side.declared) and not (copied and is_packed(reference.layout)):
-        stated.append(side.declared)
-    return stated
+        layouts.append(side.declared)
+    return layouts
 
 
 def _peek(clip: Clip) -> Side:

@@ -79,6 +79,11 @@ def _enrol(
         stale = series.files if before.recipe != source.recipe else [clip.file for clip in series.pairings]
         for file in (MANIFEST, VIEWS, *stale):
             folder.discard(file)
+    if before and (dropped := sorted(set(before.bitrates) - set(settings.bitrates))):
+        notes.append(
+            f"Its clips at {', '.join(map(str, dropped))} kbit/s stay in the folder, but leave the tables. "
+            "To list them again, name every rate in --bitrates."
+        )
     for note in notes:
         warn(f"{path}: {note}")
     folder.members[name] = Member(

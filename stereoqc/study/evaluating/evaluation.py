@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from metrics.reference.catalog import Quality
 from stereoqc.study.errors import StudyError, Warn
 from stereoqc.study.evaluating.agreement import Estimate, lcc, rmse, srocc
 from stereoqc.study.evaluating.columns import choose_metrics, read_metrics
 from stereoqc.study.evaluating.groups import Group, Traits, groups_of, sources_of, traits_of
 from stereoqc.study.evaluating.joining import find_column, join, require_overlap, scored, stimuli_named
 from stereoqc.study.evaluating.logistic import MIN_FITTED, PARAMETERS, Logistic, fit_logistic
-from stereoqc.study.sheets import read_sheet
+from stereoqc.study.sheets import fold, read_sheet
 from stereoqc.study.spread import varies
 
 
@@ -50,6 +51,7 @@ class Evaluation:
     scores: np.ndarray
     predictors: list[Predictor]
     across_sources: bool
+    fit_groups: bool = False
 
     def rows(self) -> list[dict[str, Any]]:
         return [{"metric": it.name} | row for it in self.predictors for row in it.rows()]
@@ -59,6 +61,7 @@ class Evaluation:
             "score": self.score,
             "stimuli": len(self.stimuli),
             "across_sources": self.across_sources,
+            "fit_groups": self.fit_groups,
             "results": self.rows(),
             "fits": {it.name: it.fit and asdict(it.fit) for it in self.predictors},
         }
@@ -71,6 +74,7 @@ def evaluate_tables(
     score: str = "dmos",
     metrics: Sequence[str] = (),
     across_sources: bool = False,
+    fit_groups: bool = False,
     warn: Warn,
 ) -> Evaluation:
     sheets = [read_sheet(path) for path in tables]
@@ -86,11 +90,22 @@ def evaluate_tables(
         raise StudyError(f"No stimulus has both a {score} and a value of {' or '.join(names)}.")
 
     traits = [traits_of(it) for it in stimuli]
+    if Quality.PSNR in map(fold, names) and any(
+        (it.left_kbps is None) != (it.right_kbps is None) for it in traits
+    ):
+        warn(
+            "A pristine view has no finite PSNR. The cap that stands in for it bends the curve of psnr, "
+            f"and so its LCC and RMSE in every group. {Quality.JOINT_PSNR} from `compare` needs no cap."
+        )
     groups = groups_of(traits, warn)
     sources = sources_of(stimuli, traits) if across_sources else None
     scores = np.array([it.number(score) for it in stimuli])
-    predictors = [judge(name, values, scores, groups, sources, warn) for name, values in columns.items()]
-    return Evaluation(score, [it.name for it in stimuli], traits, scores, predictors, across_sources)
+    predictors = [
+        judge(name, values, scores, groups, sources, warn, fit_groups) for name, values in columns.items()
+    ]
+    return Evaluation(
+        score, [it.name for it in stimuli], traits, scores, predictors, across_sources, fit_groups
+    )
 
 
 def flat(name: str, estimate: Estimate) -> dict[str, float | None]:
@@ -104,8 +119,9 @@ def judge(
     groups: dict[Group, np.ndarray],
     sources: np.ndarray | None,
     warn: Warn,
+    fit_groups: bool = False,
 ) -> Predictor:
-    """One curve serves all groups: four parameters fitted to a group of six would flatter any metric."""
+    """By default one curve serves all groups: four parameters flatter any metric in a small one."""
     known = ~np.isnan(values)
     total = int(known.sum())
     fit = None
@@ -121,9 +137,11 @@ def judge(
         chosen = members & known
         x, y, theirs = values[chosen], scores[chosen], None if sources is None else sources[chosen]
         statistics = {"lcc": Estimate(), "srocc": srocc(x, y, theirs), "rmse": Estimate()}
-        if fit:
-            share = len(x) / total  # of the parameters, that this group has paid for
-            statistics["lcc"] = lcc(fit(x), y, theirs, spare=(PARAMETERS - 2) * share)
-            statistics["rmse"] = rmse(fit(x), y, theirs, fitted=PARAMETERS * share)
+        curve, share = fit, len(x) / max(total, 1)  # the share of the parameters that this group has paid for
+        if fit_groups:
+            curve, share = fit_logistic(x, y) if len(x) >= MIN_FITTED and varies(x) else None, 1
+        if curve:
+            statistics["lcc"] = lcc(curve(x), y, theirs, spare=(PARAMETERS - 2) * share)
+            statistics["rmse"] = rmse(curve(x), y, theirs, fitted=PARAMETERS * share)
         agreements[group] = Agreement(len(x), statistics)
     return Predictor(name, values, fit, agreements)

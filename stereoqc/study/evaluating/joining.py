@@ -1,6 +1,7 @@
 """Tables joined on their column `stimulus`."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -64,9 +65,18 @@ def join(sheets: Sequence[Sheet], warn: Warn) -> list[Stimulus]:
             raise StudyError(f"{sheet.path} has no rows under its header.")
         if nameless := [str(it.line) for it in sheet.records if not it.text("stimulus")]:
             warn(f"{sheet.path}: rows with no stimulus are left out: {some(nameless)}.")
+        unmatched = stimuli.keys() - records.keys()
         for name, record in records.items():
+            # Other programs name a clip by its file.
+            if name not in stimuli and (stem := _without_file(name)) in unmatched:
+                name = stem
             stimuli.setdefault(name, Stimulus(name, [])).records.append(record)
     return list(stimuli.values())
+
+
+def _without_file(name: str) -> str:
+    """No folders and no extension. The 5 of `crf23.5` is none."""
+    return re.sub(r"^.*[/\\]|\.[a-zA-Z]\w{1,3}$", "", name)
 
 
 def find_column(sheets: Sequence[Sheet], name: str, flag: str) -> str:
@@ -126,7 +136,7 @@ def warn_of_filled_cells(stimuli: Sequence[Stimulus], score: str, warn: Warn) ->
 def require_overlap(sheet: Sheet, stimuli: Sequence[Stimulus], score: str) -> list[str]:
     """The names that the table lacks. To lack all is an error, which shows how each side spells them."""
     names = sheet.by("stimulus")
-    lacking = [it.name for it in stimuli if it.name not in names]
+    lacking = [it.name for it in stimuli if not any(row.sheet is sheet for row in it.records)]
     if len(lacking) == len(stimuli):
         raise StudyError(
             f"{sheet.path} has none of the stimuli that have a {score}: it has {some(list(names), 2)}, "

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from stereoqc.study.evaluating.agreement import MIN_SOURCES, MIN_STIMULI, Estimate
 from stereoqc.study.evaluating.evaluation import Evaluation, Predictor
 from stereoqc.study.evaluating.groups import ASYMMETRIC, SYMMETRIC, Group
+from stereoqc.study.evaluating.logistic import MIN_FITTED
 from stereoqc.study.evaluating.views import Relation, rate_order
 
 
@@ -84,9 +85,10 @@ def legend(evaluation: Evaluation) -> str:
         if evaluation.across_sources
         else "for independent stimuli. Clips of one source are alike: --across-sources allows for that."
     )
+    fitted = f" A group's own curve needs {MIN_FITTED}." * evaluation.fit_groups
     return (
         f"The intervals are of 95 %, {intervals} "
-        f"A dash stands for fewer than {MIN_STIMULI} stimuli, or for values that do not vary."
+        f"A dash stands for values that do not vary, or for fewer than {MIN_STIMULI} stimuli.{fitted}"
     )
 
 

@@ -24,10 +24,12 @@ SYNONYMS = {
 }
 _NAMES = {role: names.split() for role, names in SYNONYMS.items()}
 
+# Words in the name of a column that says how a clip was made.
+CONDITION = re.compile("[km]bps|bitrate|qp|crf|fps|resolution|codec|condition|hrc|distortion")
 DESCRIPTION = re.compile(
-    f"{SUMMARY.pattern}|notes?|comments?|remarks?|time|timestamp|date|duration|[km]bps|bitrate|rate|qp|crf"
-    "|fps|width|height|resolution|codec|level|condition|hrc|distortion|session|order|trial|repetition"
-    "|index|unnamed|group|depth|symmetry|eye|version|age|gender|psnr|ssim|fsim|vmaf"
+    f"{SUMMARY.pattern}|{CONDITION.pattern}|notes?|comments?|remarks?|time|timestamp|date|duration|rate"
+    "|width|height|level|session|order|trial|repetition|index|unnamed|group|depth|symmetry|eye|version"
+    "|age|gender|psnr|ssim|fsim|vmaf"
 )
 COUNTERS = {"id", "no", "no.", "nr", "nr.", "#", "n", "row", "votes"}
 
@@ -78,7 +80,7 @@ def find_roles(header: Sequence[str]) -> dict[str, int]:
 
 def subject_columns(columns: Sequence[Column], scale: Scale) -> list[Column]:
     """Those that hold one subject's votes, and not notes, bit rates or the table's own statistics."""
-    plain = [column for column in columns if column.name and not _is_description(column.name)]
+    plain = [column for column in columns if column.name and not is_description(column.name)]
     stems = Counter(_stem(column.name) for column in plain)
     # s07 among s01 to s20 is a subject whatever it holds, so that its faults are told.
     voting = {_stem(c.name) for c in plain if stems[_stem(c.name)] > 1 and c.is_mostly_on(scale)}
@@ -92,7 +94,7 @@ def subject_columns(columns: Sequence[Column], scale: Scale) -> list[Column]:
 
 def stimulus_columns(columns: Sequence[Column], scale: Scale, known: Collection[int]) -> list[Column]:
     """Those that hold the votes on one stimulus, whose name may well have a word such as kbps in it."""
-    named = [c for c in columns if c.name and c.index not in known and not _is_description(c.name, all)]
+    named = [c for c in columns if c.name and c.index not in known and not is_description(c.name, all)]
     chosen = {*known, *(column.index for column in _vote_columns(named, scale, bool(known)))}
     return [column for column in columns if column.index in chosen]
 
@@ -104,7 +106,7 @@ def _vote_columns(columns: Sequence[Column], scale: Scale, found_some: bool) -> 
     return on_scale if found_some or 3 * len(on_scale) >= len(numeric) else numeric
 
 
-def _is_description(name: str, how_many_words: Callable[[Iterable[object]], bool] = any) -> bool:
+def is_description(name: str, how_many_words: Callable[[Iterable[object]], bool] = any) -> bool:
     words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     return fold(name) in COUNTERS or (bool(words) and how_many_words(map(DESCRIPTION.fullmatch, words)))
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from statistics import median
 
 from scheduler.tables import Row
 from stereoqc.study.errors import StudyError
-from stereoqc.study.scoring.columns import find_roles
+from stereoqc.study.scoring.columns import columns_for, find_roles, is_description
 from stereoqc.study.sheets import Sheet, column_letter, fold, is_missing, parse_number, read_rows
 
 MAX_TITLE_ROWS = 50
@@ -33,24 +34,31 @@ def find_table(path: Path, exclude: Collection[str], is_listed: Callable[[str], 
     named = [row for row in wide if {"stimulus", "subject"} & set(roles_in(row))]
     first = max(named, key=lambda row: (len(roles_in(row)), _filled(row))) if named else wide[0]
     below = rows[rows.index(first) + 1 :]
-    if not named and _holds_votes(first.cells):
+    # A pivot table has an empty corner above its names, whatever its subjects are called.
+    is_pivot = not first.cells[0] and bool(below) and _is_name(below[0].cells[0])
+    if not named and not is_pivot and _holds_votes(first.cells):
         return _without_header(path, [first, *below])
     if not below:
         raise StudyError(f"{path} has no votes below its header in row {first.line}.")
     sheet, roles, warnings = Sheet(path, first.cells, below), roles_in(first), []
-    texts = (i for i in range(len(sheet.header)) if i not in roles.values() and _holds_names(sheet, i))
+    texts = [i for i in range(len(sheet.header)) if i not in roles.values() and _holds_names(sheet, i)]
     if "subject" not in roles and 2 * sum(map(is_listed, sheet.columns)) >= len(sheet.columns):
         # A form's answers: the columns are the manifest's stimuli, so the rows are people.
-        if (index := roles.get("stimulus", next(texts, None))) is None:
+        people = (i for i in texts if not is_description(sheet.header[i]))
+        distinct = (i for i in texts if len({it.cells[i] for it in sheet.records}) == len(sheet.records))
+        if (index := roles.get("stimulus", next(chain(people, distinct), None))) is None:
             raise StudyError(f"{path} has a column for each stimulus. Add one named subject.")
         roles = {"subject": index}
     elif "stimulus" not in roles and "vote" in roles:
         raise StudyError(f"{path} has no column named stimulus. It has {', '.join(sheet.columns)}.")
-    elif "stimulus" not in roles and "subject" not in roles:
-        if (index := next(texts, None)) is not None:
+    elif "subject" not in roles and not columns_for("stimulus", sheet.header):
+        if (index := roles.get("stimulus", next(iter(texts), None))) is not None:
             roles["stimulus"] = index
         read_as = "its row's number" if index is None else f"column {column_letter(index)}"
-        warnings.append(f"{path} has no column named stimulus. Each row is read as one, named by {read_as}.")
+        warnings.append(
+            f"{path} has no column named stimulus. Each row is read as one, named by {read_as}. "
+            "If the rows are people, name their column subject."
+        )
     return Table(sheet, roles, warnings)
 
 
@@ -79,4 +87,8 @@ def _holds_votes(cells: Sequence[str]) -> bool:
 
 def _holds_names(sheet: Sheet, index: int) -> bool:
     cells = [record.cells[index] for record in sheet.records]
-    return 2 * sum(not is_missing(cell) and parse_number(cell) is None for cell in cells) > len(cells)
+    return 2 * sum(map(_is_name, cells)) > len(cells)
+
+
+def _is_name(cell: str) -> bool:
+    return not is_missing(cell) and parse_number(cell) is None

@@ -74,10 +74,11 @@ def read_cells(
     if not chosen:
         raise StudyError(
             f"{path} has no column of single votes. It has {', '.join(table.sheet.columns)}. Give each "
-            "subject a column, or name three columns subject, stimulus and vote."
+            "subject one column, or give each vote a row, with the columns subject, stimulus and vote."
         )
-    used = {column.index for column in chosen}
-    if unused := [column for column in columns if column.filled and column.index not in used]:
+    used = {column.index for column in chosen} | {index for role, index in roles.items() if role != "vote"}
+    rest = [index for index, name in enumerate(header) if index not in used and fold(name) not in exclude]
+    if unused := [column for index in rest if (column := Column.of(table.sheet, index, scale)).filled]:
         listed = ", ".join(f"{column_letter(c.index)} ({c.name or 'no name'})" for c in unused)
         advice = "" if "subject" in roles else " If one is a subject, name it like the others."
         table.warnings.append(f"{path}: these columns are not read as votes: {listed}.{advice}")

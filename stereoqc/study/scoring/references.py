@@ -60,7 +60,7 @@ def find_references(
 ) -> References:
     """From a column that names each reference, or from each stimulus's content and a flag."""
     names = Names(zip(rows, rows, strict=True))
-    named, contents = (_values(sheet, roles.get(role), rows) for role in ("reference", "content"))
+    named, contents = (agreed_values(sheet, roles.get(role), rows) for role in ("reference", "content"))
     flag_column = roles.get("is_reference")
     if (
         flag_column is None
@@ -125,7 +125,7 @@ def _by_content(stimuli: Sequence[str], contents: Mapping[str, str], flagged: Se
     return found
 
 
-def _values(sheet: Sheet, index: int | None, rows: Mapping[str, Sequence[Record]]) -> dict[str, str]:
+def agreed_values(sheet: Sheet, index: int | None, rows: Mapping[str, Sequence[Record]]) -> dict[str, str]:
     """What a column says of each stimulus, on which all its rows must agree."""
     values: dict[str, str] = {}
     if index is None:

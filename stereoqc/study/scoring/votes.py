@@ -9,9 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from stereoqc.study.errors import StudyError, some
+from stereoqc.study.scoring.columns import CONDITION
 from stereoqc.study.scoring.header import find_table
 from stereoqc.study.scoring.layouts import Cell, Name, read_cells
-from stereoqc.study.scoring.references import Manifest, References, find_references, read_manifest, same_name
+from stereoqc.study.scoring.references import (
+    Manifest,
+    References,
+    agreed_values,
+    find_references,
+    read_manifest,
+    same_name,
+)
 from stereoqc.study.scoring.scale import Scale
 from stereoqc.study.sheets import Record, fold, is_missing
 
@@ -70,20 +78,29 @@ def read_votes(
         raise StudyError(f"{path}: {len(stimuli):,} stimuli by {len(subjects):,} subjects are too many.")
     values = _matrix(valid, stimuli, subjects, warnings)
 
+    records = _records_of(stimuli, cells)
+    if "stimulus" in table.roles:
+        for index, name in enumerate(table.sheet.header):
+            # Rows of one name at several bit rates are different clips, and no repeated votes.
+            if any(map(CONDITION.fullmatch, fold(name).split("_"))) and fold(name) not in excluded:
+                agreed_values(table.sheet, index, records)
     if manifest:
         references = manifest.references
         faults += _check_against(manifest, path, stimuli, warnings)
     else:
-        rows: dict[str, dict[int, Record]] = {stimulus.text: {} for stimulus in stimuli}
-        for cell in cells:
-            if cell.stimulus.text in rows:
-                rows[cell.stimulus.text][cell.record.line] = cell.record
-        records = {name: list(lines.values()) for name, lines in rows.items()}
         references = find_references(table.sheet, table.roles, records)
     reference_rows = _reference_rows(path, stimuli, references, faults, warnings)
     if faults and not keep_going:
         raise FaultyVotes(faults)
     return Votes(path, scale, stimuli, subjects, values, reference_rows, faults + warnings)
+
+
+def _records_of(stimuli: Sequence[Name], cells: Sequence[Cell]) -> dict[str, list[Record]]:
+    rows: dict[str, dict[int, Record]] = {stimulus.text: {} for stimulus in stimuli}
+    for cell in cells:
+        if cell.stimulus.text in rows:
+            rows[cell.stimulus.text][cell.record.line] = cell.record
+    return {name: list(lines.values()) for name, lines in rows.items()}
 
 
 def _spelled_alike(cells: Sequence[Cell], manifest: Manifest | None) -> list[Cell]:
