@@ -11,6 +11,8 @@ from stereoqc.report.video_advice import ADVICE
 from worker.options import Projection
 from worker.result import Result, Shot
 
+_SWAP_FIRST = "Swapped views reverse the parallax. Settle the eye order, and then check again."
+
 
 @dataclass(frozen=True)
 class Offence:
@@ -45,7 +47,9 @@ def _offences(result: Result, level: int, tolerances: Tolerances) -> Iterator[Of
             else:
                 unit = "% of width" if name == DEPTH_CONFLICT else METRICS[name].unit
             limit = stated[name][level - 1]
-            yield Offence(number, shot.start_s, shot.end_s, name, grade, value, limit, unit, advice.brief)
+            swapped = shot.grades.get("channel_mismatch", "ok") != "ok"
+            brief = _SWAP_FIRST if swapped and name.endswith("_parallax") else advice.brief
+            yield Offence(number, shot.start_s, shot.end_s, name, grade, value, limit, unit, brief)
 
 
 def _value(shot: Shot, name: str) -> float:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -25,8 +26,16 @@ def exit_on_signals() -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, Stopped) as stopped:
+        _close_abandoned(stopped)
         # A normal exit would wait for the measuring threads, which may be compiling. All output is flushed.
         os._exit(128 + (stopped.args[0] if isinstance(stopped, Stopped) else signal.SIGINT))
     finally:
         for number in fatal:
             signal.signal(number, signal.SIG_DFL)
+
+
+def _close_abandoned(stopped: BaseException) -> None:
+    """A signal that strikes as a `with` ends skips its clean-up, until nothing holds its generator."""
+    for frame, _ in traceback.walk_tb(stopped.__traceback__):
+        if frame.f_globals["__name__"] == "contextlib":
+            frame.clear()

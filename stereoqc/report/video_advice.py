@@ -19,7 +19,7 @@ ADVICE = {
         "them, which viewers seldom recognise but find very uncomfortable.",
         "Check the eye order of the footage, of the export and in the file's metadata, and exchange the "
         "views in these shots. Titles and graphics set at the wrong depth can give the same reading.",
-        "Exchange the views, or let `stereoqc fix` do it.",
+        "Check the eye order. `stereoqc fix` exchanges the views where it is sure.",
     ),
     "temporal_shift": Advice(
         "Views out of sync",

@@ -46,6 +46,12 @@ def test_warn_also_stops_at_warnings_and_a_headset_is_judged_in_degrees(clip):
     assert shift["value"] == pytest.approx(math.degrees(math.atan(3.3 / 500)), abs=0.02)
 
 
+def test_nobody_is_told_to_shift_views_that_are_swapped(tmp_path):
+    photo = write_photo(tmp_path / "a.png", faults=Faults(swapped=True), size=(384, 384))
+    advice = {it["name"]: it["advice"] for it in offences(str(photo), *VR180, "--fail-on", "bad")[1]}
+    assert "Settle the eye order" in advice["positive_parallax"]
+
+
 def test_a_screen_is_judged_in_percent_of_its_height(tmp_path):
     photo = write_photo(tmp_path / "a.png", faults=Faults(vertical_shift=12), projection="flat")
     _, found = offences(str(photo), *FLAT, "--fail-on", "bad")

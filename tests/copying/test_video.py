@@ -69,6 +69,11 @@ def test_sound_that_does_not_fit_is_refused_at_once(tmp_path):
         check_target(write(tmp_path / "a.mp4", sounds=["aac"]), tmp_path / "b.webm", False)
 
 
+def test_pcm_in_mp4_gets_a_warning(tmp_path):
+    source = write(tmp_path / "a.mov", sounds=["pcm_s24le"])
+    assert "loud noise" in copy(source, "b.mp4")[1] and not copy(source, "b.mov")[1]
+
+
 def test_ambisonics_stay_marked(tmp_path):
     sa3d = struct.pack(">I4sBBIBBI4I", 36, b"SA3D", 0, 0, 1, 0, 0, 4, 0, 1, 2, 3)
 

@@ -45,7 +45,8 @@ def test_a_screen_keeps_its_depth():
 
 
 @pytest.mark.parametrize(
-    ("lag", "made", "remains"), [(1.3, True, "0.30"), (-0.55, False, "0.55"), (-1.97, True, None)]
+    ("lag", "made", "remains"),
+    [(1.3, True, "0.30"), (-0.55, False, "0.55"), (-1.97, True, None), (0.89, True, None)],
 )
 def test_what_remains_of_a_lag(lag, made, remains):
     steps, faults = planned(temporal_shift=lag)

@@ -74,6 +74,13 @@ class Tracks:
         self._sounds = [
             (stream.id, copy.index) for stream, copy in self.copies.items() if stream.type == "audio"
         ]
+        if self._muxer == "mp4" and any(
+            _codec(stream).startswith("pcm_") for stream in self._source.streams.audio
+        ):
+            self.notes.append(
+                "PCM sound is new in MP4, and older players are silent or play it as loud noise. "
+                "A copy named .mov is safe."
+            )
         self._from_mp4 = "mp4" in self._source.format.name
         self._primings: dict[int, Fraction] = {}  # seconds, by the copy's track
         if self._from_mp4 and self._muxer == "matroska":

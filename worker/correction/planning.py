@@ -21,6 +21,7 @@ SURE_SWAP = 0.8  # flipping a good shot is worse than leaving a doubtful one
 PLAIN_SWAP = 0.98  # the cue of infinity alone cannot bring a good shot this far
 # Near half a frame a whole one gains nothing, and the next run might take it back.
 LEAST_LAG = 0.6
+LAG_DOUBT = 0.2  # a lag of whole frames may be misread by this much
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,8 @@ def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPla
             parallax=0 if rules.spherical else typical,
         )
     after = _parallax_after(values, swap, turn) | {METRIC_OF[step.name]: 0.0 for step in steps}
-    after["temporal_shift"] = ((values.get("temporal_shift") or 0) - lag) * (-1 if swap else 1)
+    rest = (values.get("temporal_shift") or 0) - lag
+    after["temporal_shift"] = 0 if lag and abs(rest) < LAG_DOUBT else rest * (-1 if swap else 1)
     return ShotPlan(shot, tuple(steps), tuple(_leftovers(shot, after, rules)), correction)
 
 
