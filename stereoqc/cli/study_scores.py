@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from stereoqc.cli.rows import write_table
-from stereoqc.cli.session import ending_cleanly
 from stereoqc.cli.study_output import check_outputs
 from stereoqc.cli.terminal import fail, printable, say
 from stereoqc.study.errors import StudyError
@@ -69,28 +68,25 @@ def scores(
     from stereoqc.study.scoring.scores import score
     from stereoqc.study.scoring.votes import FaultyVotes, read_votes
 
-    with ending_cleanly():
-        try:
-            votes = read_votes(file, limits, manifest, exclude=exclude or (), keep_going=keep_going)
-            result = score(votes, None if no_screening else screen)
-            if out:
-                write_sheet(
-                    out, COLUMNS, ([getattr(row, name) for name in COLUMNS] for row in result.stimuli)
-                )
-        except FaultyVotes as error:
-            _tell("Error", error.faults, "red")
-            say("Correct the table, or give --keep-going to score the rest.")
-            raise typer.Exit(1) from error
-        except StudyError as error:
-            fail(str(error))
-        if as_json:
-            print(json.dumps(result.to_json()))
-        else:
-            _show(result, with_table=out is None)
-        sys.stdout.flush()
-        _tell("Warning", result.warnings, "yellow")
+    try:
+        votes = read_votes(file, limits, manifest, exclude=exclude or (), keep_going=keep_going)
+        result = score(votes, None if no_screening else screen)
         if out:
-            say(f"Wrote {out}")
+            write_sheet(out, COLUMNS, ([getattr(row, name) for name in COLUMNS] for row in result.stimuli))
+    except FaultyVotes as error:
+        _tell("Error", error.faults, "red")
+        say("Correct the table, or give --keep-going to score the rest.")
+        raise typer.Exit(1) from error
+    except StudyError as error:
+        fail(str(error))
+    if as_json:
+        print(json.dumps(result.to_json()))
+    else:
+        _show(result, with_table=out is None)
+    sys.stdout.flush()
+    _tell("Warning", result.warnings, "yellow")
+    if out:
+        say(f"Wrote {out}")
 
 
 def _show(result: "Scores", with_table: bool) -> None:
