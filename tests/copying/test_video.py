@@ -143,7 +143,11 @@ def test_subtitles_chapters_and_titles(tmp_path):
 )
 def test_depth_chroma_and_colour_tags(tmp_path, codec, pixel_format, source, target, written):
     tags = {"color_range": 1, "colorspace": 9, "color_primaries": 9, "color_trc": 18}
-    source = write(tmp_path / source, codec=codec, pixel_format=pixel_format, stamps=[0, 40], **tags)
+    # With B-frames, x265 leaves the decoding times of two frames unset. The copy has to cope with that.
+    options = {"x265-params": "bframes=0"} if codec == "libx265" else None
+    source = write(
+        tmp_path / source, codec=codec, pixel_format=pixel_format, stamps=[0, 40], options=options, **tags
+    )
     target, _ = copy(source, target)
     frame = frames(target)[0]
     assert frame.format.name == pixel_format

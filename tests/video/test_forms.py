@@ -15,7 +15,7 @@ from tests.video.forms import encode, save, turned_clockwise, v360, with_exif_or
 FAULTS = Faults(rotation=0.6, vertical_shift=4.0, tint=(12, 0, -8))
 TOLERANCES = {"rotation": 0.03, "vertical_shift": 0.3, "near_parallax": 0.2, "far_parallax": 0.2}
 SIDE = 640
-X265 = {"crf": "8", "preset": "ultrafast", "x265-params": "log-level=none"}
+X265 = {"crf": "8", "preset": "ultrafast", "x265-params": "log-level=none:bframes=0"}
 VP9 = {"crf": "8", "b": "0", "deadline": "realtime", "cpu-used": "8"}
 
 
