@@ -1,5 +1,6 @@
 """Running the real command, and watching its processes."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -47,6 +48,7 @@ def select(engine, sql):
 
 def running_slot(engine, attempt=1):
     """The process that measures a video, as soon as there is one."""
+    gc.freeze()  # with torch imported, a full collection can stall this process for as long as the job runs
     query = f"SELECT pid FROM jobs WHERE state = 'running' AND attempts = {attempt}"
     return psutil.Process(wait_for(lambda: select(engine, query))[0][0])
 
