@@ -123,6 +123,18 @@ def test_a_subject_who_never_varies(run):
     assert values(run(text, "--no-screening"))["café_100"] == (7.5 / 4, values(result)["café_100"][1])
 
 
+def test_differences_that_are_only_rounding_give_no_z_scores(run):
+    # The mean of 1.1 and 1.3 is a hair above 1.2.
+    votes = [
+        *((row, 1.2) for row in ROWS[:2]),
+        (ROWS[2], 1.1),
+        (ROWS[2], 1.3),
+        *((row, 4) for row in ROWS[3:]),
+    ]
+    result = run(LONG + "".join(f"s04,{','.join(row[:3])},{vote}\n" for row, vote in votes))
+    assert "s04 never varies in the difference from the reference" in result.stderr
+
+
 def test_a_repeated_vote_counts_once(run):
     result = run(LONG + "s01,café_100,0,0,4\n")
     assert values(result)["café_100"][0] == 2 and "row 20" in result.stderr

@@ -11,8 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from stereoqc.study.spread import varies
-
 MIN_STIMULI = 5  # four are in perfect order by chance one time in twelve
 MIN_SOURCES = 3
 # A step that may lie anywhere fits this many times the noise that a linear term does, in simulations.
@@ -99,6 +97,11 @@ def _source_reach(
         return None
     without_each = [statistic(x[sources != source], y[sources != source]) for source in each]
     return float(stats.t.ppf(0.975, len(each) - 1) * math.sqrt((len(each) - 1) * np.var(without_each)))
+
+
+def varies(values: np.ndarray) -> bool:
+    """By more than rounding errors do. The bound is relative, as a metric may have any scale."""
+    return len(values) > 0 and bool(np.ptp(values) > 1e-13 * np.abs(values).max())
 
 
 def _can_correlate(x: np.ndarray, y: np.ndarray) -> bool:

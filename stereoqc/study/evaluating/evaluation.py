@@ -9,13 +9,12 @@ import numpy as np
 
 from metrics.reference.catalog import Quality
 from stereoqc.study.errors import StudyError, Warn
-from stereoqc.study.evaluating.agreement import Estimate, lcc, rmse, srocc
+from stereoqc.study.evaluating.agreement import Estimate, lcc, rmse, srocc, varies
 from stereoqc.study.evaluating.columns import choose_metrics, read_metrics
 from stereoqc.study.evaluating.groups import Group, Traits, groups_of, sources_of, traits_of
 from stereoqc.study.evaluating.joining import find_column, join, require_overlap, scored, stimuli_named
 from stereoqc.study.evaluating.logistic import MIN_FITTED, PARAMETERS, Logistic, fit_logistic
 from stereoqc.study.sheets import fold, read_sheet
-from stereoqc.study.spread import varies
 
 
 @dataclass(frozen=True)

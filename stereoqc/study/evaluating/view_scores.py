@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stereoqc.study.errors import StudyError, Warn, some
+from stereoqc.study.evaluating.agreement import varies
 from stereoqc.study.evaluating.joining import Stimulus, find_column, join
 from stereoqc.study.sheets import Sheet, fold, parse_number
-from stereoqc.study.spread import varies
 
 _WORDS = {"left": {"left", "l"}, "right": {"right", "r"}, "stereo": {"stereo", "stereoscopic", "3d"}}
 _SCORE_WORDS = {"dmos", "mos", "score", "quality", "rating", "2d"}

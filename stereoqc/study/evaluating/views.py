@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stereoqc.study.errors import StudyError, Warn, some
-from stereoqc.study.evaluating.agreement import MIN_STIMULI, Estimate, lcc, mean, srocc
+from stereoqc.study.evaluating.agreement import MIN_STIMULI, Estimate, lcc, mean, srocc, varies
 from stereoqc.study.evaluating.evaluation import Agreement, Evaluation, Predictor, flat
 from stereoqc.study.evaluating.groups import (
     ASYMMETRIC,
@@ -32,7 +32,6 @@ from stereoqc.study.evaluating.joining import (
 from stereoqc.study.evaluating.view_scores import Columns, find_columns, find_score, view_scores
 from stereoqc.study.manifest import EYES
 from stereoqc.study.sheets import read_sheet
-from stereoqc.study.spread import varies
 
 
 @dataclass(frozen=True)

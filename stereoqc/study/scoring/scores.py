@@ -8,9 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from stereoqc.study.errors import some
-from stereoqc.study.scoring.screening import agreement, screen
+from stereoqc.study.scoring.screening import agreement, screen, varies
 from stereoqc.study.scoring.votes import Votes
-from stereoqc.study.spread import varies
 
 Screened = Literal["differences", "votes"]
 

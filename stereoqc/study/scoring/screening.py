@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stereoqc.study.spread import varies
-
 MAX_SHARE_OUTSIDE = 0.05
 MIN_ONE_SIDEDNESS = 0.3
 MIN_SCORES_TO_CORRELATE = 10
@@ -54,3 +52,8 @@ def agreement(scores: np.ndarray) -> np.ndarray:
         if len(own) >= MIN_SCORES_TO_CORRELATE and varies(own) and varies(others):
             correlations[subject] = np.corrcoef(own, others)[0, 1]
     return correlations
+
+
+def varies(values: np.ndarray) -> bool:
+    """By more than rounding. The bound is absolute, as differences and z-scores may all be near zero."""
+    return len(values) > 1 and bool(np.ptp(values) > 1e-9)
