@@ -1,6 +1,6 @@
 """The Python interface."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from metrics.reference.catalog import parse_qualities
 from stereoqc.inputs import analyze_input
 from stereoqc.limits import read_limits
-from worker.analysis import OnProgress
+from worker.analysis import OnProgress, OnStage
 from worker.comparing.request import Clip, Request
 from worker.correction.repairs import check_crf, parse_repairs
 from worker.options import Layout, Method, Options, Projection, Sampling, Squeeze
@@ -44,8 +44,7 @@ def analyze(
     With `evidence`, the result also holds pictures of the worst shots. `limits` is a TOML file of limits
     to grade by; a wrong one raises ValueError.
     """
-    if threads is not None and threads < 1:
-        raise ValueError(f"threads must be at least 1, not {threads}")
+    _check_threads(threads)
     options = _options(layout, projection, squeeze, sample, method, fov, two_files=right is not None)
     second = None if right is None else Path(right)
     return analyze_input(
@@ -75,7 +74,7 @@ def fix(
     squeeze: str = Options.squeeze,
     sample: str = Options.sample,
     method: str = Options.method,
-    on_progress: Callable[[str, float, float | None], None] | None = None,
+    on_progress: OnStage | None = None,
 ) -> "Plan":
     """Write a corrected copy of a video or photo, as `stereoqc fix` does with the same flags.
 
@@ -118,7 +117,7 @@ def compare(
     sample: str = Sampling.ALL,
     method: str = Options.method,
     threads: int | None = None,
-    on_progress: Callable[[str, float, float | None], None] | None = None,
+    on_progress: OnStage | None = None,
 ) -> "Comparison":
     """Measure how far a clip has come from its reference, as `stereoqc compare` does with the same flags.
 
@@ -128,8 +127,7 @@ def compare(
     """
     from worker.comparing.comparison import compare_clips  # `analyze` need not wait for it
 
-    if threads is not None and threads < 1:
-        raise ValueError(f"threads must be at least 1, not {threads}")
+    _check_threads(threads)
     options = _options(layout, projection, squeeze, sample, method, fov, two_files=False)
     request = Request(options, parse_qualities(metrics), Layout(distorted_layout), frames, no_reference)
     pristine = Clip(Path(reference), None if right is None else Path(right))
@@ -138,6 +136,11 @@ def compare(
     return compare_clips(
         pristine, damaged, request, threads=threads, on_progress=on_progress or (lambda *_: None)
     )
+
+
+def _check_threads(threads: int | None) -> None:
+    if threads is not None and threads < 1:
+        raise ValueError(f"threads must be at least 1, not {threads}")
 
 
 def _options(

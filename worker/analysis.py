@@ -21,6 +21,7 @@ from worker.video.thumbnails import Thumbnailer
 from worker.video.timeline import Cue, Timeline
 
 OnProgress = Callable[[float, float | None], None]
+OnStage = Callable[[str, float, float | None], None]  # the stage, what is done of it, and the total
 
 
 def analyze_file(

@@ -29,6 +29,9 @@ class Projection(StrEnum):
     FLAT = "flat"
 
 
+EQUIRECTANGULAR = (Projection.EQUIRECT180, Projection.EQUIRECT360)
+
+
 class Squeeze(StrEnum):
     AUTO = "auto"
     FULL = "full"

@@ -15,6 +15,7 @@ class Quality(StrEnum):
     CYCLOPEAN = "cyclopean_ms_ssim"
 
 
+EYES = ("left", "right")
 # These have one value for both views.
 OF_THE_PAIR = (Quality.JOINT_PSNR, Quality.CYCLOPEAN)
 

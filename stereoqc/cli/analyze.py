@@ -25,7 +25,7 @@ from stereoqc.cli.flags import (
 )
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.cli.terminal import fail, printable, say, stderr, stdout
+from stereoqc.cli.terminal import fail, printable, say, stderr, stdout, warn
 from stereoqc.gate import Offence, offences
 from stereoqc.report.video_file import check_target, write_whole
 from worker.options import Options
@@ -127,9 +127,9 @@ def _details(source: str) -> "Details":
         return Details(watch_url=(video := video_id(source)) and watch_url(video))
     if os.path.isfile(source) and os.path.isfile(info := info_file(Path(source))):  # noqa: PTH113
         try:
-            return Details(**read_details(info, lambda text: say(f"Warning: {text}", style="yellow")))
+            return Details(**read_details(info, warn))
         except (OSError, ValueError, RecursionError) as error:
-            say(f"Warning: {info}: cannot be read ({error}); the report goes without it.", style="yellow")
+            warn(f"{info}: cannot be read ({error}); the report goes without it.")
     return Details()
 
 
@@ -170,7 +170,7 @@ def _print(result: Result, as_json: bool, found: list[Offence] | None) -> None:
     elif result.status == Status.EXCLUDED:
         say(f"Excluded: {result.source}: {result.message}", style="yellow")
     for warning in result.warnings:
-        say(f"Warning: {result.source}: {warning}", style="yellow")
+        warn(f"{result.source}: {warning}")
 
 
 def _print_gate(result: Result, fail_on: FailOn, found: list[Offence], as_json: bool) -> None:

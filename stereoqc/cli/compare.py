@@ -18,7 +18,7 @@ from stereoqc.cli.flags import (
 )
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.cli.terminal import fail, printable, say, stdout
+from stereoqc.cli.terminal import fail, printable, stdout, warn
 from worker.comparing.request import Clip, CompareError, Request
 from worker.options import Layout, Method, Options, Sampling
 from worker.youtube.urls import is_url
@@ -136,4 +136,4 @@ def _compare_two(reference: Clip, distorted: Clip, request: Request, as_json: bo
     else:
         stdout().print(describe(comparison, request.options.method), soft_wrap=True)
     for warning in comparison.warnings:
-        say(f"Warning: {warning}", style="yellow")
+        warn(warning)

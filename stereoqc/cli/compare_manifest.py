@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.study_output import check_outputs
-from stereoqc.cli.terminal import fail, say, stderr
+from stereoqc.cli.terminal import fail, say, stderr, warn
 from stereoqc.study.errors import StudyError
 from stereoqc.study.measuring import Entry, Journal, Outcome, measure_entries, read_entries, write_table
 from worker.comparing.request import Request
@@ -54,7 +54,7 @@ def _measure(entries: list[Entry], request: Request, journal: Journal | None, as
                 say(f"Compared {len(outcomes)} of {len(entries)}: {entry.stimulus}")
             for warning in comparison.warnings:
                 if warning not in warned:
-                    say(f"Warning: {entry.stimulus}: {warning}", style="yellow")
+                    warn(f"{entry.stimulus}: {warning}")
                     warned.add(warning)
     if resumed := sum(outcome.resumed for outcome in outcomes):
         say(f"Kept from the unfinished run: {resumed} of {len(entries)} clips.")

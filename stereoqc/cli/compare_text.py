@@ -3,9 +3,9 @@
 from rich.text import Text
 
 from metrics.catalog import metrics_of
-from metrics.reference.catalog import SHOWN, Quality
+from metrics.reference.catalog import EYES, SHOWN, Quality
 from stereoqc.cli.terminal import printable
-from worker.comparing.comparison import EYES, Comparison
+from worker.comparing.comparison import Comparison
 from worker.options import Layout
 
 LABEL_WIDTH, VALUE_WIDTH = 20, 9

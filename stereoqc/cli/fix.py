@@ -19,7 +19,7 @@ from stereoqc.cli.flags import (
 )
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.cli.terminal import fail, printable, say, stdout
+from stereoqc.cli.terminal import fail, printable, stdout, warn
 from worker.correction.repairs import FixError, Repair, check_crf, parse_repairs
 from worker.options import Options
 from worker.youtube.urls import is_url
@@ -108,4 +108,4 @@ def fix(
     else:
         stdout().print(describe_plan(plan), soft_wrap=True)
     for warning in plan.warnings:
-        say(f"Warning: {source}: {warning}", style="yellow")
+        warn(f"{source}: {warning}")

@@ -12,7 +12,7 @@ from scheduler.lists import expand_lists
 from scheduler.sources import SourceError, find_videos
 from scheduler.youtube_sources import find_on_youtube, is_remote
 from stereoqc.cli.session import IN_USE, changing_corpus, choose_settings, ending_cleanly
-from stereoqc.cli.terminal import say
+from stereoqc.cli.terminal import say, warn
 from worker.options import Options
 from worker.services import Services
 from worker.storage import options_to_json
@@ -39,7 +39,7 @@ def taking_in(
             errors.append(line)
             say(f"Error: {line}", style="red")
 
-        entries = expand_lists(sources, _warn, complain)
+        entries = expand_lists(sources, warn, complain)
         settings = choose_settings([entry.source for entry in entries] or sources)
         found: list[Candidate | Listing] = []
         for entry in entries:
@@ -47,7 +47,7 @@ def taking_in(
                 if is_remote(entry.source):
                     found += find_on_youtube(entry.source, pages)
                 else:
-                    found += find_videos(entry.source, settings.home, _warn)
+                    found += find_videos(entry.source, settings.home, warn)
             except SourceError as error:
                 complain(f"{entry.place}{error}")
         if sources and not found:
@@ -62,10 +62,6 @@ def taking_in(
             if (added.new or listed.queued) and not settings.database_url:
                 (settings.home / IN_USE).touch()
             yield Intake(services, added.ids, listed.ids, _summary(added, listed), not errors)
-
-
-def _warn(line: str) -> None:
-    say(f"Warning: {line}", "yellow")
 
 
 def _summary(added: Added, listed: AddedListings) -> str:

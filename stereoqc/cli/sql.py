@@ -72,16 +72,15 @@ def sql(
 def _run(statement: str, write: Callable[..., None]) -> None:
     from db.query import read_only, shipped_queries
     from stereoqc.cli.session import reading_corpus
-    from stereoqc.cli.terminal import say
+    from stereoqc.cli.terminal import warn
 
     with reading_corpus() as services:
         with read_only(services.engine, shipped_queries()["methods"]) as methods:
             kinds = [f"{videos} by {method} version {version}" for method, version, videos, _ in methods.rows]
         if len(kinds) > 1:
-            say(
-                f"Warning: the videos were not all measured alike ({', '.join(kinds)}), so their values are "
-                "not comparable. Group or filter by method and metrics_version.",
-                style="yellow",
+            warn(
+                f"the videos were not all measured alike ({', '.join(kinds)}), so their values are "
+                "not comparable. Group or filter by method and metrics_version."
             )
         with read_only(services.engine, statement) as answer:
             write(answer.columns, answer.rows)

@@ -19,7 +19,7 @@ from stereoqc.cli.flags import (
 )
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.cli.terminal import fail, printable, say
+from stereoqc.cli.terminal import fail, printable, warn
 from stereoqc.study.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
 from stereoqc.study.errors import StudyError
 from stereoqc.study.manifest import MANIFEST, VIEWS
@@ -103,7 +103,7 @@ def encode(
         try:
             found = find_sources(sources, right or [], out)
             with progress_bar("Reading the sources") as show:
-                listing, made = build_set(found, out, options, settings, show, _warn)
+                listing, made = build_set(found, out, options, settings, show, warn)
         except StudyError as error:
             fail(str(error))
         except OSError as error:
@@ -111,10 +111,6 @@ def encode(
         except Exception as error:
             fail(f"Encoding stopped on an internal error, please report it: {error!r}")
     print(*map(printable, _summary(listing, made, out)), sep="\n")
-
-
-def _warn(message: str) -> None:
-    say(f"Warning: {message}", style="yellow")
 
 
 def _summary(listing: "Listing", made: int, out: Path) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stereoqc.cli.terminal import fail, printable, say
+from stereoqc.cli.terminal import fail, printable, say, warn
 from stereoqc.report.video_file import check_target, write_whole
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Warnings(list[str]):
 
     def add(self, warning: str) -> None:
         self.append(warning)
-        say(f"Warning: {warning}", style="yellow")
+        warn(warning)
 
 
 def check_outputs(inputs: Sequence[str], out: Path | None, report: Path | None = None) -> None:

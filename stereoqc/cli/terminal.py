@@ -33,6 +33,10 @@ def say(message: str, style: str | None = None) -> None:
     stderr().print(printable(message), style=style, soft_wrap=True)
 
 
+def warn(message: str) -> None:
+    say(f"Warning: {message}", style="yellow")
+
+
 def fail(message: str) -> NoReturn:
     """End the command with one line of explanation and exit status 1."""
     say(f"Error: {message}", style="red")

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
+from metrics.reference.catalog import EYES
+
 MANIFEST, VIEWS = "manifest.csv", "views.csv"
 STEREO_FOLDER, VIEW_FOLDER = "stereo", "views"
-EYES = ("left", "right")
 
 _SHARED = ("stimulus", "file", "source", "reference", "is_reference")
 _DEPTH = ("depth_budget", "depth_group")

@@ -11,10 +11,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from metrics.catalog import METRICS_VERSION, metrics_of
-from metrics.reference.catalog import OF_THE_PAIR
+from metrics.reference.catalog import EYES, OF_THE_PAIR
 from stereoqc.study.errors import StudyError
 from stereoqc.study.sheets import Record, read_sheet, write_sheet
-from worker.comparing.comparison import EYES, Comparison, compare_clips
+from worker.comparing.comparison import Comparison, compare_clips
 from worker.comparing.request import Clip, CompareError, Request
 from worker.comparing.scoring import Memory
 from worker.options import Layout

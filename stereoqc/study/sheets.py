@@ -132,13 +132,15 @@ class Sheet:
         return {mark for mark in ".," if any(mark in cell for cell in clear)}
 
 
-def read_sheet(path: Path, *, key: str = "stimulus") -> Sheet:
-    """The table under the first row that names the column `key`."""
+def read_sheet(path: Path) -> Sheet:
+    """The table under the first row that names the column `stimulus`."""
     rows = read_rows(path)
     for index, row in enumerate(rows):
-        if fold(key) in map(fold, row.cells):
+        if "stimulus" in map(fold, row.cells):
             return Sheet(path, row.cells, rows[index + 1 :])
-    raise StudyError(f"{path} has no column named {key}. Give the column of the clips' names that heading.")
+    raise StudyError(
+        f"{path} has no column named stimulus. Give the column of the clips' names that heading."
+    )
 
 
 def read_rows(path: Path) -> list[Row]:

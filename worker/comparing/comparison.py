@@ -1,6 +1,6 @@
 """Two clips become a comparison. The command, the Python interface and a manifest all come through here."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,23 +8,22 @@ from statistics import fmean
 from typing import Any
 
 from metrics.catalog import Values
-from metrics.reference.catalog import OF_THE_PAIR, Quality
+from metrics.reference.catalog import EYES, OF_THE_PAIR, Quality
 from metrics.reference.psnr import MAX_PSNR
 from metrics.reference.ssim import SCALE_WEIGHTS, WINDOW, scales_within
 from metrics.views import Size
+from worker.analysis import OnStage
 from worker.comparing.analysis import analyze_distorted
 from worker.comparing.luma import Coding, bits_of, coding_of
 from worker.comparing.measuring import Totals, measure
 from worker.comparing.pairing import Pairing, moments
 from worker.comparing.request import Clip, CompareError, Request
-from worker.comparing.scoring import EQUIRECTANGULAR, Memory, Scorer
+from worker.comparing.scoring import Memory, Scorer
 from worker.comparing.sides import Side, open_distorted, open_reference
 from worker.comparing.vmaf import why_no_vmaf
 from worker.cores import usable_cores
-from worker.options import Layout, Sampling
+from worker.options import EQUIRECTANGULAR, Layout, Sampling
 
-OnProgress = Callable[[str, float, float | None], None]  # the stage, what is done of it, and the total
-EYES = ("left", "right")
 DECIMALS = 6  # float32 gives no more
 
 
@@ -55,7 +54,7 @@ def compare_clips(
     request: Request,
     *,
     threads: int | None = None,
-    on_progress: OnProgress = lambda *_: None,
+    on_progress: OnStage = lambda *_: None,
     memory: Memory | None = None,
 ) -> Comparison:
     """Raises CompareError. One `memory` for several calls spares the views that they have in common."""

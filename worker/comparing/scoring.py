@@ -19,7 +19,6 @@ Scores = dict[Quality, float]
 # The costly scores of views that were seen before, by a digest of their samples.
 Memory = dict[bytes, Scores]
 MEMORY_LIMIT = 100_000  # entries, of about 400 bytes
-EQUIRECTANGULAR = (Projection.EQUIRECT180, Projection.EQUIRECT360)
 
 
 class Scorer:

@@ -27,6 +27,12 @@ class Picture:
     color_trc: int = _UNSPECIFIED
     pixel_aspect: Fraction = Fraction(1)
 
+    def new_frame(self) -> av.VideoFrame:
+        frame = av.VideoFrame(*self.size, self.pixel_format)
+        frame.color_range, frame.colorspace = self.color_range, self.colorspace
+        frame.color_primaries, frame.color_trc = self.color_primaries, self.color_trc
+        return frame
+
 
 @dataclass(frozen=True)
 class Encoder:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from metrics.views import Size
 from worker.copying.tagging import cut_off
-from worker.options import Projection
+from worker.options import EQUIRECTANGULAR
 from worker.video.format import StereoFormat
 from worker.video.metadata.statement import XMP_END, XMP_NAMESPACE, XMP_START, statement
 
@@ -18,7 +18,7 @@ _NAMESPACES = {
 
 def states_panorama(stereo_format: StereoFormat) -> bool:
     """GPano can describe only a part of the sphere, so no fisheye and no bars."""
-    equirectangular = stereo_format.projection in (Projection.EQUIRECT180, Projection.EQUIRECT360)
+    equirectangular = stereo_format.projection in EQUIRECTANGULAR
     return equirectangular and min(cut_off(stereo_format)) > -1e-3
 
 

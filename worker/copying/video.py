@@ -121,11 +121,9 @@ class _Sink:
         self._tracks.copy_until(math.inf)
 
     def _write(self, eyes: Eyes, source: Pending) -> None:
-        frame = av.VideoFrame(*self._picture.size, self._picture.pixel_format)
+        frame = self._picture.new_frame()
         planes = planes_of(frame, Turn())
         self._packing.pack(eyes.left, eyes.right, source.planes, (planes.y, planes.u, planes.v))
-        frame.color_range, frame.colorspace = self._picture.color_range, self._picture.colorspace
-        frame.color_primaries, frame.color_trc = self._picture.color_primaries, self._picture.color_trc
         frame.pts = self._latest = max(self._origin + round(eyes.time_s / self._tick), self._latest + 1)
         frame.time_base = self._tick
         self._durations[frame.pts] = max(source.duration or 0, 0) or self._step

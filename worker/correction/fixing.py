@@ -1,12 +1,12 @@
 """Measure a file, plan its repairs, and write the corrected copy."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from metrics.grades import USUAL, Tolerances
-from worker.analysis import OnProgress, analyze_file
+from worker.analysis import OnProgress, OnStage, analyze_file
 from worker.copying.target import CopyError, check_target
 from worker.copying.writing import write_copy
 from worker.cores import usable_cores
@@ -22,8 +22,6 @@ from worker.video.detection.choice import NotStereoError
 from worker.video.picking import frames_including
 from worker.video.source import open_source, opener
 from worker.video.summary import MISLEADING_LAG, OUT_OF_SYNC
-
-OnStage = Callable[[str, float, float | None], None]  # the stage, the seconds done in it, and the total
 
 
 def fix_file(

@@ -17,7 +17,7 @@ from metrics.surround import painted_over
 from metrics.views import FULL, StereoPair
 from worker.copying.unpacking import Unpacker
 from worker.correction.color_points import Points, match_colors
-from worker.options import Layout, Projection
+from worker.options import EQUIRECTANGULAR, Layout
 from worker.result import Shot
 from worker.video.decoding import Frame
 from worker.video.format import StereoFormat, Surround
@@ -70,7 +70,7 @@ class Survey:
     def colors(self) -> Points:
         unpacker = Unpacker(self.stereo_format, self.moments[0][0].picture)
         eyes = (list(unpacker.eyes(moment)) for moment in self.moments)
-        has_poles = self.stereo_format.projection in (Projection.EQUIRECT180, Projection.EQUIRECT360)
+        has_poles = self.stereo_format.projection in EQUIRECTANGULAR
         return match_colors([(first.left, second.right) for first, second in eyes], has_poles)
 
     @cached_property

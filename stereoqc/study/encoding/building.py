@@ -9,7 +9,6 @@ from pathlib import Path
 import av
 
 from metrics.catalog import METRICS_VERSION
-from stereoqc.study.encoding.finding import Files
 from stereoqc.study.encoding.folder import Member, SetFolder, open_set, recipe_of
 from stereoqc.study.encoding.jobs import Job, run_jobs
 from stereoqc.study.encoding.listing import Listing, series_of, write_tables
@@ -19,27 +18,27 @@ from stereoqc.study.encoding.settings import Settings
 from stereoqc.study.encoding.source import Source, inspect_source
 from stereoqc.study.errors import StudyError, Warn
 from stereoqc.study.manifest import MANIFEST, VIEWS, Series
-from worker.analysis import analyze_file
+from worker.analysis import OnStage, analyze_file
+from worker.comparing.request import Clip
 from worker.copying.packing import packed_format
 from worker.options import Options, Projection
 from worker.result import Status
 from worker.video.container import UnreadableError
 from worker.video.detection.names import read_name
 
-OnProgress = Callable[[str, float, float | None], None]  # the stage's label, what is done, and the total
 # A lossless stereo clip takes this share of its two pristine views, or more.
 _LEAST_SHARE = 0.5
 
 
 def build_set(
-    found: Sequence[Files], out: Path, options: Options, settings: Settings, show: OnProgress, warn: Warn
+    found: Sequence[Clip], out: Path, options: Options, settings: Settings, show: OnStage, warn: Warn
 ) -> tuple[Listing, int]:
     """The set, and how many of its clips had to be made. Raises StudyError."""
     try:
         sources = []
-        for number, files in enumerate(found):
+        for number, clip in enumerate(found):
             show("Reading the sources", number, len(found))
-            sources.append(inspect_source(files, options, settings.size))
+            sources.append(inspect_source(clip, options, settings.size))
         with open_set(out, warn) as folder:
             named = name_sources(sources, folder.members, out)
             for name in named:
@@ -58,10 +57,10 @@ def build_set(
 
 
 def _enrol(
-    folder: SetFolder, name: str, source: Source, settings: Settings, show: OnProgress, warn: Warn
+    folder: SetFolder, name: str, source: Source, settings: Settings, show: OnStage, warn: Warn
 ) -> None:
     """Records the source with its depth budget, and takes away what no longer holds."""
-    path, before = source.files.path, folder.members.get(name)
+    path, before = source.clip.path, folder.members.get(name)
     measuring = recipe_of(source.sha256, *map(str, astuple(source.options)), METRICS_VERSION)
     notes: list[str] = []
     if before and before.measuring == measuring:
@@ -100,9 +99,9 @@ def _enrol(
 
 
 def _measure(source: Source, show: Callable[[float, float | None], None]) -> tuple[float | None, list[str]]:
-    result = analyze_file(source.files.path, source.options, right=source.files.right, on_progress=show)
+    result = analyze_file(source.clip.path, source.options, right=source.clip.right, on_progress=show)
     if result.status != Status.DONE:
-        raise StudyError(f"{source.files.path}: {result.message}")
+        raise StudyError(f"{source.clip.path}: {result.message}")
     budget = result.metrics.get("depth_budget")
     return budget and round(budget, 4), list(result.warnings)
 
@@ -114,7 +113,7 @@ def _misleading(name: str, source: Source) -> list[str]:
     return [f"Its name says {named}, but its clips are {layout}. Some players go by the name."]
 
 
-def _encode(folder: SetFolder, plans: Sequence[Recipes], show: OnProgress) -> int:
+def _encode(folder: SetFolder, plans: Sequence[Recipes], show: OnStage) -> int:
     def run(label: str, jobs: list[Job]) -> int:
         run_jobs(folder, jobs, lambda done: show(label, done, len(jobs)))
         return len(jobs)

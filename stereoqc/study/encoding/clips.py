@@ -65,11 +65,9 @@ def write_clip(path: Path, form: Form, encoder: Encoder, frames: Iterable[Shown]
 
         latest = -1
         for time_s, planes in frames:
-            frame = av.VideoFrame(*picture.size, picture.pixel_format)
+            frame = picture.new_frame()
             for into, plane in zip(planes_in(frame), planes, strict=True):
                 into[:] = plane
-            frame.color_range, frame.colorspace = picture.color_range, picture.colorspace
-            frame.color_primaries, frame.color_trc = picture.color_primaries, picture.color_trc
             frame.pts = latest = max(round(time_s / form.tick), latest + 1)
             frame.time_base = form.tick
             encode(frame)

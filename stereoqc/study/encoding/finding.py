@@ -2,37 +2,31 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
 from scheduler.sources import VIDEO_SUFFIXES
 from stereoqc.study.encoding.folder import is_clip_of_a_set
 from stereoqc.study.errors import StudyError
+from worker.comparing.request import Clip
 
 _SUFFIXES = VIDEO_SUFFIXES | {".y4m", ".nut"}  # in which labs keep raw video
 
 
-@dataclass(frozen=True)
-class Files:
-    path: Path
-    right: Path | None = None  # where `path` holds only the left view
-
-
-def find_sources(inputs: Sequence[Path], rights: Sequence[Path], out: Path) -> list[Files]:
+def find_sources(inputs: Sequence[Path], rights: Sequence[Path], out: Path) -> list[Clip]:
     """`rights` is empty, or has a partner for each input. A file that is named twice counts once."""
-    found: dict[str, Files] = {}
+    found: dict[str, Clip] = {}
     for path, right in zip_longest(inputs, rights):
-        for files in _in_folder(path, right) if path.is_dir() else [Files(path, right)]:
-            for file in filter(None, (files.path, files.right)):
+        for clip in _in_folder(path, right) if path.is_dir() else [Clip(path, right)]:
+            for file in clip.files:
                 real = Path(os.path.realpath(file))
                 if is_clip_of_a_set(real) and real.parent.parent == out.resolve():
                     raise StudyError(f"{file} lies among the clips of {out}. Move it, or give another --out.")
-            found.setdefault(os.path.realpath(files.path), files)
+            found.setdefault(os.path.realpath(clip.path), clip)
     return list(found.values())
 
 
-def _in_folder(folder: Path, right: Path | None) -> list[Files]:
+def _in_folder(folder: Path, right: Path | None) -> list[Clip]:
     if right is not None and not right.is_dir():
         raise StudyError(f"{folder} is a folder, so --right must be one too, with the same file names.")
     videos = [
@@ -43,4 +37,4 @@ def _in_folder(folder: Path, right: Path | None) -> list[Files]:
     shown = [video for video in videos if not any(part.startswith(".") for part in video.parts)]
     if not shown:
         raise StudyError(f"{folder}: There are no videos in this folder. Name a file to try it anyway.")
-    return [Files(folder / video, right and right / video) for video in shown]
+    return [Clip(folder / video, right and right / video) for video in shown]

@@ -25,14 +25,14 @@ def name_sources(sources: Sequence[Source], members: Mapping[str, Member], out: 
         if source not in names:
             # Some file systems ignore case.
             taken = {name.casefold() for name in chain(members, names.values())}
-            stem = _plain(source.files.path.stem)
+            stem = _plain(source.clip.path.stem)
             choices = chain([stem], (f"{stem}-{number}" for number in count(2)))
             names[source] = next(name for name in choices if name.casefold() not in taken)
     return {names[source]: source for source in sources}
 
 
 def place_of(source: Source, out: Path) -> str:
-    path = source.files.path
+    path = source.clip.path
     return os.path.relpath(path.parent.resolve() / path.name, out.resolve())
 
 
@@ -42,7 +42,7 @@ def _is_in_place(source: Source, member: Member, out: Path) -> bool:
 
 def _has_moved(source: Source, member: Member, out: Path) -> bool:
     before = out / member.path
-    return member.sha256 == source.sha256 and (before.name == source.files.path.name or not before.exists())
+    return member.sha256 == source.sha256 and (before.name == source.clip.path.name or not before.exists())
 
 
 def _plain(stem: str) -> str:

@@ -10,9 +10,9 @@ from av.video.reformatter import Interpolation
 
 from metrics.views import Size
 from stereoqc.study.encoding.clips import Form, Shown, planes_in
-from stereoqc.study.encoding.finding import Files
 from stereoqc.study.encoding.folder import recipe_of, sha256_of
 from stereoqc.study.errors import StudyError
+from worker.comparing.request import Clip
 from worker.copying.encoders import H264, Picture
 from worker.copying.hdr import carry_hdr
 from worker.copying.meshes import within_eye
@@ -35,7 +35,7 @@ _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    files: Files
+    clip: Clip
     options: Options
     sha256: str
     stereo_format: StereoFormat
@@ -49,8 +49,8 @@ class Source:
         """One view, in the size and pixel format of the set."""
         wanted = self.views[eye].picture
         with (
-            naming_errors(self.files),
-            opener(self.files.path, self.options, self.files.right, 1)() as (_, reader),
+            naming_errors(self.clip),
+            opener(self.clip.path, self.options, self.clip.right, 1)() as (_, reader),
         ):
             unpacker = None
             for frame in reader.frames():
@@ -66,16 +66,16 @@ class Source:
                 yield Shown(frame.time_s, planes_in(fitted))
 
 
-def inspect_source(files: Files, options: Options, size: Size | None) -> Source:
+def inspect_source(clip: Clip, options: Options, size: Size | None) -> Source:
     """Quick, and raises StudyError for a source of which no clips can be made."""
-    with naming_errors(files), open_source(files.path, options, files.right) as (found, reader):
+    with naming_errors(clip), open_source(clip.path, options, clip.right) as (found, reader):
         if reader.is_photo:
             raise UnreadableError("This is a photo, which has no bit rate. Give a video.")
         first = next(reader.frames()).picture
         unpacker = Unpacker(found, first)
-        with open_stream(files.path) as stream:
+        with open_stream(clip.path) as stream:
             rate, tick = frame_rate(stream), stream.time_base or Fraction(1, 90_000)
-            declared = declared_by(files.path, stream)
+            declared = declared_by(clip.path, stream)
         packed = packed_format(found)
         view = _view_picture(unpacker, found, size)
         both = _stereo_picture(view, packed, keep_squeeze=size is None)
@@ -85,7 +85,7 @@ def inspect_source(files: Files, options: Options, size: Size | None) -> Source:
             )
         if max(both.size) > _LONGEST_SIDE:
             raise UnreadableError("Its two views do not fit one frame of H.264. Give a smaller --size.")
-        sha256 = "+".join(sha256_of(file) for file in (files.path, files.right) if file)
+        sha256 = "+".join(sha256_of(file) for file in clip.files)
     tags = video_tags(replace(packed, squeeze=Squeeze.FULL) if size else packed, both, declared)
     stereo = Form(both, rate, tick, tags, carry_hdr(first, H264)[0])
     left, right = (
@@ -93,15 +93,15 @@ def inspect_source(files: Files, options: Options, size: Size | None) -> Source:
     )
     recipe = recipe_of(sha256, found.layout.value, unpacker.packing, view, both, tags)
     notes = (*_conversions(unpacker, view, size), *tags.notes)
-    return Source(files, options, sha256, found, (left, right), stereo, recipe, reader.declared_s, notes)
+    return Source(clip, options, sha256, found, (left, right), stereo, recipe, reader.declared_s, notes)
 
 
 @contextmanager
-def naming_errors(files: Files) -> Iterator[None]:
+def naming_errors(clip: Clip) -> Iterator[None]:
     try:
         yield
     except (UnreadableError, NotStereoError) as error:
-        raise StudyError(f"{files.path}: {error}") from error
+        raise StudyError(f"{clip.path}: {error}") from error
 
 
 def _view_picture(unpacker: Unpacker, found: StereoFormat, size: Size | None) -> Picture:

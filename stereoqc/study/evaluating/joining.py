@@ -135,9 +135,9 @@ def warn_of_filled_cells(stimuli: Sequence[Stimulus], score: str, warn: Warn) ->
 
 def require_overlap(sheet: Sheet, stimuli: Sequence[Stimulus], score: str) -> list[str]:
     """The names that the table lacks. To lack all is an error, which shows how each side spells them."""
-    names = sheet.by("stimulus")
     lacking = [it.name for it in stimuli if not any(row.sheet is sheet for row in it.records)]
     if len(lacking) == len(stimuli):
+        names = sheet.by("stimulus")
         raise StudyError(
             f"{sheet.path} has none of the stimuli that have a {score}: it has {some(list(names), 2)}, "
             f"and they are {some(lacking, 2)}. Their names must be the same in all tables."

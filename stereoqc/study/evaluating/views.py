@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from metrics.reference.catalog import EYES
 from stereoqc.study.errors import StudyError, Warn, some
 from stereoqc.study.evaluating.agreement import MIN_STIMULI, Estimate, lcc, mean, srocc, varies
 from stereoqc.study.evaluating.evaluation import Agreement, Evaluation, Predictor, flat
@@ -30,7 +31,6 @@ from stereoqc.study.evaluating.joining import (
     warn_of_filled_cells,
 )
 from stereoqc.study.evaluating.view_scores import Columns, find_columns, find_score, view_scores
-from stereoqc.study.manifest import EYES
 from stereoqc.study.sheets import read_sheet
 
 
