@@ -69,6 +69,7 @@ corpus = Table(
     Column("failing_videos", ARRAY(BigInteger), nullable=False, server_default="{}"),
     Column("failing_listings", ARRAY(BigInteger), nullable=False, server_default="{}"),
     Column("last_full_streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
+    Column("player_client", Text),  # the one that last served stereo
 )
 
 videos = Table(
