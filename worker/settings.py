@@ -24,7 +24,8 @@ _COOKIE_LINE = re.compile(
 
 
 def default_home() -> Path:
-    if os.geteuid() == 0:  # PostgreSQL then runs as another account, which has no business in root's home
+    # PostgreSQL then runs as another account, which has no business in root's home.
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
         return Path("/var/lib/stereoqc")
     return platformdirs.user_data_path("stereoqc")
 
