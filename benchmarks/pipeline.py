@@ -8,6 +8,7 @@ It exits with 1 if a target is missed.
 import argparse
 import os
 import random
+import shutil
 import statistics
 import subprocess
 import sys
@@ -25,8 +26,8 @@ from db.listings import Finding, Listing, add_findings, add_listings
 from db.status import read_status
 from scheduler.dispatcher import WINDOW
 from tests.media import Shot, write_clip
-from tests.pipeline.processes import COMMAND, running_slot, select, stereoqc
-from tests.youtube.standin import StandIn
+from tests.pipeline.processes import COMMAND, running_slot, select, stereoqc, wait_for
+from tests.youtube.standin import CLIENTS, StandIn, Stream
 from worker.analysis import analyze_file
 from worker.options import Options
 from worker.services import open_services
@@ -43,8 +44,8 @@ def corpus(home):
 
 
 @contextmanager
-def launched(home, *arguments):
-    environment = os.environ | {"STEREOQC_HOME": str(home)}
+def launched(home, *arguments, stall_seconds=300):
+    environment = os.environ | {"STEREOQC_HOME": str(home), "STEREOQC_STALL_SECONDS": str(stall_seconds)}
     with (
         (home / "run.log").open("a") as log,
         subprocess.Popen([COMMAND, "run", *map(str, arguments)], env=environment, stderr=log) as run,
@@ -55,11 +56,31 @@ def launched(home, *arguments):
             run.terminate()
 
 
+def awkward_video(youtube, name, number, clip):
+    """One in 10 is private, one in 50 flat and one in 100 too long. The rest can be measured."""
+    kinds = {
+        1: {"formats": (Stream(stereo=False),)},
+        2: {"formats": (Stream(stereo=False), Stream(571, 7680, 4320, "av01"))},
+        3: {"formats": (Stream(projection="EQUIRECTANGULAR"),)},
+        4: {"formats": (Stream(upscaled=True), Stream(136, 1280, 720))},
+        5: {"formats": (Stream(size=0),), "media_faults": [None, "cut"]},
+        6: {"media_faults": ["cut", 503] * 4},
+        7: {"media_faults": [403, 403]},
+    }
+    fields = kinds.get(number % 50, {})
+    if number % 100 == 8:
+        fields = {"duration_s": 13 * 3600}
+    if number % 500 == 9:
+        fields = {"media_faults": ["trickle"]}
+    youtube.add_video(name, clip, refusal=None if number % 10 else "Private video", **fields)
+
+
 def survival(home, youtube, clip, count):
-    """Searches that overlap, with one private video in ten, and half again as many as are needed."""
+    """Overlapping searches with half again as many videos as needed, through one fault after another."""
     ids = [f"s{number:010}" for number in range(count * 3 // 2)]
     for number, name in enumerate(ids):
-        youtube.add_video(name, clip, refusal=None if number % 10 else "Private video")
+        awkward_video(youtube, name, number, clip)
+    youtube.shorts = [youtube.add_video("short000000", clip).id]
     chance = random.Random(0)
     for number, query in enumerate(SEARCHES):
         found = ids[number :: len(SEARCHES)] + chance.sample(ids, 5)
@@ -76,26 +97,55 @@ def survival(home, youtube, clip, count):
                     sys.exit(f"The run ended early:\n{(home / 'run.log').read_text()[-2000:]}")
                 time.sleep(0.2)
 
-        with launched(home, *arguments) as run:
-            reach(0.2)
+        def until_paused_twice(switch, value):
+            before = getattr(youtube, switch)
+            setattr(youtube, switch, value)
+            wait_for(lambda: select(engine, "SELECT rate_limits >= 2 FROM corpus")[0][0])
+            setattr(youtube, switch, before)
+
+        with launched(home, *arguments, stall_seconds=20) as run:
+            reach(0.1)
             worker = running_slot(engine).parent()
             for process in [worker, *worker.children()]:
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
-            reach(0.4)
+            reach(0.2)
             with redis.Redis.from_url(services.broker_url().replace("redis+socket", "unix")) as broker:
                 broker.flushall()
-            reach(0.6)
-            run.kill()
-        with launched(home, *arguments) as run:
+            lasting = {"bot_check": True, "sabr_clients": CLIENTS, "cut_off_clients": CLIENTS}
+            for step, fault in enumerate((lasting | {"flat_only": True, "rate_limited": True}).items()):
+                reach(0.3 + step / 10)
+                until_paused_twice(*fault)
+            reach(0.8)
+            youtube.page_check, youtube.sabr_clients = True, {"VISIONOS"}
+            reach(0.9)
+            shutil.rmtree((home / "runtime").resolve())
             status = run.wait()
-        counts = dict(select(engine, "SELECT status, count(*) FROM video_summary GROUP BY 1"))
+        youtube.page_check, youtube.sabr_clients = False, set()
+    with corpus(home) as services:
+        engine = services.engine
+        counts = dict(
+            select(engine, "SELECT coalesce(reason, status), count(*) FROM video_summary GROUP BY 1")
+        )
         results = select(engine, "SELECT count(*), count(DISTINCT source) FROM shot_summary")[0]
         retried = select(engine, "SELECT count(*) FROM video_summary WHERE attempts > 1")[0][0]
+        ended = "SELECT right(source, 11), reason, format FROM video_summary WHERE status <> 'pending'"
+        wrong = [row for row in select(engine, ended) if not ended_rightly(youtube, *row)]
     left = len(list((home / "downloads").rglob("*")))
     print(f"survival: {counts} in {time.monotonic() - began:.0f} s, {retried} tried twice")
-    print(f"survival: {results[0]} results for {results[1]} videos, {left} files left")
-    return (status, counts["done"], counts.get("failed"), results, left) == (0, count, None, (count,) * 2, 0)
+    print(f"survival: {results[0]} results for {results[1]} videos, {left} files left, wrong: {wrong}")
+    return (status, counts["done"], results, left, wrong) == (0, count, (count,) * 2, 0, [])
+
+
+def ended_rightly(youtube, name, reason, stream):
+    video = youtube.videos[name]
+    if video.refusal:
+        return reason == "unavailable"
+    if not any(one.stereo for one in video.formats):
+        return reason == "not_stereo"
+    if video.duration_s > 3600:
+        return reason == "too_large"
+    return reason is None and "upscaled" not in stream and name not in youtube.shorts
 
 
 def overhead(home, youtube, clip, count):
@@ -165,7 +215,7 @@ def main():
     for name in [name for name in os.environ if name.upper().startswith("STEREOQC_")]:
         del os.environ[name]  # the user's own database is none of our business
     with tempfile.TemporaryDirectory() as scratch, StandIn() as youtube:
-        os.environ.update(youtube.environment(), STEREOQC_RETRY_SECONDS="1", OPENBLAS_NUM_THREADS="1")
+        os.environ.update(youtube.environment(), STEREOQC_RETRY_SECONDS="0.2", OPENBLAS_NUM_THREADS="1")
         clip = write_clip(Path(scratch, "clip.mp4"), [Shot(0, 3)], size=(128, 128)).read_bytes()
         parts = {
             "survival": lambda home: survival(home, youtube, clip, given.videos),

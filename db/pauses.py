@@ -11,9 +11,6 @@ from db.corpus import void_messages
 from db.models import corpus
 from db.text import storable
 
-# In first back-offs: by default 5 minutes at first, and at most the hour that YouTube's limit can last.
-RATE_LIMIT_PAUSES = (5, 10, 20, 40, 60)
-
 
 class Cause(StrEnum):
     OPERATOR = "operator"
@@ -30,10 +27,10 @@ _SENTENCES = {
     Cause.OUTAGE: "YouTube work is paused because one job after another failed, and goes on by itself. "
     "If it lasts, run `stereoqc doctor`. The last error: {}",
     Cause.DISK_SHORT: "YouTube work is paused until there is room on the disk. {}",
-    Cause.BOT_CHECK: "YouTube work is paused by a bot check: this address is blocked. "
-    "Wait some hours or set STEREOQC_PROXY, then run `stereoqc resume`.",
-    Cause.BROKEN_CLIENT: "YouTube work is paused because the client seems broken: {} Run `stereoqc doctor`, "
-    "update yt-dlp or change STEREOQC_PLAYER_CLIENTS, then run `stereoqc resume`.",
+    Cause.BOT_CHECK: "YouTube work is paused by a bot check, and goes on by itself once that lifts. "
+    "If it lasts, set STEREOQC_PROXY.",
+    Cause.BROKEN_CLIENT: "YouTube work is paused because the client seems broken: {} It goes on by itself "
+    "once stereo is served again. If it lasts, run `stereoqc doctor`.",
 }
 
 
@@ -69,33 +66,21 @@ def youtube_pause(connection: Connection) -> Pause | None:
     cause, detail, seconds = connection.execute(
         select(corpus.c.youtube_pause, corpus.c.youtube_pause_detail, left)
     ).one()
-    if cause is None or (seconds is not None and seconds <= 0):
+    if cause is None or seconds is None or seconds <= 0:  # older releases stored pauses with no end
         return None
-    return Pause(Cause(cause), _SENTENCES[cause].format(detail), seconds and float(seconds))
+    return Pause(Cause(cause), _SENTENCES[cause].format(detail), float(seconds))
 
 
-def pause_youtube(
-    connection: Connection, cause: Cause, detail: str = "", seconds: float | None = None
-) -> None:
-    """Leave YouTube alone for `seconds`, or until `resume`. A longer pause that is in force stays."""
+def pause_youtube(connection: Connection, cause: Cause, detail: str, seconds: float) -> None:
+    """Leave YouTube alone for `seconds`. A longer pause that is in force stays."""
     take_lock(connection, Lock.QUEUE)
     old = youtube_pause(connection)
-    if old and (old.seconds_left is None or (seconds is not None and seconds <= old.seconds_left)):
+    if old and seconds <= (old.seconds_left or 0):
         return
-    until = None if seconds is None else func.clock_timestamp() + timedelta(seconds=seconds)
+    until = func.clock_timestamp() + timedelta(seconds=seconds)
     connection.execute(
         update(corpus).values(
             youtube_pause=cause, youtube_pause_detail=storable(detail), youtube_pause_until=until
         )
     )
     void_messages(connection)
-
-
-def pause_for_longer(connection: Connection, cause: Cause, first_delay_s: float, detail: str = "") -> None:
-    """Each limit or outage in a row earns a longer pause. Workers that run into the same one count once."""
-    take_lock(connection, Lock.QUEUE)
-    if (old := youtube_pause(connection)) and old.cause == cause:
-        return
-    counted = update(corpus).values(rate_limits=corpus.c.rate_limits + 1).returning(corpus.c.rate_limits)
-    multiple = RATE_LIMIT_PAUSES[: connection.execute(counted).scalar_one()][-1]
-    pause_youtube(connection, cause, detail, multiple * first_delay_s)

@@ -1,31 +1,28 @@
-"""The jobs that ask YouTube, and what each of its refusals means for the queue."""
+"""The jobs that ask YouTube. `policy` decides what a refusal means, and this module carries that out."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from db import leases, pauses, refusals, streak
+from db import leases, pauses, refusals
 from db.corpus import Candidate
 from db.listings import Finding, add_findings
 from db.pauses import Cause
-from worker import downloads
+from worker import downloads, policy
 from worker.attempt import Attempt
+from worker.policy import Decision, Ending
 from worker.result import Status
 from worker.storage import known_details, store_details
-from worker.youtube.download import Download, fetch
-from worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
+from worker.youtube.download import Offer, fetch
+from worker.youtube.errors import Trouble, YouTubeError
 from worker.youtube.listing import Found, list_videos
+from worker.youtube.trial import CONVINCING, try_youtube
 from worker.youtube.urls import watch_url
 
-FINAL = {Trouble.UNAVAILABLE, Trouble.LOW_RESOLUTION, Trouble.NO_STEREO, Trouble.TOO_LARGE}
-PAUSING = {Trouble.BLOCKED, Trouble.RATE_LIMITED}
-# What every video shows when the client is broken.
-SYMPTOMS = {
-    Trouble.NO_STEREO: "had no stereo format",
-    Trouble.FORBIDDEN: "were refused with HTTP 403",
-    Trouble.UNAVAILABLE: "were unavailable though a search had just listed them",
-}
+Answer = TypeVar("Answer")
 
 
 def read_listing(attempt: Attempt) -> None:
@@ -40,13 +37,13 @@ def read_listing(attempt: Attempt) -> None:
 
     def write(connection: Connection) -> None:
         add_findings(connection, listing.id, found)
-        if refusal:
-            _settle(connection, attempt, refusal)
-        else:
+        if not refusal:
             leases.finish(connection, attempt.lease, Status.DONE, None, None)
 
     attempt.commit(write)
-    attempt.say(f"found {len(found)} videos. {refusal or ''}".strip())
+    attempt.say(f"found {len(found)} videos.")
+    if refusal:
+        _refused(attempt, refusal)
 
 
 def download_and_measure(attempt: Attempt) -> None:
@@ -58,22 +55,29 @@ def download_and_measure(attempt: Attempt) -> None:
             message = f"Cannot write to {settings.home}: {error.strerror}."
             _refused(attempt, YouTubeError(Trouble.DISK_SHORT, message))
             return
+        client = policy.first_client(attempt.lease.job_id, _transact(attempt, refusals.player_client))
         try:
-            download = fetch(video.youtube_id, folder, settings, attempt.heartbeat.on_transfer)
+            download = fetch(video.youtube_id, folder, settings, attempt.heartbeat.on_transfer, client)
         except YouTubeError as error:
-            _refused(attempt, error)
-            is_last = attempt.lease.attempt >= settings.max_attempts and error.trouble not in PAUSING
-            if error.trouble in (*FINAL, Trouble.DISK_SHORT) or is_last:
+            ending = _refused(attempt, error)
+            gave_up = ending == Ending.RETRY and attempt.lease.attempt >= settings.max_attempts
+            if gave_up or ending in (Ending.FINISH, Ending.DEFER):
                 downloads.discard(folder)
             return
-        attempt.commit(lambda connection: _note_download(connection, attempt, download))
+        attempt.commit(lambda connection: _note_download(connection, attempt, download.offer))
         result = attempt.measure(download.path)
         if settings.keep_downloads:
             downloads.keep(download.path, settings.home, video.youtube_id)
         downloads.discard(folder)
     if result.message:  # the file is gone, so its path would tell nobody anything
         result = replace(result, message=result.message.replace(str(download.path), video.source))
-    attempt.store(result, download.format)
+    attempt.store(result, download.offer.format)
+
+
+def _transact(attempt: Attempt, work: Callable[[Connection], Answer]) -> Answer:
+    answers = []
+    attempt.commit(lambda connection: answers.append(work(connection)))
+    return answers[-1]
 
 
 def _finding(entry: Found) -> Finding:
@@ -84,60 +88,66 @@ def _finding(entry: Found) -> Finding:
     return Finding(video, entry.page, entry.rank)
 
 
-def _note_download(connection: Connection, attempt: Attempt, download: Download) -> None:
-    _note_stereo(connection, attempt)
+def _note_download(connection: Connection, attempt: Attempt, offer: Offer) -> None:
+    refusals.note_served(connection, attempt.lease, offer.client)
+    _update_crawl(connection, policy.after_stereo(refusals.read_crawl(connection)))
     leases.end_deferrals(connection, attempt.lease)
-    store_details(connection, attempt.lease, download.details)
+    store_details(connection, attempt.lease, offer.details)
 
 
-def _note_stereo(connection: Connection, attempt: Attempt) -> None:
-    streak.end_streak(connection)
-    refusals.note_served(connection, attempt.lease)
+def _refused(attempt: Attempt, error: YouTubeError) -> Ending | None:
+    def read_state(connection: Connection) -> tuple[refusals.Crawl, refusals.Job]:
+        job = refusals.read_job(connection, attempt.lease, attempt.settings.max_attempts)
+        return refusals.read_crawl(connection), job
 
+    verdict = None
 
-def _is_excused(connection: Connection, attempt: Attempt, trouble: Trouble) -> bool:
-    """Whether the symptom says nothing about the client."""
-    if trouble == Trouble.UNAVAILABLE and not streak.was_just_listed(connection, attempt.subject.id):
-        return True
-    return trouble in FINAL and streak.may_be_flat(connection, attempt.lease)
+    def settle(connection: Connection) -> Ending | None:
+        crawl, job = read_state(connection)
+        if verdict is None and policy.wants_trial(crawl, job, error):
+            return None
+        decision = policy.after_refusal(crawl, job, error, verdict)
+        _carry_out(connection, attempt, error, decision)
+        return decision.ending
 
-
-def _refused(attempt: Attempt, error: YouTubeError) -> None:
-    def write(connection: Connection) -> None:
-        if error.details:
-            store_details(connection, attempt.lease, error.details)
-        if error.trouble in (Trouble.LOW_RESOLUTION, Trouble.TOO_LARGE):  # stereo was on offer
-            _note_stereo(connection, attempt)
-        excused = _is_excused(connection, attempt, error.trouble)
-        pause = pauses.youtube_pause(connection)
-        if error.trouble in SYMPTOMS and pause and pause.cause == Cause.BROKEN_CLIENT:
-            leases.hand_back(connection, attempt.lease)  # it was under way when the streak filled
-            return
-        _settle(connection, attempt, error)
-        if error.trouble in SYMPTOMS and not excused:
-            streak.extend_streak(connection, attempt.subject.id, SYMPTOMS[error.trouble])
-
-    attempt.commit(write)
     attempt.say(f"{error.trouble}: {error}")
+    if ending := _transact(attempt, settle):
+        return ending
+    # A trial takes seconds, so it is made outside the transaction.
+    known = _transact(attempt, lambda connection: refusals.latest_stereo_videos(connection, CONVINCING))
+    verdict = try_youtube(attempt.settings, known, attempt.heartbeat.on_transfer).verdict
+    attempt.say(f"a trial of other videos: {verdict.name.lower()}")
+    return _transact(attempt, settle)
 
 
-def _settle(connection: Connection, attempt: Attempt, error: YouTubeError) -> None:
-    lease, policy = attempt.lease, attempt.settings.retry_policy
-    singled_out = refusals.is_singled_out(connection, lease)
-    if error.trouble in FINAL:
-        leases.finish(connection, lease, error.status, error.reason, str(error))
-    elif error.trouble == Trouble.DISK_SHORT:
-        if not isinstance(error, DoesNotFitError):
-            pauses.pause_youtube(connection, Cause.DISK_SHORT, str(error), policy.first_delay_s)
-        leases.defer(connection, lease, policy, str(error))
-    elif error.trouble in PAUSING and not singled_out:
-        if error.trouble == Trouble.BLOCKED:
-            pauses.pause_youtube(connection, Cause.BOT_CHECK)
-        else:
-            pauses.pause_for_longer(connection, Cause.RATE_LIMIT, policy.first_delay_s)
-        refusals.note_general_refusal(connection, lease)
-        leases.hand_back(connection, lease)
-    else:
-        leases.retry_or_fail(connection, lease, policy, str(error), error.status, error.reason)
-        if error.trouble == Trouble.PASSING and not singled_out:
-            refusals.note_failure(connection, lease, str(error), policy.first_delay_s)
+def _carry_out(connection: Connection, attempt: Attempt, error: YouTubeError, decision: Decision) -> None:
+    lease, retries = attempt.lease, attempt.settings.retry_policy
+    if error.details:
+        store_details(connection, lease, error.details)
+    if decision.served:
+        refusals.note_served(connection, lease, None)
+    if decision.refused:
+        refusals.note_refused(connection, lease, everybody=decision.ending == Ending.HAND_BACK)
+    if decision.pause:
+        seconds = decision.pause_length * retries.first_delay_s
+        pauses.pause_youtube(connection, decision.pause, str(error), seconds)
+    match decision.ending:
+        case Ending.FINISH:
+            leases.finish(connection, lease, error.status, error.reason, str(error))
+        case Ending.RETRY:
+            leases.retry_or_fail(connection, lease, retries, str(error), error.status, error.reason)
+        case Ending.DEFER:
+            leases.defer(connection, lease, retries, str(error))
+        case Ending.HAND_BACK:
+            leases.hand_back(connection, lease)
+    _update_crawl(connection, decision)
+
+
+def _update_crawl(connection: Connection, decision: Decision) -> None:
+    refusals.write_crawl(connection, decision.crawl)
+    if decision.afresh_videos or decision.afresh_listings:
+        refusals.start_afresh(
+            connection, decision.afresh_videos, decision.afresh_listings, decision.may_be_flat
+        )
+    if decision.pause == Cause.BROKEN_CLIENT:
+        refusals.excuse_unsearched(connection)

@@ -1,8 +1,11 @@
 """The STEREOQC_* environment variables."""
 
 import json
+import logging
 import os
 import re
+from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +18,12 @@ from worker.youtube import extra_options
 
 if TYPE_CHECKING:
     from db.leases import RetryPolicy
+
+log = logging.getLogger(__name__)
+
+PREFIX = "STEREOQC_"
+# The only clients of yt-dlp's that need no PO token, no login and no JavaScript. The second has H.264 alone.
+PLAYER_CLIENTS = ("visionos", "ios_producer")
 
 Seconds = Annotated[float, Field(gt=0, le=1e6)]
 
@@ -31,7 +40,7 @@ def default_home() -> Path:
 
 
 class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="STEREOQC_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
     home: Path = Field(default_factory=default_home)
     database_url: str | None = Field(default=None, repr=False)
@@ -44,12 +53,14 @@ class Settings(BaseSettings):
     min_height: int = Field(default=720, ge=0)
     max_height: int = Field(default=2160, ge=1)
     request_interval: float = Field(default=12, ge=0, le=1e6)
-    player_clients: Annotated[tuple[str, ...], NoDecode] = Field(default=("visionos",), min_length=1)
+    player_clients: Annotated[tuple[str, ...], NoDecode] = Field(default=PLAYER_CLIENTS, min_length=1)
     proxy: str | None = Field(default=None, repr=False)
     cookies: Path | None = Field(default=None, repr=False)
     ytdlp_options: Annotated[dict[str, Any], NoDecode] = Field(default_factory=dict, repr=False)
     keep_downloads: bool = False
     max_download_gb: float = Field(default=8, gt=0, le=1e6)
+    max_hours: float = Field(default=3, gt=0, le=1e6)
+    min_download_rate: float = Field(default=50, ge=0, le=1e9)  # kB/s
     min_free_gb: float = Field(default=2, ge=0, le=1e9)
 
     @field_validator("home")
@@ -113,6 +124,9 @@ class Settings(BaseSettings):
 
 
 def load_settings() -> Settings:
+    for name in os.environ:
+        if name.upper().startswith(PREFIX):
+            _warn_if_unknown(name)
     try:
         return Settings()
     except ValidationError as error:
@@ -121,3 +135,15 @@ def load_settings() -> Settings:
         value = f"={fault['input']}" if Settings.model_fields[name].repr else ""  # the others hold secrets
         advice = fault["msg"].removeprefix("Value error, ")
         raise ServiceError(f"STEREOQC_{name.upper()}{value} is not valid. {advice}.") from None
+
+
+@cache
+def _warn_if_unknown(variable: str) -> None:
+    name = variable.upper().removeprefix(PREFIX).lower()
+    if name not in Settings.model_fields and not name.startswith("test_"):
+        (nearest,) = get_close_matches(name, Settings.model_fields, 1, cutoff=0)
+        log.warning(
+            "Warning: %s is not a setting, and is ignored. The nearest is %s.",
+            ascii(variable)[1:-1],
+            PREFIX + nearest.upper(),
+        )

@@ -17,15 +17,15 @@ from db.corpus import Candidate, add_videos, queue_videos, set_limit
 from db.failures import read_failures
 from db.listings import Finding, Listing, add_findings, add_listings
 from db.status import read_status
-from db.streak import STREAK
 from scheduler.sources import SourceError
 from scheduler.youtube_sources import find_on_youtube
 from stereoqc.cli.run_progress import RunProgress
 from stereoqc.cli.status_text import status_lines
 from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
 from tests.pipeline.processes import select, wait_for
-from tests.youtube.standin import Stream
+from tests.youtube.standin import CLIENTS, Stream
 from worker import downloads, tasks, watchdog
+from worker.policy import STREAK
 from worker.settings import load_settings
 from worker.storage import store_result
 from worker.youtube.listing import list_videos
@@ -55,6 +55,26 @@ def crawl(engine, youtube, tmp_path, monkeypatch):
             tasks.do_job.run.__func__(task, *due)
 
     return crawl
+
+
+@pytest.fixture
+def patient_crawl(crawl, monkeypatch):
+    """It stops at a pause or a back-off, until `wait_out`."""
+    monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "60")
+    monkeypatch.setattr("worker.youtube.transfer.RETRY_WAITS", (0,))
+    return crawl
+
+
+def wait_out(engine):
+    with engine.begin() as connection:
+        connection.execute(
+            text("UPDATE corpus SET youtube_pause_until = youtube_pause_until - interval '1 day'")
+        )
+        connection.execute(text("UPDATE jobs SET not_before = least(not_before, now())"))
+
+
+def add_many(youtube, clip, count, **fields):
+    return [youtube.add_video(f"{number:011}", clip, **fields).id for number in range(count)]
 
 
 def change(engine, function, *arguments):
@@ -125,8 +145,8 @@ def test_youtube_is_asked_once_an_interval_and_files_do_not_wait(connection):
 
 
 def test_passing_failures_are_tried_up_to_the_cap(crawl, youtube, engine, clip, tmp_path):
-    youtube.add_video(A, clip, media_faults=[403])
-    youtube.add_video(B, clip, media_faults=["cut", 403, 403])
+    youtube.add_video(A, clip, media_faults=[503] * 4)
+    youtube.add_video(B, clip, media_faults=["cut", *[403] * 99])
     youtube.add_video(C, clip, live=True)
     crawl(*map(watch_url, (A, B, C)))
     assert select(engine, STATES) == [
@@ -162,71 +182,108 @@ def test_a_pause_stops_only_youtube_and_costs_no_attempt(cause, crawl, youtube, 
     with engine.begin() as connection:
         add(connection, "file")
         assert len(claim_due(connection)) == 1
-        connection.execute(
-            text("UPDATE corpus SET youtube_pause_until = youtube_pause_until - interval '1 day'")
-        )
-        assert bool(pauses.read_pause(connection)) == (cause == "bot_check")
+    wait_out(engine)
+    assert change(engine, pauses.read_pause) is None
 
 
-def test_rate_limits_in_a_row_pause_for_longer_and_never_shorten_a_bot_check(connection):
-    minutes = []
-    for _ in range(6):
-        pauses.pause_for_longer(connection, pauses.Cause.RATE_LIMIT, 60)
-        pauses.pause_for_longer(
-            connection, pauses.Cause.RATE_LIMIT, 60
-        )  # another worker runs into the same limit
-        minutes.append(round(pauses.read_pause(connection).seconds_left / 60))
-        pauses.resume(connection)
-    assert minutes == [5, 10, 20, 40, 60, 60]
-    pauses.pause_youtube(connection, pauses.Cause.BOT_CHECK)
-    pauses.pause_for_longer(connection, pauses.Cause.RATE_LIMIT, 60)
+def test_a_shorter_pause_never_replaces_a_longer_one(connection):
+    pauses.pause_youtube(connection, pauses.Cause.BOT_CHECK, "", 600)
+    pauses.pause_youtube(connection, pauses.Cause.RATE_LIMIT, "", 60)
     assert pauses.read_pause(connection).cause == "bot_check"
 
 
-@pytest.mark.parametrize("symptom", ["flat", "forbidden", "unavailable"])
-def test_a_broken_client_pauses_and_leaves_no_video_behind(symptom, crawl, youtube, engine, clip):
-    youtube.searches["x"] = ids = [f"{number:011}" for number in range(STREAK + 1)]
+def test_a_bot_check_is_probed_with_growing_gaps_until_it_lifts(patient_crawl, youtube, engine, clip):
+    youtube.add_video(A, clip)
+    youtube.bot_check = True
+    gaps = []
+    for _ in range(6):
+        patient_crawl(watch_url(A))
+        gaps.append(round(change(engine, pauses.read_pause).seconds_left / 60))
+        assert select(engine, STATES) == [("pending", None, 0)]
+        wait_out(engine)
+    assert gaps == [10, 20, 40, 80, 120, 120]
+    youtube.bot_check = False
+    patient_crawl()
+    assert select(engine, STATES) == [("done", None, 1)]
+
+
+def test_a_private_video_behind_a_checked_watch_page_pauses_nothing(patient_crawl, youtube, engine, clip):
+    youtube.page_check = True
+    youtube.add_video(A, clip, refusal="Private video")
+    youtube.add_video(B, clip)
+    patient_crawl(watch_url(A), watch_url(B))
+    assert select(engine, STATES) == [("excluded", "unavailable", 1), ("done", None, 1)]
+
+
+def break_clients(youtube, symptom):
     youtube.flat_only = symptom == "flat"
-    for name in ids:
-        youtube.add_video(name, clip, media_faults=[403] * 9)
-        if symptom == "unavailable":
-            youtube.videos[name].refusal = "This video is not available"
-    crawl("youtube:x")
+    youtube.sabr_clients = CLIENTS if symptom == "withheld" else ()
+    youtube.cut_off_clients = CLIENTS if symptom == "forbidden" else ()
+    for video in youtube.videos.values():
+        video.refusal = "This video is not available" if symptom == "unavailable" else None
+
+
+@pytest.mark.parametrize("symptom", ["flat", "withheld", "forbidden", "unavailable"])
+def test_a_broken_client_excludes_nothing_however_long_it_lasts(
+    symptom, patient_crawl, youtube, engine, clip
+):
+    youtube.searches["a"] = ids = add_many(youtube, clip, STREAK + 1)
+    break_clients(youtube, symptom)
+    for _ in range(4):
+        patient_crawl("youtube:a")
+        assert change(engine, pauses.read_pause).cause == "broken_client"
+        assert select(engine, STATES) == [("pending", None, 0)] * len(ids)
+        wait_out(engine)
+    break_clients(youtube, None)
+    patient_crawl()
+    assert select(engine, STATES) == [("done", None, 1)] * len(ids)
+
+
+def test_a_lone_video_whose_formats_are_withheld_is_retried_then_waits(patient_crawl, youtube, engine, clip):
+    youtube.add_video(A, clip)
+    youtube.sabr_clients = CLIENTS
+    patient_crawl(watch_url(A))
+    assert (change(engine, pauses.read_pause), select(engine, STATES)) == (None, [("pending", None, 1)])
+    wait_out(engine)
+    patient_crawl()
     assert change(engine, pauses.read_pause).cause == "broken_client"
-    assert select(engine, STATES) == [("pending", None, 0)] * len(ids)
-    youtube.flat_only = False
-    youtube.add_video(ids[0], clip)
-    change(engine, set_limit, 1)
-    change(engine, pauses.resume)
-    crawl()
-    assert select(engine, STATES)[0] == ("done", None, 1)
+    assert select(engine, STATES) == [("pending", None, 0)]
 
 
-def test_flat_videos_among_stereo_ones_are_no_broken_client(crawl, youtube, engine, clip):
-    youtube.searches["x"] = ids = [f"{number:011}" for number in range(STREAK + 1)]
-    for name in ids:
-        youtube.add_video(name, clip, formats=FLAT)
-    youtube.add_video(ids[3], clip)
-    crawl("youtube:x")
+def test_the_crawl_keeps_to_the_client_that_serves_stereo(crawl, youtube, engine, clip, monkeypatch):
+    monkeypatch.setattr("worker.policy.BACK_TO_FIRST_CLIENT", 4)
+    youtube.sabr_clients = {"VISIONOS"}
+    urls = list(map(watch_url, add_many(youtube, clip, 5)))
+    crawl(*urls[:2])
+    youtube.sabr_clients = ()
+    crawl(*urls)
+    assert select(engine, STATES) == [("done", None, 1)] * 5
+    assert youtube.clients_asked() == ["VISIONOS", *["IOS_PRODUCER"] * 3, "VISIONOS", "VISIONOS"]
+
+
+def test_many_flat_videos_pause_nothing_while_a_known_one_is_stereo(patient_crawl, youtube, engine, clip):
+    youtube.add_video(A, clip)
+    youtube.searches["x"] = [A, *add_many(youtube, clip, 2 * STREAK, formats=FLAT)]
+    patient_crawl("youtube:x")
     status = change(engine, read_status)
-    assert (status.pause, status.counts["excluded"]) == (None, STREAK)
+    assert (status.pause, status.counts["excluded"], len(youtube.seen("watch", A))) == (None, 2 * STREAK, 3)
 
 
 @pytest.mark.parametrize(
     ("source", "pauses_due"), [(f"https://www.youtube.com/playlist?list={PLAYLIST}", 1), ("youtube:x", 2)]
 )
-def test_videos_that_really_are_flat_do_not_pause_for_ever(source, pauses_due, crawl, youtube, engine, clip):
-    youtube.playlists[PLAYLIST] = youtube.searches["x"] = ids = [f"{number:011}" for number in range(STREAK)]
-    for name in ids:
-        youtube.add_video(name, clip, formats=FLAT)
-    crawl(source)
+def test_flat_videos_do_not_pause_for_ever_with_no_other_to_try(
+    source, pauses_due, patient_crawl, youtube, engine, clip
+):
+    youtube.playlists[PLAYLIST] = youtube.searches["x"] = add_many(youtube, clip, STREAK, formats=FLAT)
+    patient_crawl(source)
     for _ in range(pauses_due):
         assert change(engine, pauses.read_pause)
-        change(engine, pauses.resume)
-        crawl()
+        wait_out(engine)
+        patient_crawl()
     assert select(engine, STATES) == [("excluded", "not_stereo", 1)] * STREAK
     change(engine, queue_videos, range(1, STREAK + 1))
-    crawl()
+    patient_crawl()
     assert select(engine, STATES) == [("excluded", "not_stereo", 1)] * STREAK
 
 
@@ -280,7 +337,7 @@ def test_the_sweep_spares_what_is_in_use_or_will_be_resumed(engine, tmp_path):
 
 
 def test_a_crash_names_the_video_and_no_password(crawl, youtube, engine, monkeypatch, caplog):
-    def crash(_video, _folder, settings, _on_progress):
+    def crash(_video, _folder, settings, *_):
         raise RuntimeError(settings.proxy)
 
     monkeypatch.setenv("STEREOQC_PROXY", f"http://me:hunter2@{youtube.address}")
@@ -303,19 +360,18 @@ def test_a_source_that_is_not_youtubes_is_refused(source):
 
 
 @pytest.mark.parametrize("refusal", ["Please try again later.", "Solve this captcha"])
-def test_a_video_that_is_always_refused_fails_alone(refusal, crawl, youtube, engine, clip):
+@pytest.mark.parametrize("order", [(A, B), (B, A)])
+def test_a_video_that_is_always_refused_fails_alone(refusal, order, crawl, youtube, engine, clip):
     youtube.add_video(A, clip, refusal=refusal)
     youtube.add_video(B, clip)
-    crawl(watch_url(A), watch_url(B))
-    change(engine, pauses.resume)
-    crawl()
-    assert select(engine, STATES) == [("failed", "download", 2), ("done", None, 1)]
+    crawl(*map(watch_url, order))
+    assert sorted(select(engine, STATES)) == [("done", None, 1), ("failed", "download", 2)]
 
 
-def test_a_lasting_limit_costs_no_attempt(crawl, youtube, engine):
+def test_a_lasting_limit_costs_no_attempt(patient_crawl, youtube, engine):
     youtube.bot_check = True
     for _ in range(4):
-        crawl(watch_url(A), watch_url(B))
+        patient_crawl(watch_url(A), watch_url(B))
         change(engine, pauses.resume)
     assert [request.subject for request in youtube.seen("watch")] == [A, B, A, B]
     assert select(engine, STATES) == [("pending", None, 0)] * 2

@@ -5,9 +5,9 @@ import pytest
 from db.errors import ServiceError
 from stereoqc.checks import machine
 from stereoqc.checks.examine import examine
-from stereoqc.checks.youtube import check_youtube
+from stereoqc.checks.youtube import check_youtube, upgrade_advice
 from tests.pipeline.processes import stereoqc
-from tests.youtube.standin import StandIn
+from tests.youtube.standin import CLIENTS, StandIn, Stream
 from worker.settings import Settings
 
 VIDEOS = [f"video00000{number}" for number in range(3)]
@@ -18,6 +18,7 @@ def youtube(monkeypatch):
     with StandIn() as youtube:
         for name, value in youtube.environment().items():
             monkeypatch.setenv(name, value)
+        monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "0")
         for video in VIDEOS:
             youtube.add_video(video, bytes(100_000))
         youtube.searches["a"] = ["gone0000000", *VIDEOS]
@@ -51,6 +52,47 @@ def test_a_client_that_may_not_download_what_it_lists_is_broken(youtube):
     youtube.videos[VIDEOS[0]].media_faults = [403] * 9
     with pytest.raises(ServiceError, match=r"^The client is broken.*403"):
         check_youtube(Settings())
+
+
+@pytest.mark.parametrize("fault", ["cut_off_clients", "sabr_clients"])
+def test_what_would_stop_a_crawl_fails_the_check(youtube, fault):
+    getattr(youtube, fault).add("VISIONOS")
+    assert "as ios_producer" in check_youtube(Settings())
+    getattr(youtube, fault).update(CLIENTS)
+    with pytest.raises(ServiceError, match=r"^The client is broken.*Upgrade yt-dlp"):
+        check_youtube(Settings())
+
+
+def test_a_mesh_at_8k_alone_passes_only_if_the_crawl_would_take_it(youtube):
+    for video in youtube.videos.values():
+        video.formats = (Stream(stereo=False), Stream(571, 7680, 4320, "av01"))
+    assert "7680x4320 mesh" in check_youtube(Settings())
+    with pytest.raises(ServiceError, match=r"^Your settings admit none.*MAX_DOWNLOAD_GB"):
+        check_youtube(Settings(max_download_gb=1e-5))
+
+
+def test_a_video_of_over_a_minute_is_tried_first(youtube):
+    youtube.videos[VIDEOS[2]].duration_s = 300
+    assert VIDEOS[2] in check_youtube(Settings())
+
+
+@pytest.mark.parametrize(
+    ("mark", "advice"),
+    [
+        ("pyvenv.cfg", "-m pip install --upgrade"),
+        ("pipx_metadata.json", "pipx runpip stereoqc install --upgrade"),
+        ("uv-receipt.toml", "uv pip install --python"),
+        (".dockerenv", "YTDLP_VERSION"),
+    ],
+)
+def test_the_advice_on_upgrading_fits_the_install(mark, advice, tmp_path, monkeypatch):
+    (environment := tmp_path / "stereoqc").mkdir()
+    (environment / mark).touch()
+    monkeypatch.setattr("stereoqc.checks.youtube.CONTAINER_MARKS", [environment / ".dockerenv"])
+    monkeypatch.setattr("stereoqc.checks.youtube.find_spec", lambda _: True)
+    monkeypatch.setattr("sys.prefix", str(environment))
+    monkeypatch.setattr("sys.base_prefix", str(environment if mark == ".dockerenv" else tmp_path))
+    assert advice in upgrade_advice()
 
 
 def test_one_flat_video_proves_nothing(youtube):

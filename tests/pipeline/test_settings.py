@@ -45,6 +45,16 @@ def test_a_bad_setting_is_named(monkeypatch):
         load_settings()
 
 
+def test_a_misspelt_setting_gets_one_warning_with_the_nearest_name(monkeypatch, caplog):
+    monkeypatch.setenv("STEREOQC_DATABSE_URL", "secret")
+    monkeypatch.setenv("stereoqc_max_height", "1440")
+    assert load_settings() == load_settings()
+    assert caplog.messages == [
+        "Warning: STEREOQC_DATABSE_URL is not a setting, and is ignored. "
+        "The nearest is STEREOQC_DATABASE_URL."
+    ]
+
+
 @pytest.mark.parametrize(
     ("reach", "url"),
     [

@@ -12,6 +12,7 @@ def youtube(monkeypatch, tmp_path):
         for name, value in youtube.environment().items():
             monkeypatch.setenv(name, value)
         monkeypatch.setenv("STEREOQC_HOME", str(tmp_path / "home"))
+        monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "0")
         yield youtube
     assert not refused
 

@@ -21,6 +21,9 @@ class Stream:
     codec: str = "avc1"
     stereo: bool = True
     size: int | None = None  # the size announced: None for the true one, 0 for none
+    projection: str = "MESH"  # if it is stereo
+    upscaled: bool = False
+    withheld: bool = False  # listed without a URL, as when YouTube streams by SABR only
 
 
 @dataclass
@@ -35,8 +38,8 @@ class Video:
     formats: tuple[Stream, ...] = (Stream(),)
     refusal: str | None = None  # YouTube's wording, such as "Private video"
     live: bool = False
-    # Each request uses up one fault. An HTTP status, or for the media also "cut": half of the bytes, and
-    # "hang": half of the bytes and then silence.
+    # Each request uses up one fault. An HTTP status, or for the media also "cut": half of the bytes,
+    # "hang": half of the bytes and then silence, and "trickle": half of them and then one at a time.
     player_faults: list = field(default_factory=list)
     media_faults: list = field(default_factory=list)
 
@@ -53,7 +56,7 @@ def refused(reason):
     return {"playabilityStatus": {"status": "UNPLAYABLE", "reason": reason}}
 
 
-def player(video, formats):
+def player(video, formats, client):
     details = {
         "videoId": video.id,
         "title": video.title,
@@ -67,23 +70,24 @@ def player(video, formats):
         "playabilityStatus": {"status": "OK"},
         "videoDetails": details,
         "microformat": {"playerMicroformatRenderer": {"uploadDate": video.uploaded}},
-        "streamingData": {"adaptiveFormats": [_format(video, stream) for stream in formats]},
+        "streamingData": {"adaptiveFormats": [_format(video, stream, client) for stream in formats]},
     }
 
 
-def _format(video, stream):
+def _format(video, stream, client):
     size = len(video.media) if stream.size is None else stream.size
     query = f"id={video.id}&itag={stream.itag}&stereo={int(stream.stereo)}&sig=SIGNATURE"
+    query += f"&c={client}" + "&xtags=sr%3D1" * stream.upscaled
     return {
         "itag": stream.itag,
-        "url": f"https://media.googlevideo.invalid/videoplayback?{query}",
+        **({} if stream.withheld else {"url": f"https://media.googlevideo.invalid/videoplayback?{query}"}),
         "mimeType": CODECS[stream.codec],
         "width": stream.width,
         "height": stream.height,
         "fps": 30,
         "quality": "hd1080",
         "qualityLabel": f"{stream.height}{'s' if stream.stereo else 'p'}",
-        "projectionType": "MESH" if stream.stereo else "RECTANGULAR",
+        "projectionType": stream.projection if stream.stereo else "RECTANGULAR",
         **({"contentLength": str(size)} if size else {}),
     }
 
@@ -94,9 +98,14 @@ def watch_data(video):
     return {"contents": {"twoColumnWatchNextResults": results}}
 
 
-def items(videos, token):
+def items(videos, token, shorts=()):
     entries = [{"videoRenderer": _entry(video)} for video in videos]
     entries.insert(0, {"channelRenderer": {"channelId": CHANNEL_ID, "title": {"simpleText": "No video"}}})
+    if shorts:
+        reels = [
+            {"reelItemRenderer": {"videoId": name, "headline": {"simpleText": "A Short"}}} for name in shorts
+        ]
+        entries.insert(2, {"reelShelfRenderer": {"items": reels}})
     more = {"continuationEndpoint": {"continuationCommand": {"token": token}}}
     return [{"itemSectionRenderer": {"contents": entries}}] + [{"continuationItemRenderer": more}] * bool(
         token

@@ -20,8 +20,9 @@ import trustme
 from tests.youtube import responses
 from tests.youtube.responses import Stream, Video
 
-__all__ = ["Request", "StandIn", "Stream", "Video"]
+__all__ = ["CLIENTS", "Request", "StandIn", "Stream", "Video"]
 
+CLIENTS = frozenset({"VISIONOS", "IOS_PRODUCER"})  # those that stereoqc tries by default
 RATE_LIMIT = "Video unavailable. This content isn't available, try again later."
 BOT_CHECK = "Sign in to confirm you\N{RIGHT SINGLE QUOTATION MARK}re not a bot"
 
@@ -45,6 +46,11 @@ class StandIn:
         self.page_faults = {}  # (query, playlist or handle; page): a list of HTTP statuses or "empty"
         self.rate_limited = False  # videos are refused in words, listings with 429
         self.bot_check = False  # videos only
+        self.page_check = False  # only the watch page is bot-checked
+        self.shorts = []  # ids on a shelf in every page of a search
+        self.sabr_clients = set()  # their formats have no URL
+        self.cut_off_clients = set()  # their streams are refused with 403 after the first half
+        self.dead_clients = set()  # their requests get HTTP 400
         self.flat_only = False  # every client lists one-eye formats
         self.flat_clients = {"TVHTML5", "MWEB"}
         self.requests = []
@@ -77,6 +83,9 @@ class StandIn:
         self.videos[video_id] = Video(video_id, media, **fields)
         return self.videos[video_id]
 
+    def clients_asked(self):
+        return [request.parameters["context"]["client"]["clientName"] for request in self.seen("player")]
+
     def seen(self, kind, subject=None):
         return [r for r in self.requests if r.kind == kind and subject in (None, r.subject)]
 
@@ -84,17 +93,23 @@ class StandIn:
         video = self.videos.get(video_id)
         if self.bot_check or self.rate_limited:
             return responses.refused(BOT_CHECK if self.bot_check else RATE_LIMIT)
+        if self.page_check and client == "WEB":
+            return responses.refused(BOT_CHECK)
         if video is None or video.refusal:
             return responses.refused(video.refusal if video else "Video unavailable")
         if client == "WEB":
-            return responses.player(video, [])
+            return responses.player(video, [], client)
         flat = self.flat_only or client in self.flat_clients
-        return responses.player(video, [replace(s, stereo=s.stereo and not flat) for s in video.formats])
+        sabr = client in self.sabr_clients
+        formats = [
+            replace(s, stereo=s.stereo and not flat, withheld=s.withheld or sabr) for s in video.formats
+        ]
+        return responses.player(video, formats, client)
 
-    def page(self, ids, subject, number):
+    def page(self, ids, subject, number, shorts=()):
         end = number * self.page_size
         videos = [self.videos.get(name) or Video(name, b"") for name in ids[end - self.page_size : end]]
-        return responses.items(videos, f"{number + 1}:{subject}" if end < len(ids) else None)
+        return responses.items(videos, f"{number + 1}:{subject}" if end < len(ids) else None, shorts)
 
 
 class _Server(ThreadingHTTPServer):
@@ -136,7 +151,10 @@ class _Handler(BaseHTTPRequestHandler):
             self._record("player", given["videoId"])
             video = youtube.videos.get(given["videoId"])
             status = video.player_faults.pop(0) if video and video.player_faults else 200
-            self._send(youtube.player(given["videoId"], given["context"]["client"]["clientName"]), status)
+            client = given["context"]["client"]["clientName"]
+            self._send(
+                youtube.player(given["videoId"], client), 400 if client in youtube.dead_clients else status
+            )
         elif url.path == "/videoplayback":
             self._media(youtube.videos[given["id"]])
         elif url.path == "/youtubei/v1/search":
@@ -160,7 +178,7 @@ class _Handler(BaseHTTPRequestHandler):
         if fault := 429 if youtube.rate_limited else faults.pop(0) if faults else None:
             return self._send({"responseContext": {}}, 200 if fault == "empty" else fault)
         if kind == "search":
-            page = youtube.page(youtube.searches.get(subject, []), subject, number)
+            page = youtube.page(youtube.searches.get(subject, []), subject, number, youtube.shorts)
             later = responses.later_page("onResponseReceivedCommands", page)
             return self._send(later if token else responses.first_search_page(page))
         if (ids := (youtube.playlists | youtube.channels).get(subject)) is None:
@@ -181,6 +199,10 @@ class _Handler(BaseHTTPRequestHandler):
         part = media[int(first) : int(last) + 1 if last else None]
         if not part:
             return self._send("", 416)
+        if self.given["c"] in self.youtube.cut_off_clients:
+            if int(first) >= len(media) // 2:
+                return self._send("", 403)
+            fault = "cut" if len(part) > 1 else None
         self.send_response(206)
         self.send_header("Content-Range", f"bytes {first}-{int(first) + len(part) - 1}/{len(media)}")
         self.send_header("Content-Length", str(len(part)))
@@ -188,6 +210,9 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(part[: len(part) // 2] if fault else part)
         if fault == "hang":
             self.youtube.closing.wait()
+        for byte in part[len(part) // 2 :] if fault == "trickle" else ():
+            if not self.youtube.closing.wait(0.05):
+                self.wfile.write(bytes([byte]))
         self.close_connection = bool(fault)
         return None
 

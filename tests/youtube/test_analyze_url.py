@@ -56,7 +56,7 @@ def test_other_urls_get_one_line_and_no_request(youtube, url, advice):
 
 
 def test_failures_leave_nothing(youtube, tmp_path):
-    youtube.add_video(ID, b"no video" * 999, media_faults=["cut", 403])
+    youtube.add_video(ID, b"no video" * 999, media_faults=["cut", 429])
     run = CliRunner().invoke(app, ["analyze", URL, URL, "--json"])
     assert [json.loads(line)["reason"] for line in run.stdout.splitlines()] == ["download", "unreadable"]
     assert (run.exit_code, downloads(tmp_path)) == (1, [])

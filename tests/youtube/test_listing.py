@@ -61,3 +61,26 @@ def test_a_rate_limit_on_a_channel_is_recognised(youtube, settings):
     with pytest.raises(YouTubeError) as caught:
         list(list_videos(listing_url("youtube.com/@two"), None, settings()))
     assert caught.value.trouble == Trouble.RATE_LIMITED
+
+
+def test_a_shelf_of_shorts_is_no_result(youtube, settings):
+    youtube.shorts = ["short000000"]
+    assert [found.video_id for found in list_videos(search_url("a"), 9, settings())] == IDS
+
+
+@pytest.mark.parametrize("query", ["captcha", "copyright", 'a": not a bot', "try again later", "5", "HTTP"])
+@pytest.mark.parametrize(("fault", "trouble"), [(503, Trouble.PASSING), (429, Trouble.RATE_LIMITED)])
+def test_a_query_is_not_read_as_an_error(youtube, settings, query, fault, trouble):
+    youtube.page_faults[query, 1] = [fault] * 9
+    with pytest.raises(YouTubeError) as caught:
+        list(list_videos(search_url(query), 1, settings()))
+    assert caught.value.trouble == trouble
+
+
+@pytest.mark.parametrize("name", ["@captcha", "@removed"])
+def test_a_channels_name_is_not_read_as_an_error(youtube, settings, name):
+    youtube.channels[name] = IDS
+    youtube.page_faults[name, 2] = [503] * 9
+    with pytest.raises(YouTubeError) as caught:
+        list(list_videos(listing_url(f"youtube.com/{name}"), None, settings()))
+    assert caught.value.trouble == Trouble.PASSING

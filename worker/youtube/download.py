@@ -1,102 +1,161 @@
-"""Reading a video's page, and downloading its stereo stream exactly as it is served."""
+"""Finding a player client that serves a video's stereo stream, and downloading it exactly as it is served."""
 
 from __future__ import annotations
 
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from worker.settings import Settings
 from worker.youtube import formats
 from worker.youtube.details import VideoDetails
 from worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
-from worker.youtube.urls import watch_url
 
 if TYPE_CHECKING:
     from worker.youtube.session import OnProgress, Session
 
+Use = TypeVar("Use")
+
 _STREAM_PREFIX = "stream-"
+_LATE = 0.9  # of a stream; YouTube may serve the first minute and refuse the rest
+
+
+@dataclass(frozen=True)
+class Offer:
+    details: VideoDetails
+    client: str
+    format: str  # such as "313 vp9 3840x2160 mesh"
+    size: int
 
 
 @dataclass(frozen=True)
 class Download:
     path: Path
-    details: VideoDetails
-    format_id: str
-    format: str  # such as "313 vp9 3840x2160 mesh"
+    offer: Offer
 
 
-def probe(video_id: str, settings: Settings) -> tuple[VideoDetails, str]:
-    """The details and the format that `fetch` would download. Raises YouTubeError as it does."""
-    with _open_video(video_id, settings, None) as (_, details, stream):
-        return details, formats.describe(stream)
+def probe(video_id: str, settings: Settings, on_progress: OnProgress | None = None) -> Offer:
+    """What `fetch` would download, once a late byte of it has come. Raises YouTubeError as it does."""
+    from worker.youtube.transfer import request_byte
+
+    def sample(session: Session, stream: formats.Format, offer: Offer) -> Offer:
+        request_byte(session, stream, int(offer.size * _LATE))
+        return offer
+
+    return _with_any_client(video_id, settings, None, on_progress, sample)
 
 
-def fetch(video_id: str, folder: Path, settings: Settings, on_progress: OnProgress | None = None) -> Download:
+def fetch(
+    video_id: str,
+    folder: Path,
+    settings: Settings,
+    on_progress: OnProgress | None = None,
+    first_client: str | None = None,
+) -> Download:
     """Download into the video's own folder, going on from what an earlier attempt left there.
 
     Raises YouTubeError. `on_progress` gets the bytes done and the total; what it raises propagates.
     """
+    from worker.youtube.transfer import save
 
     def watch(done: int, total: int | None) -> None:
         if on_progress:
             on_progress(done, total)
-        if done:  # YouTube does not always announce the size, and other workers fill the same disk
+        if done:  # the size announced may be wrong, and other workers fill the same disk
             formats.check_size(max(done, total or 0), settings)
             _check_room(folder, 0, settings)
 
-    with _open_video(video_id, settings, watch) as (session, details, stream):
+    def download(session: Session, stream: formats.Format, offer: Offer) -> Download:
+        session.users_words.append(str(folder))
         # yt-dlp resumes any part file of this name, so the name must tell the streams apart.
-        size = formats.expected_bytes(stream)
-        path = folder / f"{_STREAM_PREFIX}{formats.itag(stream)}-{size}.{stream['ext']}"
+        path = folder / f"{_STREAM_PREFIX}{formats.itag(stream)}-{offer.size}.{stream['ext']}"
         part = path.with_name(f"{path.name}.part")
         for stale in set(folder.glob(f"{_STREAM_PREFIX}*")) - {path, part}:
             stale.unlink(missing_ok=True)
         if not path.exists():
-            _check_room(folder, size - (part.stat().st_size if part.exists() else 0), settings)
-            session.save(stream, path)
+            _check_room(folder, offer.size - (part.stat().st_size if part.exists() else 0), settings)
+            save(session, stream, path)
         received = path.stat().st_size if path.exists() else 0
-        if not received or received != (stream.get("filesize") or received):
+        if received != offer.size:
             path.unlink(missing_ok=True)
-            raise YouTubeError(Trouble.PASSING, f"YouTube sent {received} bytes of {size}; try again.")
-        return Download(path, details, formats.itag(stream), formats.describe(stream))
+            raise YouTubeError(Trouble.PASSING, f"YouTube sent {received} bytes of {offer.size}; try again.")
+        return Download(path, offer)
+
+    return _with_any_client(video_id, settings, first_client, watch, download)
 
 
-@contextmanager
-def _open_video(
-    video_id: str, settings: Settings, on_progress: OnProgress | None
-) -> Iterator[tuple[Session, VideoDetails, formats.Format]]:
+def _with_any_client(
+    video_id: str,
+    settings: Settings,
+    first_client: str | None,
+    on_progress: OnProgress | None,
+    use: Callable[[Session, formats.Format, Offer], Use],
+) -> Use:
     from worker.youtube.session import open_session
 
-    details = None
-    try:
-        with open_session(settings, on_progress) as session:
-            info = session.extract_info(watch_url(video_id), download=False, ie_key="Youtube", process=False)
-            day = info.get("upload_date")
-            details = VideoDetails(
-                title=info.get("title"),
-                channel=info.get("channel") or info.get("uploader"),
-                channel_id=info.get("channel_id"),
-                view_count=info.get("view_count"),
-                upload_date=date.fromisoformat(day) if day else None,
-                duration_s=info.get("duration"),
-            )
-            if info.get("live_status") in ("is_live", "is_upcoming", "post_live"):
-                raise YouTubeError(Trouble.UPCOMING, "It is a live stream whose recording is not ready yet.")
+    clients = [name for name in settings.player_clients if not name.startswith("-")] or ["default"]
+    errors: list[YouTubeError] = []
+    with open_session(settings, on_progress) as session:
+        for client in sorted(clients, key=lambda name: name != first_client):
+            details = None
             try:
-                stream = formats.choose(info.get("formats") or [], settings)
+                info = session.read_video(video_id, client)
+                details = _details(info)
+                stream, size = _choose(session, info)
+                return use(session, stream, Offer(details, client, formats.describe(stream), size))
             except YouTubeError as error:
-                if error.trouble == Trouble.NO_STEREO and (cause := session.hidden_cause()):
-                    raise session.failure(cause[1]) from None
-                raise
-            yield session, details, stream
+                error.details, error.saw_stereo = details, session.listed_height > 0
+                errors.append(error)
+                if not error.blames_client:
+                    break
+    raise _verdict(errors)
+
+
+def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int]:
+    from worker.youtube.transfer import request_byte
+
+    if info.get("live_status") in ("is_live", "is_upcoming", "post_live"):
+        raise YouTubeError(Trouble.UPCOMING, "It is a live stream whose recording is not ready yet.")
+    try:
+        stream = formats.choose(info.get("formats") or [], session.listed_height, session.settings)
     except YouTubeError as error:
-        error.details = details
+        if error.trouble == Trouble.WITHHELD and (refusal := session.refusal()):
+            raise refusal from None
         raise
+    formats.check_duration(info.get("duration"), session.settings)
+    # Only the exact size tells this stream from another of the same number, and a whole file from a part.
+    size = stream.get("filesize") or request_byte(session, stream, 0)
+    formats.check_size(size, session.settings)
+    return stream, size
+
+
+def _verdict(errors: list[YouTubeError]) -> YouTubeError:
+    """The first client's word counts, unless that would exclude a video which another client may serve."""
+    first, *others = errors
+    if others and others[-1].saw_stereo and not others[-1].blames_client:
+        return others[-1]  # that client works, so the trouble is with the video, the network or the disk
+    if not first.is_final:
+        return first
+    if hopeful := [other for other in others if other.saw_stereo]:
+        return hopeful[0]
+    if first.trouble == Trouble.NO_STEREO and not all(other.is_final for other in others):
+        first.is_final = False
+    return first
+
+
+def _details(info: dict[str, Any]) -> VideoDetails:
+    day = info.get("upload_date")
+    return VideoDetails(
+        title=info.get("title"),
+        channel=info.get("channel") or info.get("uploader"),
+        channel_id=info.get("channel_id"),
+        view_count=info.get("view_count"),
+        upload_date=date.fromisoformat(day) if day else None,
+        duration_s=info.get("duration"),
+    )
 
 
 def _check_room(folder: Path, still_to_come: int, settings: Settings) -> None:

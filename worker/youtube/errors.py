@@ -12,6 +12,7 @@ class Trouble(StrEnum):
     RATE_LIMITED = "rate_limited"
     PASSING = "passing"
     FORBIDDEN = "forbidden"  # 403 on the media
+    WITHHELD = "withheld"  # formats without a URL, or that need a PO token
     UPCOMING = "upcoming"
     UNAVAILABLE = "unavailable"
     LOW_RESOLUTION = "low_resolution"
@@ -20,13 +21,16 @@ class Trouble(StrEnum):
     DISK_SHORT = "disk_short"
 
 
-_FINAL = {
+_ENDINGS = {
     Trouble.UPCOMING: (Status.EXCLUDED, Reason.UNAVAILABLE),
     Trouble.UNAVAILABLE: (Status.EXCLUDED, Reason.UNAVAILABLE),
     Trouble.LOW_RESOLUTION: (Status.EXCLUDED, Reason.LOW_RESOLUTION),
     Trouble.NO_STEREO: (Status.EXCLUDED, Reason.NOT_STEREO),
     Trouble.TOO_LARGE: (Status.FAILED, Reason.TOO_LARGE),
 }
+FINAL = {Trouble.UNAVAILABLE, Trouble.LOW_RESOLUTION, Trouble.NO_STEREO, Trouble.TOO_LARGE}
+# Another player client may fare better.
+_OF_A_CLIENT = {Trouble.BLOCKED, Trouble.FORBIDDEN, Trouble.WITHHELD, Trouble.UNAVAILABLE, Trouble.NO_STEREO}
 
 # The first match counts: a rate limit, for one, can begin with "Video unavailable".
 _WORDING = {
@@ -34,25 +38,27 @@ _WORDING = {
     r"try again later|rate-limited|HTTP Error 429": Trouble.RATE_LIMITED,
     r"No space left on device|Disk quota exceeded": Trouble.DISK_SHORT,
     r"Failed to extract any player response": Trouble.PASSING,
-    r"video data: HTTP Error 403": Trouble.FORBIDDEN,
+    r"video data: .*HTTP Error 403": Trouble.FORBIDDEN,
     r"HTTP Error 5\d\d|timed out|more expected": Trouble.PASSING,
     r"live event will begin|Premieres? (in|will begin)": Trouble.UPCOMING,
     r"in your country|from your location|Private video|is private|confirm your age|age-restricted"
     r"|members-only|Join this channel|channel's members|removed|terminated|copyright|requires payment"
     r"|Video unavailable|video is (unavailable|not available|no longer available)|DRM protected"
     r"|does not exist|does not have a \w+ tab|unviewable": Trouble.UNAVAILABLE,
-    r"Requested format is not available|No video formats found": Trouble.NO_STEREO,
 }
 
 
 class YouTubeError(Exception):
     """Its text is a sentence for people, free of secrets. `status` and `reason` apply once it is final."""
 
-    def __init__(self, trouble: Trouble, message: str, details: VideoDetails | None = None) -> None:
+    def __init__(self, trouble: Trouble, message: str) -> None:
         super().__init__(message)
         self.trouble = trouble
-        self.details = details
-        self.status, self.reason = _FINAL.get(trouble, (Status.FAILED, Reason.DOWNLOAD))
+        self.is_final = trouble in FINAL  # else it is worth another attempt
+        self.blames_client = trouble in _OF_A_CLIENT
+        self.details: VideoDetails | None = None
+        self.saw_stereo = False
+        self.status, self.reason = _ENDINGS.get(trouble, (Status.FAILED, Reason.DOWNLOAD))
 
 
 class DoesNotFitError(YouTubeError):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+from urllib.parse import parse_qs, urlsplit
 
 from worker.settings import Settings
 from worker.youtube.errors import Trouble, YouTubeError
@@ -42,6 +43,9 @@ def list_videos(
     seen: set[str] = set()
     with open_session(settings, on_progress) as session:
         session.last_page = pages
+        parts = urlsplit(url)
+        session.users_words += [f'query "{query}"' for query in parse_qs(parts.query).get("search_query", [])]
+        session.users_words += [url, parts.path]
         try:
             for entry in _entries(session, url):
                 video = entry.get("id") or ""
@@ -52,7 +56,7 @@ def list_videos(
         except LastPageRead:
             return
         except YoutubeDLError as error:
-            missing = session.page == 1 and "HTTP Error 404" in str(error)
+            missing = session.page == 1 and "HTTP Error 404" in str(error) and "search_query" not in url
             if missing and session.failure(str(error)).trouble == Trouble.PASSING:
                 raise YouTubeError(Trouble.UNAVAILABLE, _NO_LIST) from None
             raise
