@@ -7,6 +7,7 @@ from tests.metadata.inject import box, mesh_box, mesh_payload
 from tests.metadata.lenses import SQUARE, SQUARE_BOX, fisheye_box, fisheye_rays
 from worker.video.metadata.errors import MetadataError
 from worker.video.metadata.mesh_decoding import MAX_INFLATED_BYTES, decode_meshes
+from worker.video.metadata.spherical import meshed
 
 X, Y = np.meshgrid(*[np.linspace(-1, 1, 41)] * 2)
 
@@ -40,7 +41,6 @@ def test_a_fisheye_mesh_finds_its_lens_rays():
 @pytest.mark.parametrize(
     ("payload", "words"),
     [
-        (lambda: mesh_payload([SQUARE_BOX])[:-1] + b"\xff", "checksum"),
         (lambda: mesh_payload([SQUARE_BOX[:-1]]), "ends too early"),
         (lambda: mesh_payload([SQUARE_BOX] * 3), "3 meshes"),
         (lambda: mesh_payload([mesh_box(SQUARE, [(0, [0, 2, 4])])]), "out of range"),
@@ -53,6 +53,15 @@ def test_a_fisheye_mesh_finds_its_lens_rays():
 def test_a_bad_mesh_is_refused_with_its_reason(payload, words):
     with pytest.raises(MetadataError, match=words):
         decode_meshes(payload())[0].locate(X, Y)
+
+
+@pytest.mark.parametrize("deflate", [False, True])
+def test_a_mesh_with_a_wrong_checksum_is_used_with_a_warning_and_not_copied_as_stored(deflate):
+    sound = mesh_payload([SQUARE_BOX], deflate)
+    claim = meshed(sound[:4] + bytes(4) + sound[8:], spans_frame=False)
+    assert np.array(claim.meshes[0].locate(X, Y)) == pytest.approx(np.array([X + 1, Y + 1]) / 2, abs=1e-6)
+    assert ("wrong checksum" in claim.warnings[0], claim.mesh_payload) == (True, None)
+    assert (meshed(sound, False).warnings, meshed(sound, False).mesh_payload) == ((), sound)
 
 
 @pytest.mark.parametrize(

@@ -39,10 +39,13 @@ def decode_meshes(payload: bytes) -> tuple[Mesh, Mesh]:
     return meshes[0], meshes[-1]
 
 
+def has_right_checksum(payload: bytes) -> bool:
+    """YouTube's player never checks it, so files with a wrong one are about, and play."""
+    return (zlib.crc32(payload[8:]),) == unpack(">4xI", payload)
+
+
 def _contents(payload: bytes) -> bytes:
-    checksum, encoding = unpack(">4xI4s", payload)
-    if zlib.crc32(payload[8:]) != checksum:
-        raise DamageError("its checksum is wrong")
+    (encoding,) = unpack(">8x4s", payload)
     if encoding == b"raw ":
         return payload[12:]
     if encoding != b"dfl8":

@@ -6,7 +6,7 @@ from worker.options import Layout, Projection
 from worker.video.format import Bounds
 from worker.video.metadata.declared import Declared
 from worker.video.metadata.errors import DamageError
-from worker.video.metadata.mesh_decoding import decode_meshes
+from worker.video.metadata.mesh_decoding import decode_meshes, has_right_checksum
 from worker.video.metadata.tree import unpack
 
 WIDEST_180_DEG = 270
@@ -44,9 +44,12 @@ def equirectangular(payload: bytes) -> Declared:
 def meshed(payload: bytes, spans_frame: bool) -> Declared:
     """With `spans_frame`, the layout is told by where in the frame the two meshes lie."""
     left, right = meshes = decode_meshes(payload)
-    claim = Declared(
-        projection=Projection.MESH, meshes=meshes, mesh_spans_frame=spans_frame, mesh_payload=payload
-    )
+    claim = Declared(projection=Projection.MESH, meshes=meshes, mesh_spans_frame=spans_frame)
+    if has_right_checksum(payload):
+        claim = replace(claim, mesh_payload=payload)
+    else:  # a copy gets the mesh written anew
+        warning = "The projection mesh has a wrong checksum, so it may be damaged. It was used all the same."
+        claim = replace(claim, warnings=(warning,))
     if not spans_frame:
         return claim
     across, down = right.places.mean(axis=0) - left.places.mean(axis=0)
