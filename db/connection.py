@@ -1,11 +1,12 @@
 """Connecting to PostgreSQL."""
 
+import hashlib
 import os
 import socket
 from enum import IntEnum
 
-from sqlalchemy import URL, Connection, Engine, create_engine, func, make_url, select
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import URL, Connection, Engine, create_engine, func, make_url, select, text
+from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
 
 from db.errors import ServiceError
 
@@ -13,6 +14,8 @@ MALFORMED = (
     "STEREOQC_DATABASE_URL must look like postgresql://user:password@host/database, "
     "with any @ or % in the password written as %40 or %25."
 )
+DISK_FULL = "53100"
+AWAY = ("08", "57P")  # SQLSTATEs of a lost connection, and of a server that stops or starts
 
 
 class Lock(IntEnum):
@@ -65,6 +68,39 @@ def _address(url: str) -> URL:
 def take_lock(connection: Connection, lock: Lock) -> None:
     """Wait for the lock and hold it until the transaction ends."""
     connection.execute(select(func.pg_advisory_xact_lock(int(lock))))
+
+
+def corpus_identity(connection: Connection) -> str:
+    """The same by whatever URL the database is reached, and another for a copy of it.
+
+    Nothing that is stored in it would do. A copy by dump or template has another system identifier or oid,
+    and a copy of the server's files has another port or cluster_name.
+    """
+    query = """
+        SELECT system_identifier, oid, current_setting('port'), current_setting('cluster_name')
+        FROM pg_control_system(), pg_database WHERE datname = current_database()
+    """
+    facts = " ".join(map(str, connection.execute(text(query)).one()))
+    return hashlib.sha256(facts.encode()).hexdigest()[:16]
+
+
+def is_disk_full(error: DBAPIError) -> bool:
+    return getattr(error.orig, "pgcode", None) == DISK_FULL
+
+
+def is_away(error: DBAPIError) -> bool:
+    """Whether the server is gone for now, which says nothing about the statement."""
+    code = getattr(error.orig, "pgcode", None)
+    lost = isinstance(error, OperationalError | InterfaceError) and (code is None or code.startswith(AWAY))
+    return lost or error.connection_invalidated
+
+
+def explain(error: DBAPIError, engine: Engine) -> str:
+    """Like `first_line`, but a full disk is named: the server gives only a file within its own folder."""
+    if not is_disk_full(error):
+        return first_line(error)
+    host = engine.url.host or engine.url.query.get("host", "this machine")
+    return f"the disk of the PostgreSQL server at {host} is full ({first_line(error)})"
 
 
 def first_line(error: DBAPIError) -> str:

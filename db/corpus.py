@@ -89,11 +89,6 @@ def add_videos(
     return Added(new + old_ids, len(new), len(changed))
 
 
-def forget_fingerprint(connection: Connection, video_id: int) -> None:
-    """For a file that is out of reach, as on an unplugged drive: the next source to name it queues it."""
-    connection.execute(update(videos).where(videos.c.id == video_id).values(fingerprint=None))
-
-
 def queue_videos(connection: Connection, ids: Sequence[int]) -> None:
     """Give each video a job, unless it has one. Results that it has stay until new ones are committed."""
     take_lock(connection, Lock.QUEUE)

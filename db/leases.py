@@ -54,10 +54,20 @@ def claim(connection: Connection, job_id: int, worker: str, pid: int, seconds: f
             progressed_at=func.now(),
             lease_expires_at=func.now() + timedelta(seconds=seconds),
             done_s=None,
+            waits_for_file=False,
+            missing=False,
         )
         .returning(jobs)
     ).first()
     return Lease.of(job) if job else None
+
+
+def decline(connection: Connection, job_id: int, delay_s: float) -> None:
+    """Return a job whose message we took but will not act on, so that it is sent again."""
+    queued = update(jobs).where(jobs.c.id == job_id, jobs.c.state == JobState.QUEUED)
+    connection.execute(
+        queued.values(state=JobState.PENDING, not_before=func.now() + timedelta(seconds=delay_s))
+    )
 
 
 def is_remote(connection: Connection, job_id: int) -> bool:
@@ -122,6 +132,12 @@ def defer(connection: Connection, lease: Lease, policy: RetryPolicy, cause: str)
     )
     deferrals = connection.execute(counted.returning(jobs.c.deferrals)).scalar_one()
     hand_back(connection, lease, policy.delay_after(deferrals + 1).total_seconds())
+
+
+def note_wait_for_disk(connection: Connection, lease: Lease, cause: str) -> None:
+    """Show a job that we keep among those that wait for room on a disk."""
+    waiting = {"deferrals": func.greatest(jobs.c.deferrals, 1), "not_before": func.now()}
+    connection.execute(update(jobs).where(_held(lease)).values(last_error=storable(cause), **waiting))
 
 
 def end_deferrals(connection: Connection, lease: Lease) -> None:

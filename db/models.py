@@ -19,6 +19,7 @@ from sqlalchemy import (
     Table,
     Text,
     func,
+    text,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB, REAL
 
@@ -70,6 +71,15 @@ corpus = Table(
     Column("failing_listings", ARRAY(BigInteger), nullable=False, server_default="{}"),
     Column("last_full_streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
     Column("player_client", Text),  # the one that last served stereo
+    Column("metrics_version", Integer, nullable=False, server_default="0"),  # what its workers must have
+)
+
+# Each worker renews its row every few seconds.
+workers = Table(
+    "workers",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("seen_at", Moment, nullable=False),
 )
 
 videos = Table(
@@ -153,6 +163,11 @@ jobs = Table(
     Column("done_s", Double),
     Column("total_s", Double),
     Column("progressed_at", Moment),
+    # See db/files.py.
+    Column("waits_for_file", Boolean, nullable=False, server_default="false"),  # last_error says why
+    Column("missed_by", ARRAY(Text), nullable=False, server_default="{}"),  # workers that cannot see it
+    Column("missing", Boolean, nullable=False, server_default="false"),  # the scheduler is yet to look
+    Index("ix_jobs_missing", "id", postgresql_where=text("missing")),
     Index("ix_jobs_turn", "state", "remote", "replaces_result", "turn", "id"),
 )
 

@@ -50,6 +50,13 @@ def reap_expired(connection: Connection, policy: RetryPolicy) -> list[Lease]:
     return expired
 
 
+def extend_leases(connection: Connection, seconds: float) -> None:
+    """After the database was away or full: the workers were not silent, they could not write."""
+    running = select(jobs.c.id).where(jobs.c.state == JobState.RUNNING).with_for_update(skip_locked=True)
+    until = func.now() + timedelta(seconds=seconds)
+    connection.execute(update(jobs).where(jobs.c.id.in_(running)).values(lease_expires_at=until))
+
+
 def leases_of(connection: Connection, worker: str) -> list[Lease]:
     query = select(jobs).where(jobs.c.state == JobState.RUNNING, jobs.c.worker == worker)
     return [Lease.of(row) for row in connection.execute(query)]

@@ -31,6 +31,9 @@ _STATUS = text("""
         (SELECT count(video_id) FROM jobs WHERE state = 'pending' AND not_before > now()) AS backing_off,
         (SELECT json_agg(v.source || ': ' || j.last_error ORDER BY j.id)
          FROM jobs j JOIN videos v ON v.id = j.video_id WHERE j.deferrals > 0) AS waiting_for_disk,
+        (SELECT count(*) FROM jobs WHERE waits_for_file) AS waiting_for_file,
+        (SELECT v.source || ': ' || j.last_error FROM jobs j JOIN videos v ON v.id = j.video_id
+         WHERE j.waits_for_file ORDER BY j.id LIMIT 1) AS file_message,
         (SELECT count(*) / nullif(extract(epoch FROM max(finished_at) - min(started_at)), 0)::float * 3600
          FROM recent) AS videos_per_hour,
         extract(epoch FROM clock_timestamp() - greatest(
@@ -61,6 +64,8 @@ class CorpusStatus:
     remaining: int  # videos still to measure under the limit, were none to fail
     backing_off: int
     waiting_for_disk: tuple[str, ...]  # each video, and the room that it needs
+    waiting_for_file: int  # videos whose file is still being written, or out of the workers' sight
+    file_message: str | None  # the first of them, and why
     videos_per_hour: float | None
     since_progress_s: float | None
     measuring: tuple[Measuring, ...]
@@ -109,6 +114,8 @@ def read_status(connection: Connection) -> CorpusStatus:
         remaining=remaining,
         backing_off=row.backing_off,
         waiting_for_disk=tuple(row.waiting_for_disk or ()),
+        waiting_for_file=row.waiting_for_file,
+        file_message=row.file_message,
         videos_per_hour=row.videos_per_hour,
         since_progress_s=row.since_progress_s,
         measuring=tuple(Measuring(**video) for video in row.measuring or ()),
@@ -136,10 +143,10 @@ def listed_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]
     return connection.execute(text(query), {"moment": moment}).all()
 
 
-def deferred_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]:
+def waiting_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]:
     query = """
         SELECT v.id, v.source, j.last_error FROM jobs j JOIN videos v ON v.id = j.video_id
-        WHERE j.deferrals > 0 AND j.not_before > :moment ORDER BY j.id
+        WHERE (j.deferrals > 0 OR j.waits_for_file) AND j.not_before > :moment ORDER BY j.id
     """
     return connection.execute(text(query), {"moment": moment}).all()
 

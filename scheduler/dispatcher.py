@@ -1,20 +1,24 @@
 """The scheduler: ends silent leases, and keeps the broker supplied with due jobs."""
 
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from pathlib import Path
 from typing import NoReturn
 
 from sqlalchemy.exc import InterfaceError, OperationalError
 
-from db import leases, queue
-from db.connection import first_line
+from db import files, leases, queue
+from db.connection import Lock, corpus_identity, explain, take_lock
+from db.disk import require_room
 from db.leases import Lease
 from db.pauses import Pause, read_pause
-from worker.celery_app import BROKER_ERRORS, QUEUE, TASK, create_app
-from worker.services import Services
+from worker.celery_app import BROKER_ERRORS, TASK, create_app
+from worker.fingerprint import look_at
+from worker.services import Services, require_corpus
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +32,37 @@ class Dispatcher:
 
     def __init__(self, services: Services) -> None:
         self._services = services
-        self._app = create_app(services.broker_url())
+        with services.engine.connect() as connection:
+            self._corpus = corpus_identity(connection)
+        self._app = create_app(services.broker_url(), self._corpus)
         self._trouble: str | None = None
+        self._may_have_been_away = True  # the database, which we know nothing of before our start
         self._pause: Pause | None = None
+
+    def check(self) -> None:
+        """The start of every round: mend what can be mended, and raise a ServiceError for the rest."""
+        settings = self._services.settings
+        self._services.keep_database()
+        self._services.keep_broker()
+        if not settings.database_url:
+            require_room(settings.home)  # while the database can still be stopped and read
+        with self._services.engine.begin() as connection:
+            require_corpus(connection, self._corpus)
+            if self._may_have_been_away:
+                queue.extend_leases(connection, settings.lease_seconds)
+        self._may_have_been_away = False
+
+    def look_for_missing_files(self) -> None:
+        """A file that no worker can see is gone, unless we can: then a worker lacks a mount or a right."""
+        with self._services.engine.begin() as connection:
+            take_lock(connection, Lock.QUEUE)
+            for job in files.missed_by_all(connection, self._services.settings.lease_seconds):
+                try:
+                    look_at(Path(os.fsdecode(bytes(job.path))))
+                except OSError as error:
+                    files.fail_as_gone(connection, job.id, f"The file cannot be opened: {error.strerror}.")
+                else:
+                    files.note_found(connection, job.id)
 
     def reap(self) -> list[Lease]:
         with self._services.engine.begin() as connection:
@@ -43,7 +75,7 @@ class Dispatcher:
         with self._app.pool.acquire(block=True) as broker:
             try:
                 broker.ensure_connection(max_retries=0)
-                waiting = broker.default_channel.client.llen(QUEUE)
+                waiting = broker.default_channel.client.llen(self._app.conf.task_default_queue)
                 with self._services.engine.begin() as connection:
                     # A job that is still queued though the broker is empty has lost its message.
                     if not waiting:
@@ -72,7 +104,8 @@ class Dispatcher:
         try:
             yield
         except (OperationalError, InterfaceError) as error:
-            self._note("database", first_line(error))
+            self._may_have_been_away = True
+            self._note("database", explain(error, self._services.engine))
             self._services.database_url()
         except BROKER_ERRORS as error:
             self._note("broker", str(error))
@@ -93,7 +126,9 @@ def schedule_forever(services: Services) -> NoReturn:
     log.info("Handing out work. Stop with Ctrl-C.")
     while True:
         with dispatcher.surviving_outages():
+            dispatcher.check()
             dispatcher.reap()
+            dispatcher.look_for_missing_files()
             dispatcher.dispatch()
             dispatcher.announce_pause()
         time.sleep(TICK_SECONDS)

@@ -63,6 +63,7 @@ def _wait_for_turn(services: Services, dispatcher: Dispatcher, run_lock: IO[str]
     announced = False
     while True:
         with dispatcher.surviving_outages():
+            dispatcher.check()
             if not _has_work(services, observe):
                 return False
             dispatcher.announce_pause()
@@ -78,13 +79,15 @@ def _supervise(services: Services, dispatcher: Dispatcher, worker: LocalWorker, 
     while True:
         if news := worker.news_of_compiling():
             log.info(news)
-        if worker.restart_if_dead():
-            log.warning("The worker died, and was started again (see %s).", worker.log)
         with dispatcher.surviving_outages():
+            dispatcher.check()  # first, as it may know why the worker has left
+            if worker.restart_if_dead():
+                log.warning("The worker died, and was started again (see %s).", worker.log)
             _check_on(services, worker)
             for lease in dispatcher.reap():
                 if lease.worker == worker.name:
                     worker.kill_slot(lease.pid)  # it is frozen, and would block its slot for good
+            dispatcher.look_for_missing_files()
             dispatcher.dispatch()
             dispatcher.announce_pause()
             if not _has_work(services, observe):

@@ -11,6 +11,7 @@ from typing import IO
 
 import psutil
 
+from db.disk import require_room
 from db.embedded.daemon import last_line, trim_log
 from db.errors import ServiceError
 from worker.settings import Settings
@@ -51,6 +52,7 @@ class LocalWorker:
         gave_up = status > 0 and time.monotonic() - self._started_at < EARLY_SECONDS
         self._early_exits = self._early_exits + 1 if gave_up else 0
         if self._early_exits >= EARLY_EXITS:
+            require_room(self._settings.home)  # its log would be cut short
             raise ServiceError(f"The worker does not start: {last_line(self.log)} (see {self.log})")
         self._start()
         return True

@@ -10,6 +10,7 @@ from pathlib import Path
 from db.corpus import Candidate
 from db.text import storable
 from scheduler.info import info_file, read_details
+from worker.fingerprint import Fingerprint
 
 log = logging.getLogger(__name__)
 
@@ -113,6 +114,6 @@ def _candidate(file: Path, warn: Warn) -> Candidate:
         key=f"file:{hashlib.sha256(bytes(path.resolve())).hexdigest()}",  # a path may not fit an index
         source=storable(str(path)),
         path=bytes(path),
-        fingerprint=f"{facts.st_size}:{facts.st_mtime_ns}",
+        fingerprint=str(Fingerprint.of(facts)),
         **details,
     )

@@ -6,14 +6,13 @@ from redis import RedisError
 
 from db.errors import ServiceError
 
-QUEUE = "stereoqc"
 TASK = "stereoqc.do_job"
 BROKER_ERRORS = (KombuError, RedisError, ConnectionError)
 SCHEMES = ("redis://", "rediss://", "redis+socket://")
 
 
-def create_app(broker_url: str) -> Celery:
-    """An app whose broker has answered once."""
+def create_app(broker_url: str, corpus: str = "") -> Celery:
+    """An app whose broker has answered once. Each `corpus` has a queue of its own."""
     if not broker_url.startswith(SCHEMES):
         raise ServiceError("STEREOQC_BROKER_URL must look like redis://host:6379/0.")
     app = Celery("stereoqc", include=["worker.tasks"])
@@ -24,7 +23,7 @@ def create_app(broker_url: str) -> Celery:
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_transport_options={"socket_connect_timeout": 5, "socket_timeout": 30},
-        task_default_queue=QUEUE,
+        task_default_queue=f"stereoqc-{corpus}",
         task_ignore_result=True,
         task_publish_retry=False,
         # Leases give the safety. A worker that holds an unacknowledged message crashes when the broker dies.

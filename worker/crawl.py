@@ -1,9 +1,7 @@
 """The jobs that ask YouTube. `policy` decides what a refusal means, and this module carries that out."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TypeVar
 
 from sqlalchemy import Connection
 
@@ -21,8 +19,6 @@ from worker.youtube.errors import Trouble, YouTubeError
 from worker.youtube.listing import Found, list_videos
 from worker.youtube.trial import CONVINCING, try_youtube
 from worker.youtube.urls import watch_url
-
-Answer = TypeVar("Answer")
 
 
 def read_listing(attempt: Attempt) -> None:
@@ -55,7 +51,7 @@ def download_and_measure(attempt: Attempt) -> None:
             message = f"Cannot write to {settings.home}: {error.strerror}."
             _refused(attempt, YouTubeError(Trouble.DISK_SHORT, message))
             return
-        client = policy.first_client(attempt.lease.job_id, _transact(attempt, refusals.player_client))
+        client = policy.first_client(attempt.lease.job_id, attempt.commit(refusals.player_client))
         try:
             download = fetch(video.youtube_id, folder, settings, attempt.heartbeat.on_transfer, client)
         except YouTubeError as error:
@@ -72,12 +68,6 @@ def download_and_measure(attempt: Attempt) -> None:
     if result.message:  # the file is gone, so its path would tell nobody anything
         result = replace(result, message=result.message.replace(str(download.path), video.source))
     attempt.store(result, download.offer.format)
-
-
-def _transact(attempt: Attempt, work: Callable[[Connection], Answer]) -> Answer:
-    answers = []
-    attempt.commit(lambda connection: answers.append(work(connection)))
-    return answers[-1]
 
 
 def _finding(entry: Found) -> Finding:
@@ -111,13 +101,13 @@ def _refused(attempt: Attempt, error: YouTubeError) -> Ending | None:
         return decision.ending
 
     attempt.say(f"{error.trouble}: {error}")
-    if ending := _transact(attempt, settle):
+    if ending := attempt.commit(settle):
         return ending
     # A trial takes seconds, so it is made outside the transaction.
-    known = _transact(attempt, lambda connection: refusals.latest_stereo_videos(connection, CONVINCING))
+    known = attempt.commit(lambda connection: refusals.latest_stereo_videos(connection, CONVINCING))
     verdict = try_youtube(attempt.settings, known, attempt.heartbeat.on_transfer).verdict
     attempt.say(f"a trial of other videos: {verdict.name.lower()}")
-    return _transact(attempt, settle)
+    return attempt.commit(settle)
 
 
 def _carry_out(connection: Connection, attempt: Attempt, error: YouTubeError, decision: Decision) -> None:

@@ -26,7 +26,7 @@ class Heartbeat:
     def __init__(self, engine: Engine, lease: leases.Lease, settings: Settings, label: str) -> None:
         self._engine, self._lease, self._settings, self._label = engine, lease, settings, label
         self._progress: leases.Progress = (None, None)
-        self._progressed_at = time.monotonic()
+        self._progressed_at = self._waited_at = time.monotonic()
         self._lost = False
         self._finished = threading.Event()
         self._thread = threading.Thread(target=self._beat, daemon=True)
@@ -47,11 +47,15 @@ class Heartbeat:
             raise LeaseLostError
         self._progress, self._progressed_at = (done_s, total_s), time.monotonic()
 
+    def on_wait(self) -> None:
+        """A wait that is not the video's fault is no stall, though it is no progress either."""
+        self._waited_at = time.monotonic()
+
     def _beat(self) -> None:
         seconds = self._settings.lease_seconds
         sent_at = self._progressed_at
         while not self._finished.wait(min(BEAT_SECONDS, seconds / 4)):
-            if time.monotonic() - self._progressed_at > self._settings.stall_seconds:
+            if time.monotonic() - max(self._progressed_at, self._waited_at) > self._settings.stall_seconds:
                 self._abandon()
             progressed_at = self._progressed_at
             progress = None if progressed_at == sent_at else self._progress

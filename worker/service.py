@@ -8,15 +8,20 @@ import sys
 import threading
 import time
 import warnings
+from concurrent.futures import Future
+from contextlib import suppress
 
 from celery import signals
 from celery.exceptions import SecurityWarning
+from sqlalchemy.exc import DBAPIError
 
-from db.errors import ServiceError
+from db import files, schema
+from db.connection import corpus_identity
+from db.errors import CorpusBehindError, ServiceError
 from worker.celery_app import create_app
 from worker.cores import threads_per_slot, usable_cores
 from worker.downloads import keep_sweeping
-from worker.services import open_services
+from worker.services import Services, open_services, require_corpus
 from worker.settings import Settings, load_settings
 from worker.watchdog import keep_watch
 
@@ -24,6 +29,7 @@ log = logging.getLogger("worker.service")
 log.setLevel(logging.INFO)
 
 ORPHAN_SECONDS = 30
+CHECK_IN_SECONDS = 2
 
 
 def serve(settings: Settings, slots: int, name: str | None = None) -> int:
@@ -34,7 +40,8 @@ def serve(settings: Settings, slots: int, name: str | None = None) -> int:
     # Celery's worry about root concerns pickle, and our messages are JSON.
     warnings.filterwarnings("ignore", category=SecurityWarning)
     with open_services(settings, with_broker=True) as services:
-        app = create_app(services.broker_url())
+        corpus = _wait_for_corpus(services)
+        app = create_app(services.broker_url(), corpus)
         app.conf.update(stereoqc_database_url=services.database_url(), stereoqc_threads=threads)
         threading.Thread(target=keep_sweeping, args=(services.engine, settings), daemon=True).start()
         signals.worker_ready.connect(_stop_without_waiting)
@@ -51,8 +58,44 @@ def serve(settings: Settings, slots: int, name: str | None = None) -> int:
         if name is None:  # `run` names its worker, and watches it from outside
             watched = (services.engine, worker.hostname, settings.lease_seconds)
             threading.Thread(target=keep_watch, args=watched, daemon=True).start()
-        worker.start()
+        misfit: Future[None] = Future()
+        checking_in = (services, corpus, worker.hostname, misfit)
+        threading.Thread(target=_keep_checking_in, args=checking_in, daemon=True).start()
+        try:
+            worker.start()
+        finally:
+            if misfit.done():
+                misfit.result()
         return worker.exitcode or 0
+
+
+def _wait_for_corpus(services: Services) -> str:
+    """Its identity, once it fits. A worker may well be started before the scheduler that upgrades it."""
+    said = None
+    while True:
+        try:
+            with services.engine.begin() as connection:
+                schema.require_fit(connection)
+                return corpus_identity(connection)
+        except CorpusBehindError as error:
+            if str(error) != said:
+                said = str(error)
+                print(f"This worker takes no work yet. {said}", file=sys.stderr)  # Celery sets up the log
+        time.sleep(CHECK_IN_SECONDS / 4)
+
+
+def _keep_checking_in(services: Services, corpus: str, name: str, misfit: Future[None]) -> None:
+    """Show that this worker is alive, and stop it once the corpus has moved on without it."""
+    while True:
+        try:
+            with suppress(DBAPIError), services.engine.begin() as connection:
+                require_corpus(connection, corpus)
+                files.note_worker(connection, name)
+        except ServiceError as error:
+            misfit.set_exception(error)
+            os.kill(os.getpid(), signal.SIGTERM)
+            return
+        time.sleep(min(CHECK_IN_SECONDS, services.settings.lease_seconds / 4))
 
 
 def _stop_without_waiting(**_: object) -> None:

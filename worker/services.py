@@ -1,18 +1,23 @@
 """The database and the broker: the user's own where a URL is set, else the embedded ones."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from sqlalchemy import Engine
+from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
 from db import schema
-from db.connection import connect, first_line
-from db.embedded.servers import Servers, embedded_servers
+from db.connection import connect, corpus_identity, explain
+from db.disk import require_room
 from db.errors import ServiceError
 from worker.settings import Settings
+
+if TYPE_CHECKING:
+    from db.embedded.servers import Servers
 
 MALFORMED_BROKER = (
     "STEREOQC_BROKER_URL must look like redis://:password@host:6379/0, "
@@ -23,16 +28,30 @@ MALFORMED_BROKER = (
 @dataclass(frozen=True)
 class Services:
     settings: Settings
-    servers: Servers
+    servers: "Servers | None"  # None if no embedded server is used
     engine: Engine
 
     def database_url(self) -> str:
         """Also starts the embedded database again if it has died."""
-        return self.settings.database_url or self.servers.ensure_database()
+        return self.settings.database_url or self._embedded.ensure_database()
 
     def broker_url(self) -> str:
         """Also starts the embedded broker, if it is not running."""
-        return self.settings.broker_url or self.servers.ensure_broker()
+        return self.settings.broker_url or self._embedded.ensure_broker()
+
+    def keep_database(self) -> None:
+        """Start the embedded database again if its socket was swept, and fail if the home was moved."""
+        if not self.settings.database_url:
+            self._embedded.keep_database()
+
+    def keep_broker(self) -> None:
+        if not self.settings.broker_url:
+            self._embedded.keep_broker()
+
+    @property
+    def _embedded(self) -> "Servers":
+        assert self.servers
+        return self.servers
 
     def require_tables(self) -> None:
         """The embedded database is upgraded unasked; the schema of the user's own is never changed here."""
@@ -47,15 +66,42 @@ def open_services(settings: Settings, *, with_broker: bool = False) -> Iterator[
     if with_broker and settings.broker_url:
         check_broker(settings.broker_url)  # before anything is started or queued
     with ExitStack() as stack:
-        servers = Servers(settings.home)
-        if not settings.database_url or (with_broker and not settings.broker_url):
-            servers = stack.enter_context(embedded_servers(settings.home))
-        engine = connect(settings.database_url or servers.ensure_database())
+        servers, url = None, settings.database_url
+        if not url:
+            servers = stack.enter_context(open_embedded(settings, "STEREOQC_DATABASE_URL"))
+            url = servers.ensure_database()
+        elif with_broker and not settings.broker_url:
+            servers = stack.enter_context(open_embedded(settings, "STEREOQC_BROKER_URL"))
+        engine = connect(url)
         stack.callback(engine.dispose)
         try:
             yield Services(settings, servers, engine)
         except DBAPIError as error:
-            raise ServiceError(f"The database failed: {first_line(error)}.") from error
+            if not settings.database_url:
+                require_room(settings.home)
+            raise ServiceError(f"The database failed: {explain(error, engine)}.") from error
+
+
+def open_embedded(settings: Settings, instead: str) -> AbstractContextManager["Servers"]:
+    require_unix(f"The embedded servers need Linux or macOS. Install stereoqc in WSL, or set {instead}.")
+    from db.embedded.servers import embedded_servers
+
+    return embedded_servers(settings.home)
+
+
+def require_unix(otherwise: str) -> None:
+    """Call it before importing what needs file locks, signals and process groups, which Windows lacks."""
+    try:
+        import_module("fcntl")
+    except ImportError:
+        raise ServiceError(otherwise) from None
+
+
+def require_corpus(connection: Connection, corpus: str) -> None:
+    """For a process that keeps running: fail unless this is still its corpus, and still fits."""
+    schema.require_fit(connection)
+    if corpus_identity(connection) != corpus:
+        raise ServiceError("Another database has taken the place of the corpus. Give the same command again.")
 
 
 def check_broker(url: str) -> None:

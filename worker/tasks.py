@@ -5,26 +5,26 @@ import os
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 
 from celery import Task, shared_task
 from sqlalchemy import Engine, event
 from sqlalchemy.exc import DBAPIError
 
-from db import leases
-from db.connection import connect, first_line
-from db.corpus import forget_fingerprint
-from db.errors import ServiceError
+from db import leases, schema
+from db.connection import connect, explain
+from db.disk import is_out_of_room
+from db.errors import MisfitError, ServiceError
 from worker.attempt import Attempt
 from worker.celery_app import TASK
 from worker.crawl import download_and_measure, read_listing
 from worker.heartbeat import Heartbeat, LeaseLostError
-from worker.result import Status
+from worker.local_files import measure_file
 from worker.settings import Settings, load_settings
 
 log = logging.getLogger(__name__)
 
 SHORTEST_IDLE_SECONDS = 5  # a busy machine can take this long between two statements
+DECLINED_SECONDS = 1
 
 
 @shared_task(name=TASK, bind=True)
@@ -36,9 +36,14 @@ def do_job(task: Task, job_id: int) -> None:
             return
         with engine.connect() as connection:
             subject, label = leases.subject(connection, lease), leases.label(connection, lease)
+    except MisfitError as error:  # the worker's main process is about to notice it too, and to stop
+        log.warning("Job %d is left to another worker. %s", job_id, error)
+        with suppress(DBAPIError), engine.begin() as connection:
+            leases.decline(connection, job_id, DECLINED_SECONDS)
+        return
     except (ServiceError, DBAPIError) as error:  # the scheduler sends the job again
         log.warning(
-            "Job %d must wait: %s", job_id, first_line(error) if isinstance(error, DBAPIError) else error
+            "Job %d must wait: %s", job_id, explain(error, engine) if isinstance(error, DBAPIError) else error
         )
         return
     try:
@@ -46,10 +51,17 @@ def do_job(task: Task, job_id: int) -> None:
             _do(Attempt(engine, settings, lease, subject, label, heartbeat, task.app.conf.stereoqc_threads))
     except LeaseLostError:
         log.warning("%s: the lease is lost, so this attempt is dropped", label)
+    except MisfitError as error:
+        log.warning("%s: it is left to another worker. %s", label, error)
+        _hand_back(engine, lease)
     except (SystemExit, KeyboardInterrupt):  # the worker is being stopped
-        with suppress(DBAPIError), engine.begin() as connection:
-            leases.hand_back(connection, lease)
+        _hand_back(engine, lease)
         raise
+
+
+def _hand_back(engine: Engine, lease: leases.Lease) -> None:
+    with suppress(DBAPIError), engine.begin() as connection:
+        leases.hand_back(connection, lease)
 
 
 @cache
@@ -65,6 +77,7 @@ def _engine(url: str, lease_seconds: float) -> Engine:
 def _claim(engine: Engine, job_id: int, worker: str, settings: Settings) -> leases.Lease | None:
     terms = (job_id, worker, os.getpid(), settings.lease_seconds)
     with engine.begin() as connection:
+        schema.require_fit(connection)
         if not leases.is_remote(connection, job_id):
             return leases.claim(connection, *terms)
     # Loading yt-dlp after taking the turn would push this request up against the next worker's.
@@ -81,16 +94,11 @@ def _do(attempt: Attempt) -> None:
         elif attempt.subject.youtube_id:
             download_and_measure(attempt)
         else:
-            _measure_file(attempt)
-    except LeaseLostError:
+            measure_file(attempt)
+    except (LeaseLostError, MisfitError):
         raise
     except Exception as error:
-        attempt.crashed(error)
-
-
-def _measure_file(attempt: Attempt) -> None:
-    path = Path(os.fsdecode(bytes(attempt.subject.path)))
-    result = attempt.measure(path)
-    if result.status == Status.FAILED and not os.access(path, os.R_OK):
-        attempt.commit(lambda connection: forget_fingerprint(connection, attempt.subject.id))
-    attempt.store(result)
+        if isinstance(error, OSError) and is_out_of_room(error):
+            attempt.wait_for_room(error)
+        else:
+            attempt.crashed(error)

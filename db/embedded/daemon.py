@@ -8,12 +8,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from db.disk import is_full
 from db.embedded.locks import is_held, locked
 from db.errors import ServiceError
 
 START_SECONDS = 120  # recovery after a power cut can be slow
+FULL_DISK_SECONDS = 5  # there, a server may run without ever accepting anyone
 STOP_SECONDS = 20
 LOG_BYTES = 1_000_000
 
@@ -26,21 +28,24 @@ class Daemon:
 
     home: Path
     name: str
-
-    @property
-    def pid_file(self) -> Path:
-        return self.home / f"{self.name}.pid"
+    pid_file: IO[str]  # kept open, so that the server can be stopped after its home was moved or deleted
 
     @property
     def log(self) -> Path:
         return self.home / f"{self.name}.log"
 
-    def is_running(self) -> bool:
-        return self.pid_file.exists() and is_held(self.pid_file)
+    @property
+    def _needs(self) -> Path:
+        return self.home / f"{self.name}.needs"
 
-    def start(self, command: Sequence[str | Path], **popen: Any) -> None:
+    def is_running(self) -> bool:
+        return is_held(self.pid_file)
+
+    def start(self, command: Sequence[str | Path], needs: Sequence[Path] = (), **popen: Any) -> None:
+        """`needs` are the paths that the server must be started again without."""
         trim_log(self.log)
-        with locked(self.pid_file) as pid_file, self.log.open("ab") as log:
+        self._needs.write_bytes(b"\0".join(map(bytes, needs)))
+        with locked(self.home / f"{self.name}.pid") as pid_file, self.log.open("ab") as log:
             pid_file.truncate(0)
             process = subprocess.Popen(
                 # It notes its own pid, which we might be killed too early to do.
@@ -53,9 +58,11 @@ class Daemon:
             )
         _children[process.pid] = process
 
-    def ensure(self, start: Callable[[], None], ready: Callable[[], bool]) -> None:
+    def ensure(self, address: Path, start: Callable[[], None], ready: Callable[[], bool]) -> None:
         """Wait until the server answers. One that seems to run may be on its way out, and is replaced."""
-        deadline = time.monotonic() + START_SECONDS
+        if self.is_running() and not self._is_whole(address):
+            self.stop()
+        deadline = time.monotonic() + (FULL_DISK_SECONDS if is_full(self.home) else START_SECONDS)
         started = False
         while not (self.is_running() and ready()):
             if not started and not self.is_running():
@@ -70,7 +77,7 @@ class Daemon:
     def stop(self) -> None:
         if not self.is_running():
             return
-        pid = int(self.pid_file.read_text())
+        pid = int(os.pread(self.pid_file.fileno(), 32, 0))
         # Both servers take SIGINT as "save and leave now".
         for stop_signal in (signal.SIGINT, signal.SIGKILL):
             with suppress(ProcessLookupError):
@@ -82,6 +89,11 @@ class Daemon:
                 break
         if pid in _children:
             _children.pop(pid).wait()
+
+    def _is_whole(self, address: Path) -> bool:
+        """A cleaner of /tmp may have taken the socket, which no server makes a second time."""
+        needs = self._needs.read_bytes().split(b"\0") if self._needs.exists() else []
+        return address.exists() and all(map(os.path.exists, filter(None, needs)))
 
 
 def trim_log(log: Path) -> None:

@@ -23,6 +23,18 @@ def try_lock(file: IO[str]) -> bool:
     return True
 
 
-def is_held(path: Path) -> bool:
-    with path.open("a") as file:
-        return not try_lock(file)
+def is_held(file: IO[str]) -> bool:
+    """Whether another holds a lock on the file. A lock that we hold through `file` is given up."""
+    free = try_lock(file)
+    fcntl.flock(file, fcntl.LOCK_UN)
+    return not free
+
+
+@contextmanager
+def holding(file: IO[str]) -> Iterator[None]:
+    """Wait for the lock and hold it, on a file that stays open."""
+    fcntl.flock(file, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        fcntl.flock(file, fcntl.LOCK_UN)

@@ -5,7 +5,7 @@ import tempfile
 
 from sqlalchemy import text
 
-from db.embedded.servers import embedded_servers
+from db.embedded.programs import Program, find_broker
 from db.errors import ServiceError
 from db.pauses import read_pause
 from worker import services
@@ -21,17 +21,27 @@ def check_database(settings: Settings) -> str:
         with opened.engine.connect() as connection:
             version = connection.execute(text("SHOW server_version")).scalar_one().split()[0]
             pause = read_pause(connection)
-    kind = "PostgreSQL" if settings.database_url else "The embedded PostgreSQL"
-    return f"{kind} {version} answers, and its tables are current." + (f" {pause.message}" if pause else "")
+    finding = f"PostgreSQL {version} answers, and its tables are current."
+    if not settings.database_url:
+        from db.embedded.postgres import program_for  # Windows cannot import it
+
+        finding = f"The embedded {finding} {_origin(program_for(settings.home))}"
+    return finding + (f" {pause.message}" if pause else "")
 
 
 def check_broker(settings: Settings) -> str:
     if settings.broker_url:
         services.check_broker(settings.broker_url)
         return "The broker answers."
-    with embedded_servers(settings.home) as servers:
+    with services.open_embedded(settings, "STEREOQC_BROKER_URL") as servers:
         services.check_broker(servers.ensure_broker())
-    return "The embedded broker answers."
+    return f"The embedded broker answers. {_origin(find_broker())}"
+
+
+def _origin(program: Program) -> str:
+    if program.wheel:
+        return f"It comes from the wheel {program.wheel}."
+    return f"It is this machine's own, {program.path}."
 
 
 def check_disk(settings: Settings) -> str:

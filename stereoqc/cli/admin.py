@@ -16,7 +16,7 @@ def pause() -> None:
 
 
 def resume() -> None:
-    """Hand out work again, also after a bot check or a broken client."""
+    """Hand out work again. It also cuts short a pause of the crawl, which would end by itself."""
     from db import pauses
     from stereoqc.cli.session import reading_corpus
 

@@ -58,6 +58,7 @@ def run(
     method: MethodFlag = Options.method,
 ) -> None:
     """Measure a corpus into the database, starting what is needed. With no source, work off the queue."""
+    _require_unix()
     from db.status import all_failed, read_status, unread_listings
     from scheduler.launcher import work_off
     from stereoqc.cli.intake import taking_in
@@ -124,6 +125,7 @@ def scheduler(
     method: MethodFlag = Options.method,
 ) -> None:
     """Queue any sources, then hand work to the workers until stopped."""
+    _require_unix()
     from scheduler.dispatcher import schedule_forever
     from stereoqc.cli.intake import taking_in
 
@@ -138,6 +140,7 @@ def scheduler(
 
 def worker(concurrency: Slots = None) -> None:
     """Measure the videos that a scheduler hands out, until stopped."""
+    _require_unix()
     from stereoqc.cli.session import choose_settings, ending_cleanly
     from worker.cores import default_slots, usable_cores
     from worker.service import serve
@@ -152,6 +155,14 @@ def upgrade() -> None:
 
     with ending_cleanly(), changing_corpus(choose_settings()):
         print("The database is up to date.")
+
+
+def _require_unix() -> None:
+    from stereoqc.cli.session import ending_cleanly
+    from worker.services import require_unix
+
+    with ending_cleanly():
+        require_unix("The pipeline needs Linux or macOS. Install stereoqc in WSL, or use `stereoqc analyze`.")
 
 
 def _if_given(context: typer.Context, sources: list[str] | None, options: Options) -> Options | None:

@@ -2,14 +2,14 @@
 
 import time
 from collections import Counter
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Self
 
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column
 from sqlalchemy import Connection, Engine
 
-from db.status import CorpusStatus, database_time, deferred_since, finished_since, listed_since, read_status
+from db.status import CorpusStatus, database_time, finished_since, listed_since, read_status, waiting_since
 from stereoqc.cli.status_text import counts_in_words, duration
 from stereoqc.cli.terminal import printable, say, stderr
 
@@ -21,8 +21,9 @@ MOST_BARS = 12
 class RunProgress:
     def __init__(self, engine: Engine) -> None:
         self.finished: dict[int, str] = {}  # video id to status
+        self._finished_at: dict[int, datetime] = {}  # a video that is queued afresh ends twice
         self.listed: set[int] = set()
-        self._deferred: set[int] = set()
+        self._waiting: set[int] = set()
         with engine.connect() as connection:
             self._began = self._since = database_time(connection)
         self._clock = time.monotonic()
@@ -57,14 +58,15 @@ class RunProgress:
                 say(f"listed  {name}: {listing.found:,} video{'' if listing.found == 1 else 's'}")
             else:
                 say(f"{listing.outcome:<7} {name}: {listing.message}", style="red")
-        for video in deferred_since(connection, self._began):
-            if video.id not in self._deferred:
-                self._deferred.add(video.id)
+        for video in waiting_since(connection, self._began):
+            if video.id not in self._waiting:
+                self._waiting.add(video.id)
                 say(f"waiting {video.source}: {video.last_error}", style="yellow")
         for video in finished_since(connection, self._since):
             self._since = max(self._began, video.finished_at - COMMIT_LAG)
-            if video.id in self.finished:
+            if self._finished_at.get(video.id) == video.finished_at:
                 continue
+            self._finished_at[video.id] = video.finished_at
             # A video that could not be measured again is still done, but not by this run.
             ending = "failed" if video.status == "done" and video.message else video.status
             self.finished[video.id] = ending
@@ -109,6 +111,8 @@ class RunProgress:
             note += f", {status.listings['pending']:,} searches or lists to read"
         elif status.waiting_for_disk:
             note += f", {len(status.waiting_for_disk):,} waiting for room on the disk"
+        elif status.waiting_for_file:
+            note += f", {status.waiting_for_file:,} waiting for their files"
         elif status.backing_off:
             note += f", {status.backing_off:,} to be tried again"
         elif status.time_left_s:

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import typer
 
 from db import schema
+from db.disk import is_out_of_room
 from db.errors import ServiceError
 from scheduler.sources import DEMO
 from stereoqc.cli.terminal import fail, say
@@ -28,19 +29,32 @@ class _TerminalLog(logging.Handler):
 @contextmanager
 def ending_cleanly() -> Iterator[None]:
     """Turn our errors into one line, and let `kill` or a closed terminal unwind as Ctrl-C does."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)  # Windows has no SIGHUP
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, lambda received, _: sys.exit(128 + received))
     log = logging.getLogger("scheduler")
     log.handlers, log.propagate = [_TerminalLog()], False
     log.setLevel(logging.INFO)
     try:
-        yield
-        sys.stdout.flush()
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
     except ServiceError as error:
         fail(str(error))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
+    except OSError as error:
+        if not is_out_of_room(error):
+            raise
+        _drop_output()
+        fail(f"Cannot write {error.filename or 'the output'}: {error.strerror}. Make room on its disk.")
+
+
+def _drop_output() -> None:
+    """Python would try to write what is left once more as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def choose_settings(sources: Sequence[str] = ()) -> Settings:

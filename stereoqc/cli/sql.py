@@ -1,8 +1,8 @@
 """The `sql` command."""
 
 import re
-import signal
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from enum import StrEnum
@@ -42,6 +42,7 @@ def sql(
     """Query the views video_summary, shot_summary and sample_values. Read-only."""
     from db.query import shipped_queries
     from stereoqc.cli import rows
+    from stereoqc.cli.session import ending_cleanly
     from stereoqc.cli.terminal import fail
 
     write = {Format.TABLE: rows.write_table, Format.CSV: rows.write_csv, Format.JSON: rows.write_json}[output]
@@ -53,11 +54,14 @@ def sql(
     if serve:
         _serve()
     elif query is None:
-        write(
-            ["query", "gives"], ((name, text.splitlines()[0].lstrip("- ")) for name, text in shipped.items())
-        )
+        with ending_cleanly():
+            write(
+                ["query", "gives"],
+                ((name, text.splitlines()[0].lstrip("- ")) for name, text in shipped.items()),
+            )
     elif show:
-        print(shipped[query], end="")
+        with ending_cleanly():
+            print(shipped[query], end="")
     elif query == "-":
         _run(sys.stdin.buffer.read().decode("utf-8-sig", "surrogateescape"), write)
     elif query not in shipped and re.fullmatch(r"[\w./-]*", query.strip()):
@@ -96,4 +100,5 @@ def _serve() -> None:
         print(services.database_url() + READ_ONLY, flush=True)
         say("The database is up at this URL until you press Ctrl-C.")
         while True:
-            signal.pause()
+            services.keep_database()
+            time.sleep(1)

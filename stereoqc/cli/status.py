@@ -48,6 +48,7 @@ def _report(services: "Services", as_json: bool) -> str:
     from db.status import read_status
     from stereoqc.cli.status_text import status_lines
 
+    services.keep_database()
     with services.engine.connect() as connection:
         state = read_status(connection)
     return json.dumps(state.to_json()) if as_json else "\n".join(map(printable, status_lines(state)))

@@ -27,6 +27,9 @@ def status_lines(status: CorpusStatus) -> list[str]:
             facts["next try"] = f"in {duration(status.pause.seconds_left)}"
     if waiting := status.waiting_for_disk:
         facts["waits for disk"] = waiting[0] + (f" And {len(waiting) - 1:,} more." if waiting[1:] else "")
+    if status.file_message:
+        more = status.waiting_for_file - 1
+        facts["waits for file"] = status.file_message + (f" And {more:,} more." if more else "")
     if status.limit is not None:
         facts["limit"] = f"{status.limit:,}"
         if status.ran_dry:

@@ -1,14 +1,20 @@
 import itertools
+import subprocess
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import text
 
-from db import schema
+from db import queue, schema
 from db.connection import connect
+from db.embedded import programs
 from db.embedded.servers import embedded_servers
 from tests.media import write_clip
 from tests.youtube.guard import loopback_only
 from tests.youtube.standin import StandIn
+from worker import tasks
 
 
 @pytest.fixture(scope="package")
@@ -70,6 +76,45 @@ def connection(engine):
 def clip(tmp_path_factory):
     """The bytes of a tiny stereo video."""
     return write_clip(tmp_path_factory.mktemp("clip") / "clip.mp4").read_bytes()
+
+
+@pytest.fixture
+def work(engine, monkeypatch):
+    """Call it to run the real task in this process on each job that is due, as the worker of that name."""
+    monkeypatch.setattr(tasks, "_engine", lambda *_: engine)
+    app = SimpleNamespace(conf=SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1))
+
+    def work(name="tester"):
+        with engine.begin() as connection:
+            connection.execute(text("UPDATE jobs SET not_before = now()"))  # its delay is over
+            due = queue.dispatch(connection, 64)
+        for job in due:
+            tasks.do_job.run.__func__(SimpleNamespace(app=app, request=SimpleNamespace(hostname=name)), job)
+
+    return work
+
+
+@pytest.fixture
+def only_wheels(monkeypatch):
+    """Hide the machine's own servers from this process."""
+    monkeypatch.setattr(programs, "_installed", lambda _: [])
+
+
+@pytest.fixture
+def open_folder():
+    """Unlike pytest's folders, one that the account which root gives to PostgreSQL can enter."""
+    with tempfile.TemporaryDirectory(prefix="stereoqc-test-") as folder:
+        Path(folder).chmod(0o755)
+        yield Path(folder)
+
+
+@pytest.fixture
+def small_disk(open_folder):
+    mount = ["mount", "-t", "tmpfs", "-o", "size=100m,mode=755", "tmpfs", open_folder]
+    if subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("this account cannot mount a tmpfs")
+    yield open_folder
+    subprocess.run(["umount", "--lazy", open_folder], check=True)
 
 
 @pytest.fixture

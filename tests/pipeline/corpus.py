@@ -1,10 +1,14 @@
 """Putting videos and results into a test database."""
 
+import os
+import time
+
 from sqlalchemy import text
 
 from db import leases, queue
 from db.corpus import Candidate, add_videos
 from metrics.catalog import METRICS
+from scheduler.sources import find_videos
 from worker.result import Reason, Result, Sample, Shot, Status
 
 FAILED = Result("x", Status.FAILED, Reason.UNREADABLE, "It is no video.")
@@ -13,6 +17,15 @@ FAILED = Result("x", Status.FAILED, Reason.UNREADABLE, "It is no video.")
 def add(connection, *names, fingerprint="1", options=None):
     candidates = [Candidate(name, name, name.encode(), fingerprint, title=name) for name in names]
     return add_videos(connection, candidates, options)
+
+
+def add_file(engine, file, content, age_s=3600):
+    """Write a file that was last changed so long ago, and queue it."""
+    file.write_bytes(content)
+    os.utime(file, (time.time() - age_s,) * 2)
+    with engine.begin() as connection:
+        add_videos(connection, find_videos(str(file), file.parent, print), None)
+    return file
 
 
 def claim_due(connection, seconds=60):

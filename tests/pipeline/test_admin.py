@@ -141,7 +141,7 @@ def test_failures_shortens_long_groups_unless_asked_for_all(cli, engine):
 def test_pause_stops_dispatch_and_resume_lifts_every_pause(cli, engine):
     with engine.begin() as connection:
         add(connection, "a")
-        pause_youtube(connection, Cause.BOT_CHECK)
+        pause_youtube(connection, Cause.BOT_CHECK, "Sign in.", 600)
     cli("pause")
     with engine.begin() as connection:
         assert not queue.dispatch(connection, 64)

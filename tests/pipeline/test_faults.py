@@ -127,7 +127,7 @@ def test_two_schedulers_keep_limit_and_pace_through_a_kill_a_wipe_and_restarts(s
         broker = stack.enter_context(
             redis.Redis.from_url(servers.ensure_broker().replace("redis+socket", "unix"))
         )
-        wait_for(lambda: broker.llen("stereoqc"))
+        wait_for(lambda: broker.keys("stereoqc-*"))
         broker.flushall()
         engine = connect(servers.ensure_database())
         stack.callback(engine.dispose)

@@ -15,7 +15,7 @@ from db.errors import ServiceError
 from db.query import shipped_queries
 from metrics.catalog import METRICS
 from metrics.regions import Region
-from tests.pipeline.corpus import add, claim_due, measured, rows
+from tests.pipeline.corpus import add, add_file, claim_due, measured, rows
 from tests.pipeline.processes import stereoqc
 from worker.loading import load_result
 from worker.result import Evidence, Picture
@@ -96,12 +96,17 @@ def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(creat
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
         add(connection, "a")
-        for table in ("analyses", "shots"):  # only for as long as today's code writes the old rows
+        # Only for as long as today's code writes the old rows.
+        for table in ("analyses", "shots"):
             connection.execute(text(f"ALTER TABLE {table} ADD temporal_shift real"))
+        connection.execute(
+            text("ALTER TABLE jobs ADD waits_for_file bool, ADD missed_by text[], ADD missing bool")
+        )
         store_result(connection, *claim_due(connection), measured("ok", "bad"))
         for statement in (
             "ALTER TABLE analyses DROP temporal_shift",
             "ALTER TABLE shots DROP temporal_shift",
+            "ALTER TABLE jobs DROP waits_for_file, DROP missed_by, DROP missing",
             """UPDATE shots SET regions = '[{"kind": "color", "box": [0, 0, 1, 1]}]'""",
             "INSERT INTO evidence VALUES (1, 10, 0, 11, 1.5, '{rotation}', NULL, '{left}', '{jpeg}')",
             "CREATE VIEW mine AS SELECT title, start_s FROM video_summary JOIN shot_summary ON id = video_id",
@@ -123,6 +128,20 @@ def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(creat
     assert result.evidence == (Evidence(10, 11, 1.5, ("rotation",), (Picture("left", b"jpeg"),)),)
     assert [shot.regions for shot in result.shots] == [(Region("color", (0, 0, 1, 1)),)] * 2
     engine.dispose()
+
+
+def test_jobs_that_a_released_version_had_handed_out_are_measured(create_database, tmp_path, clip):
+    url, config = create_database("template0")[1], Config()
+    engine = connect(url)
+    config.set_main_option("script_location", str(schema.MIGRATIONS))
+    with engine.begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0003")
+    add_file(engine, tmp_path / "a.mp4", clip)
+    with engine.begin() as connection:
+        connection.execute(text("UPDATE jobs SET state = 'queued', queued_at = now()"))
+    engine.dispose()
+    assert "1 done" in stereoqc("run", home=tmp_path / "home", database_url=url).stdout
 
 
 def test_an_empty_database_asks_for_an_upgrade_and_two_at_once_are_safe(create_database):
