@@ -62,6 +62,8 @@ def download_and_measure(attempt: Attempt) -> None:
             return
         attempt.commit(lambda connection: _note_download(connection, attempt, download.offer))
         result = attempt.measure(download.path)
+        if not download.offer.is_mesh and result.status == Status.DONE:
+            attempt.commit(lambda connection: _note_stereo(connection, attempt, download.offer))
         if settings.keep_downloads:
             downloads.keep(download.path, settings.home, video.youtube_id)
         downloads.discard(folder)
@@ -79,10 +81,15 @@ def _finding(entry: Found) -> Finding:
 
 
 def _note_download(connection: Connection, attempt: Attempt, offer: Offer) -> None:
-    refusals.note_served(connection, attempt.lease, offer.client)
-    _update_crawl(connection, policy.after_stereo(refusals.read_crawl(connection)))
+    if offer.is_mesh:
+        _note_stereo(connection, attempt, offer)
     leases.end_deferrals(connection, attempt.lease)
     store_details(connection, attempt.lease, offer.details)
+
+
+def _note_stereo(connection: Connection, attempt: Attempt, offer: Offer) -> None:
+    refusals.note_served(connection, attempt.lease, offer.client)
+    _update_crawl(connection, policy.after_stereo(refusals.read_crawl(connection)))
 
 
 def _refused(attempt: Attempt, error: YouTubeError) -> Ending | None:

@@ -18,6 +18,7 @@ class Layout(StrEnum):
 # Two files and a single view are found, not asked for.
 LAYOUT_FLAGS = tuple(layout for layout in Layout if layout not in (Layout.SEPARATE, Layout.MONO))
 FOV_RANGE = (60, 360)  # degrees
+MAX_HOURS = 12  # of a video
 
 
 class Projection(StrEnum):

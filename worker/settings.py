@@ -59,7 +59,6 @@ class Settings(BaseSettings):
     ytdlp_options: Annotated[dict[str, Any], NoDecode] = Field(default_factory=dict, repr=False)
     keep_downloads: bool = False
     max_download_gb: float = Field(default=8, gt=0, le=1e6)
-    max_hours: float = Field(default=3, gt=0, le=1e6)
     min_download_rate: float = Field(default=50, ge=0, le=1e9)  # kB/s
     min_free_gb: float = Field(default=2, ge=0, le=1e9)
 

@@ -8,6 +8,7 @@ from sqlalchemy import text
 from db.embedded.programs import Program, find_broker
 from db.errors import ServiceError
 from db.pauses import read_pause
+from db.schema import require_fit
 from worker import services
 from worker.settings import Settings
 from worker.youtube.formats import GB
@@ -19,6 +20,7 @@ def check_database(settings: Settings) -> str:
     with services.open_services(settings) as opened:
         opened.require_tables()
         with opened.engine.connect() as connection:
+            require_fit(connection)
             version = connection.execute(text("SHOW server_version")).scalar_one().split()[0]
             pause = read_pause(connection)
     finding = f"PostgreSQL {version} answers, and its tables are current."

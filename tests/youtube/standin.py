@@ -51,6 +51,8 @@ class StandIn:
         self.sabr_clients = set()  # their formats have no URL
         self.cut_off_clients = set()  # their streams are refused with 403 after the first half
         self.dead_clients = set()  # their requests get HTTP 400
+        self.checked_clients = set()  # they alone are bot-checked
+        self.h264_clients = set()  # they list no other codec, as is true of IOS_PRODUCER
         self.flat_only = False  # every client lists one-eye formats
         self.flat_clients = {"TVHTML5", "MWEB"}
         self.requests = []
@@ -93,7 +95,7 @@ class StandIn:
         video = self.videos.get(video_id)
         if self.bot_check or self.rate_limited:
             return responses.refused(BOT_CHECK if self.bot_check else RATE_LIMIT)
-        if self.page_check and client == "WEB":
+        if client in self.checked_clients or (self.page_check and client == "WEB"):
             return responses.refused(BOT_CHECK)
         if video is None or video.refusal:
             return responses.refused(video.refusal if video else "Video unavailable")
@@ -102,7 +104,9 @@ class StandIn:
         flat = self.flat_only or client in self.flat_clients
         sabr = client in self.sabr_clients
         formats = [
-            replace(s, stereo=s.stereo and not flat, withheld=s.withheld or sabr) for s in video.formats
+            replace(s, stereo=s.stereo and not flat, withheld=s.withheld or sabr)
+            for s in video.formats
+            if s.codec == "avc1" or client not in self.h264_clients
         ]
         return responses.player(video, formats, client)
 

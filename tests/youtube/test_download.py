@@ -15,6 +15,7 @@ from tests.youtube.standin import Stream
 from worker.settings import PLAYER_CLIENTS
 from worker.youtube.download import VideoDetails, fetch, probe
 from worker.youtube.errors import Trouble, YouTubeError
+from worker.youtube.trial import Verdict, try_youtube
 
 ID = "-bcdefghij_"
 MEDIA = random.Random(0).randbytes(200_000)
@@ -94,6 +95,50 @@ def test_the_next_client_takes_over_from_one_that_fails(youtube, settings, folde
     download = fetch(ID, folder, settings())
     assert (download.offer.client, download.path.read_bytes()) == ("ios_producer", MEDIA)
     assert len(youtube.seen("watch")) == 1
+
+
+SMALL_H264 = [Stream(135, 854, 480), Stream(313, 3840, 2160, "vp9")]
+FLAT_H264 = [Stream(stereo=False), Stream(313, 3840, 2160, "vp9")]
+
+
+@pytest.mark.parametrize("formats", [SMALL_H264, FLAT_H264])
+def test_what_the_fallback_client_lacks_is_asked_of_the_first(youtube, settings, folder, formats):
+    youtube.h264_clients.add("IOS_PRODUCER")
+    youtube.add_video(ID, MEDIA, formats=formats)
+    assert fetch(ID, folder, settings(), first_client="ios_producer").offer.client == "visionos"
+
+
+@pytest.mark.parametrize("first_client", [None, "ios_producer"])
+@pytest.mark.parametrize(
+    ("fault", "video", "trouble"),
+    [
+        ("sabr_clients", {"formats": SMALL_H264}, Trouble.WITHHELD),
+        ("sabr_clients", {"formats": FLAT_H264}, Trouble.WITHHELD),
+        ("sabr_clients", {"formats": SMALL_H264[:1]}, Trouble.LOW_RESOLUTION),
+        ("checked_clients", {"formats": SMALL_H264}, Trouble.WITHHELD),
+        ("checked_clients", {"formats": FLAT_H264}, Trouble.WITHHELD),
+        ("checked_clients", {"refusal": "This video is not available"}, Trouble.WITHHELD),
+        ("checked_clients", {"refusal": "Private video"}, Trouble.UNAVAILABLE),
+        ("dead_clients", {"refusal": "Private video"}, Trouble.UNAVAILABLE),
+    ],
+)
+def test_while_the_first_client_fails_the_fallback_excludes_only_what_is_certain(
+    youtube, settings, folder, first_client, fault, video, trouble
+):
+    youtube.h264_clients.add("IOS_PRODUCER")
+    getattr(youtube, fault).add("VISIONOS")
+    youtube.add_video(ID, MEDIA, **video)
+    with pytest.raises(YouTubeError) as caught:
+        fetch(ID, folder, settings(), first_client=first_client)
+    assert caught.value.trouble == trouble
+
+
+def test_one_equirectangular_video_among_flat_ones_does_not_pass_a_trial(youtube, settings):
+    flat = [youtube.add_video(f"{n:011}", MEDIA, formats=[Stream(stereo=False)]).id for n in range(4)]
+    youtube.add_video(ID, MEDIA, formats=[Stream(projection="EQUIRECTANGULAR")])
+    youtube.searches["a"] = [ID, *flat]
+    assert try_youtube(settings()).verdict == Verdict.BROKEN
+    assert try_youtube(settings(), known=[ID]).verdict == Verdict.SERVED
 
 
 @pytest.mark.parametrize("clients", ["android_vr", "ios", "web", "visionos", "tv,visionos", "visionos,tv"])

@@ -30,6 +30,11 @@ class Offer:
     format: str  # such as "313 vp9 3840x2160 mesh"
     size: int
 
+    @property
+    def is_mesh(self) -> bool:
+        """Only VR180 has a mesh. An equirectangular stream may be 360-degree video for one eye."""
+        return "mesh" in self.format.split()
+
 
 @dataclass(frozen=True)
 class Download:
@@ -97,7 +102,7 @@ def _with_any_client(
     from worker.youtube.session import open_session
 
     clients = [name for name in settings.player_clients if not name.startswith("-")] or ["default"]
-    errors: list[YouTubeError] = []
+    errors: dict[str, YouTubeError] = {}
     with open_session(settings, on_progress) as session:
         for client in sorted(clients, key=lambda name: name != first_client):
             details = None
@@ -107,11 +112,13 @@ def _with_any_client(
                 stream, size = _choose(session, info)
                 return use(session, stream, Offer(details, client, formats.describe(stream), size))
             except YouTubeError as error:
-                error.details, error.saw_stereo = details, session.listed_height > 0
-                errors.append(error)
+                error.details, error.listed_height = details, session.listed_height
+                errors[client] = error
+                if error.trouble == Trouble.LOW_RESOLUTION and client != clients[0]:
+                    error.blames_client = True  # it may lack the codec of the taller streams
                 if not error.blames_client:
                     break
-    raise _verdict(errors)
+    raise _verdict(errors, clients[0], settings)
 
 
 def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int]:
@@ -125,25 +132,39 @@ def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int
         if error.trouble == Trouble.WITHHELD and (refusal := session.refusal()):
             raise refusal from None
         raise
-    formats.check_duration(info.get("duration"), session.settings)
+    formats.check_duration(info.get("duration"))
     # Only the exact size tells this stream from another of the same number, and a whole file from a part.
     size = stream.get("filesize") or request_byte(session, stream, 0)
     formats.check_size(size, session.settings)
     return stream, size
 
 
-def _verdict(errors: list[YouTubeError]) -> YouTubeError:
-    """The first client's word counts, unless that would exclude a video which another client may serve."""
-    first, *others = errors
-    if others and others[-1].saw_stereo and not others[-1].blames_client:
-        return others[-1]  # that client works, so the trouble is with the video, the network or the disk
-    if not first.is_final:
-        return first
-    if hopeful := [other for other in others if other.saw_stereo]:
-        return hopeful[0]
-    if first.trouble == Trouble.NO_STEREO and not all(other.is_final for other in others):
-        first.is_final = False
-    return first
+def _verdict(errors: dict[str, YouTubeError], best_client: str, settings: Settings) -> YouTubeError:
+    """The first client lists the most formats, so no other's word excludes a video that it may serve."""
+    last = [*errors.values()][-1]
+    if best_client not in errors or (last.listed_height and not last.blames_client):
+        return last  # that client works, so the trouble is with the video, the network or the disk
+    best, others = errors[best_client], [error for name, error in errors.items() if name != best_client]
+    if best.is_final:
+        if hopeful := [other for other in others if other.listed_height > best.listed_height]:
+            return hopeful[0]
+        if best.trouble == Trouble.NO_STEREO and not all(other.is_final for other in others):
+            best.is_final = False
+        return best
+    for other in others:
+        if other.holds_for_every_client:
+            return other
+        if other.trouble == Trouble.LOW_RESOLUTION and 0 < best.listed_height < settings.min_height:
+            return other
+        if other.trouble == Trouble.NO_STEREO and best.trouble == Trouble.WITHHELD and not best.listed_height:
+            other.is_final = False
+            return other
+    if best.trouble == Trouble.BLOCKED and any(other.is_final or other.listed_height for other in others):
+        message = (
+            f"YouTube bot-checks the player client {best_client}, and no other gets this video in stereo."
+        )
+        return YouTubeError(Trouble.WITHHELD, message)  # no block, as other videos may well be served
+    return best
 
 
 def _details(info: dict[str, Any]) -> VideoDetails:

@@ -32,6 +32,9 @@ FINAL = {Trouble.UNAVAILABLE, Trouble.LOW_RESOLUTION, Trouble.NO_STEREO, Trouble
 # Another player client may fare better.
 _OF_A_CLIENT = {Trouble.BLOCKED, Trouble.FORBIDDEN, Trouble.WITHHELD, Trouble.UNAVAILABLE, Trouble.NO_STEREO}
 
+# A bare "unavailable" is also what a client gets that YouTube has turned off.
+_OF_THE_VIDEO = re.compile(r"private|removed|terminated|copyright|members|your country", re.IGNORECASE)
+
 # The first match counts: a rate limit, for one, can begin with "Video unavailable".
 _WORDING = {
     r"not a bot|captcha|IP is likely being blocked": Trouble.BLOCKED,
@@ -56,8 +59,9 @@ class YouTubeError(Exception):
         self.trouble = trouble
         self.is_final = trouble in FINAL  # else it is worth another attempt
         self.blames_client = trouble in _OF_A_CLIENT
+        self.holds_for_every_client = trouble == Trouble.UNAVAILABLE and bool(_OF_THE_VIDEO.search(message))
         self.details: VideoDetails | None = None
-        self.saw_stereo = False
+        self.listed_height = 0  # of the tallest stereo format that the client listed
         self.status, self.reason = _ENDINGS.get(trouble, (Status.FAILED, Reason.DOWNLOAD))
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from worker.options import MAX_HOURS
 from worker.settings import Settings
 from worker.youtube.errors import Trouble, YouTubeError
 
@@ -55,11 +56,11 @@ def check_size(size: int, settings: Settings) -> None:
         )
 
 
-def check_duration(seconds: float | None, settings: Settings) -> None:
-    if seconds and seconds > settings.max_hours * 3600:
+def check_duration(seconds: float | None) -> None:
+    if seconds and seconds > MAX_HOURS * 3600:
         raise YouTubeError(
             Trouble.TOO_LARGE,
-            f"It lasts {seconds / 3600:.3g} hours, and STEREOQC_MAX_HOURS is {settings.max_hours:g}.",
+            f"It lasts {seconds / 3600:.3g} hours, and at most {MAX_HOURS} can be measured.",
         )
 
 

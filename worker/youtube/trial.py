@@ -43,11 +43,15 @@ def try_youtube(
 ) -> Trial:
     """Try the `known` stereo videos, then those of a VR180 search, until one is served."""
     errors: list[YouTubeError] = []
+    maybe_stereo = None
     try:
         for video_id in islice(chain(known, _search(settings, on_progress)), VIDEOS):
             time.sleep(min(settings.request_interval, LONGEST_WAIT))
             try:
-                return Trial(Verdict.SERVED, None, probe(video_id, settings, on_progress), video_id)
+                offer = probe(video_id, settings, on_progress)
+                if offer.is_mesh or video_id in known:
+                    return Trial(Verdict.SERVED, None, offer, video_id)
+                maybe_stereo = Trial(Verdict.SERVED, None, offer, video_id)
             except YouTubeError as error:
                 if error.trouble in (Trouble.BLOCKED, Trouble.RATE_LIMITED):
                     raise
@@ -56,7 +60,8 @@ def try_youtube(
                 break
     except YouTubeError as error:
         return Trial(Verdict.REFUSED, error)
-    return _judge(errors)
+    trial = _judge(errors)
+    return maybe_stereo if maybe_stereo and trial.verdict != Verdict.BROKEN else trial
 
 
 def _search(settings: Settings, on_progress: Callable[[int, int | None], None] | None) -> Iterator[str]:
