@@ -1,10 +1,10 @@
 """The crawl's memory of YouTube's refusals, as rows. `worker/policy.py` decides what they mean."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from sqlalchemy import ColumnElement, Connection, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, any_, exists, func, select, update
 
 from db.corpus import among, queue_videos
 from db.leases import Lease
@@ -37,6 +37,7 @@ class Job:
     singled_out: bool = False  # it was refused before, and YouTube has served another since
     may_be_flat: bool = False  # nothing promises that it is stereo
     just_listed: bool = False  # by a search, which shows only what can be watched
+    overtaken_by: frozenset[int] = frozenset()  # videos of the streak that ended after this job began
 
 
 def read_crawl(connection: Connection) -> Crawl:
@@ -66,7 +67,13 @@ def read_job(connection: Connection, lease: Lease, max_attempts: int) -> Job:
     just_listed = _searched(findings.c.found_at > func.now() - JUST_LISTED)
     facts = select(refused, refused & ~awaits_probe(), jobs.c.may_be_flat, just_listed)
     row = connection.execute(facts.where(jobs.c.id == lease.job_id)).first() or ()
-    return Job(lease.video_id, lease.listing_id, lease.attempt >= max_attempts, *row)
+    later = select(videos.c.id).where(
+        videos.c.id == any_(corpus.c.streak),
+        videos.c.finished_at > jobs.c.started_at,
+        jobs.c.id == lease.job_id,
+    )
+    job = Job(lease.video_id, lease.listing_id, lease.attempt >= max_attempts, *row)
+    return replace(job, overtaken_by=frozenset(connection.scalars(later)))
 
 
 def awaits_probe() -> ColumnElement[bool]:

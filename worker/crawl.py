@@ -89,7 +89,8 @@ def _note_download(connection: Connection, attempt: Attempt, offer: Offer) -> No
 
 def _note_stereo(connection: Connection, attempt: Attempt, offer: Offer) -> None:
     refusals.note_served(connection, attempt.lease, offer.client)
-    _update_crawl(connection, policy.after_stereo(refusals.read_crawl(connection)))
+    job = refusals.read_job(connection, attempt.lease, attempt.settings.max_attempts)
+    _update_crawl(connection, policy.after_stereo(refusals.read_crawl(connection), job.overtaken_by))
 
 
 def _refused(attempt: Attempt, error: YouTubeError) -> Ending | None:

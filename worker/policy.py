@@ -62,10 +62,14 @@ def first_client(job_id: int, last_to_serve: str | None) -> str | None:
     return last_to_serve if job_id % BACK_TO_FIRST_CLIENT else None
 
 
-def after_stereo(crawl: Crawl) -> Decision:
-    """What was excluded between a broken client's pause and its recovery gets another try."""
-    doubtful = crawl.streak if crawl.suspects else frozenset()
-    return Decision(Crawl(crawl.pause), served=True, afresh_videos=doubtful)
+def after_stereo(crawl: Crawl, overtaken_by: frozenset[int] = frozenset()) -> Decision:
+    """What was excluded between a broken client's pause and its recovery gets another try.
+
+    A download that began before a refusal says nothing about it, so those refusals stay in the streak.
+    """
+    if crawl.suspects:
+        return Decision(Crawl(crawl.pause), served=True, afresh_videos=crawl.streak)
+    return Decision(Crawl(crawl.pause, streak=overtaken_by), served=True)
 
 
 def wants_trial(crawl: Crawl, job: Job, error: YouTubeError) -> bool:
@@ -78,8 +82,10 @@ def wants_trial(crawl: Crawl, job: Job, error: YouTubeError) -> bool:
 
 def after_refusal(crawl: Crawl, job: Job, error: YouTubeError, trial: Verdict | None = None) -> Decision:
     ending = Ending.FINISH if error.is_final else Ending.RETRY
-    if trial in _WORKS or error.trouble in (Trouble.LOW_RESOLUTION, Trouble.TOO_LARGE):  # stereo is on offer
+    if trial in _WORKS:
         return replace(after_stereo(crawl), ending=ending)
+    if error.trouble in (Trouble.LOW_RESOLUTION, Trouble.TOO_LARGE):  # stereo is on offer
+        return replace(after_stereo(crawl, job.overtaken_by), ending=ending)
     if isinstance(error, DoesNotFitError):
         return Decision(crawl, Ending.DEFER)
     if error.trouble == Trouble.DISK_SHORT:

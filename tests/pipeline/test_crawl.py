@@ -28,6 +28,7 @@ from worker import downloads, tasks, watchdog
 from worker.policy import STREAK
 from worker.settings import load_settings
 from worker.storage import store_result
+from worker.youtube.download import fetch
 from worker.youtube.listing import list_videos
 from worker.youtube.urls import search_url, watch_url
 
@@ -237,6 +238,26 @@ def test_a_broken_client_excludes_nothing_however_long_it_lasts(
     break_clients(youtube, None)
     patient_crawl()
     assert select(engine, STATES) == [("done", None, 1)] * len(ids)
+
+
+def test_a_download_that_outlasts_the_clients_breaking_does_not_clear_it(
+    patient_crawl, youtube, engine, clip, monkeypatch
+):
+    def break_meanwhile(*arguments):
+        monkeypatch.setattr("worker.crawl.fetch", fetch)
+        download = fetch(*arguments)
+        youtube.flat_only = True
+        patient_crawl(watch_url(B))
+        return download
+
+    youtube.add_video(A, clip)
+    youtube.add_video(B, clip)
+    monkeypatch.setattr("worker.crawl.fetch", break_meanwhile)
+    patient_crawl(watch_url(A))
+    assert select(engine, STATES) == [("done", None, 1), ("excluded", "not_stereo", 1)]
+    youtube.searches["a"] = add_many(youtube, clip, STREAK)
+    patient_crawl("youtube:a")
+    assert select(engine, STATES)[1] == ("pending", None, 0)
 
 
 def test_a_lone_video_whose_formats_are_withheld_is_retried_then_waits(patient_crawl, youtube, engine, clip):
