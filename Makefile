@@ -6,7 +6,7 @@ PACKAGES := stereoqc scheduler worker db migrations metrics
 override SOURCE := $(or $(value SOURCE),demo)
 export SOURCE
 
-.PHONY: help install install-training run test lint constraints
+.PHONY: help install install-training run test lint platforms constraints
 
 help:
 	@echo 'make run                 measure a generated demo corpus and write its report to build/report'
@@ -15,6 +15,7 @@ help:
 	@echo 'make install-training    add torch, to train the networks and for the tests that need it'
 	@echo 'make test                run the tests'
 	@echo 'make lint                check style, formatting and types'
+	@echo 'make platforms           check that Linux, Windows and macOS have a wheel of every dependency'
 	@echo 'make constraints         bring constraints.txt in line with pyproject.toml'
 
 install: .venv/.installed
@@ -45,8 +46,20 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Both ways to install have to resolve: with the pins, as `make` does, and without, as pipx does.
+platforms: .venv/.installed-dev
+	@set -e; for platform in x86_64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin; do \
+		for python in 3.11 $$(cat .ci/newest-python); do \
+			for pins in '' --constraints=constraints.txt; do \
+				echo "Resolving for $$platform, Python $$python $$pins"; \
+				MACOSX_DEPLOYMENT_TARGET=14.0 $(BIN)/uv pip compile pyproject.toml $$pins --only-binary :all: \
+					--python-platform $$platform --python-version $$python --no-python-downloads --quiet >/dev/null; \
+			done; \
+		done; \
+	done
+
 # YouTube breaks old releases of yt-dlp, so it stays unpinned, and with it the yt-dlp-ejs that it pins itself.
-constraints: .venv/.installed
+constraints: .venv/.created
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-emit-package yt-dlp --no-emit-package yt-dlp-ejs \
