@@ -42,7 +42,7 @@ def render(path: Path, eye: int, frames: int) -> Path:
 def reencode(source: Path, target: Path) -> None:
     with av.open(str(source)) as container, av.open(str(target), "w") as output:
         video, stream = container.streams.video[0], None
-        video.thread_type = "AUTO"
+        video.codec_context.thread_type = "AUTO"
         for frame in container.decode(video):
             if stream is None:
                 picture = Picture((frame.width, frame.height), planar_format(frame.format))

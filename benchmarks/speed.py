@@ -24,7 +24,7 @@ ANALYZE = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "
 DECODE = [
     sys.executable,
     "-c",
-    "import av, sys; file = av.open(sys.argv[1]); file.streams.video[0].thread_type = 'AUTO'\n"
+    "import av, sys; file = av.open(sys.argv[1]); file.streams.video[0].codec_context.thread_type = 'AUTO'\n"
     "for frame in file.decode(video=0): pass",
 ]
 SHOTS = (Faults(), Faults(rotation=0.5, vertical_shift=2), Faults(tint=(20, 0, -15)), Faults(blur=1.5))

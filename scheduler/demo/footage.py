@@ -54,8 +54,8 @@ def write_video(
     with av.open(f"file:{path}", "w", format=container_format) as container:
         stream = container.add_stream(codec, rate=fps, options=dict(options))
         assert isinstance(stream, VideoStream), f"{codec} is not a video codec"
-        stream.height, stream.width = first.shape[:2]
-        stream.pix_fmt = pixel_format
+        stream.codec_context.height, stream.codec_context.width = first.shape[:2]
+        stream.codec_context.pix_fmt = pixel_format
         for frame in itertools.chain([first], frames):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "rgb24")))
         container.mux(stream.encode())

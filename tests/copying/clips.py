@@ -50,8 +50,8 @@ def write(
     picture = np.ascontiguousarray(np.hstack(views()) if picture is None else picture)
     with av.open(f"file:{path}", "w") as output:
         video = output.add_stream(codec, 25, options, time_base=Fraction(1, 1000))
-        video.height, video.width = picture.shape[:2]
-        video.pix_fmt = pixel_format
+        video.codec_context.height, video.codec_context.width = picture.shape[:2]
+        video.codec_context.pix_fmt = pixel_format
         for name, value in settings.items():
             setattr(video.codec_context, name, value)
         tracks = [output.add_stream(sound, RATE, layout="stereo") for sound in sounds]

@@ -86,6 +86,14 @@ def test_a_video_of_pngs_with_a_profile(tmp_path, codec, name):
     assert [frame.time for frame in frames(copy(tmp_path / name, "b.mp4")[0])] == [0, 0.04, 0.08]
 
 
+@pytest.mark.parametrize("lost_bytes", [0, 9, 10**6])
+def test_a_larger_or_missing_preview_does_not_count(tmp_path, lost_bytes):
+    photo, preview = (cv2.imencode(".jpg", it)[1].tobytes() for it in (PAIR, np.vstack([PAIR, PAIR])))
+    whole = inject.mpo(photo, preview, kind=0x010002)
+    (tmp_path / "a.jpg").write_bytes(whole[: len(whole) - min(lost_bytes, len(preview))])
+    assert cv2.PSNR(load(copy(tmp_path / "a.jpg", "b.png")[0]), PAIR) > 30
+
+
 def test_two_view_photos(tmp_path):
     left, right = (cv2.imencode(".jpg", view)[1].tobytes() for view in views())
     (tmp_path / "a.mpo").write_bytes(inject.mpo(left, right))

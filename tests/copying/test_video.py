@@ -32,6 +32,10 @@ UNEVEN = [0, 40, 50, 130, 170, 400, 440]
         ("a.mp4", "b.mp4", "aac", 5000, 245_000),
         ("a.mp4", "b.mp4", "aac", -50, -4800),
         ("a.mp4", "b.mkv", "aac", 0, 0),
+        ("a.mp4", "b.mkv", "aac", -50, -4800),
+        ("a.mov", "b.mkv", "ac3", 0, 0),
+        ("a.mp4", "b.mkv", "libmp3lame", 0, 0),
+        ("a.mp4", "b.webm", "libopus", 500, 24_000),
         ("a.mp4", "b.mkv", "aac", 500, 24_000),
         ("a.mkv", "b.mkv", "aac", 0, 0),
         ("a.mkv", "b.mp4", "aac", 0, 0),
@@ -53,6 +57,8 @@ def test_sound_is_untouched_and_in_sync(tmp_path, source, target, sound, video_m
     assert after - after[0] == pytest.approx(before - before[0], abs=1e-6)
     if source.suffix == ".ts":
         assert after[0] < 0.1
+    elif target.suffix == ".mkv" and sound_start < 0:  # too long a lead for a codec delay moves all tracks
+        assert after[0] == pytest.approx((1024 - sound_start) / 48_000, abs=0.001)
     else:
         assert after[0] == pytest.approx(before[0], abs=1e-6)
 
@@ -89,6 +95,19 @@ def test_ambisonics_stay_marked(tmp_path):
         assert target.read_bytes().count(sa3d) == 1
         assert sound_packets(target) == sound_packets(source)
     assert "ambisonic" in copy(source, "b.mkv")[1]
+
+
+@pytest.mark.parametrize("name", ["a.mkv", "a.mp4"])
+def test_tags_that_are_not_utf8_are_read_and_copied_as_valid_text(tmp_path, name):
+    def tags(output):
+        output.metadata["title"] = output.metadata["spherical-video"] = "cafX"
+        chapter = {"id": 1, "start": 0, "end": 200, "time_base": Fraction(1, 1000)}
+        output.set_chapters([chapter | {"metadata": {"title": "cafX"}}])
+
+    source = write(tmp_path / name, prepare=tags)
+    source.write_bytes(source.read_bytes().replace(b"cafX", "café".encode("latin-1")))
+    with av.open(copy(source, "b.mkv")[0]) as container:
+        assert container.metadata["title"] == container.chapters()[0]["metadata"]["title"] == "caf\ufffd"
 
 
 def test_subtitles_chapters_and_titles(tmp_path):

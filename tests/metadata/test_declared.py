@@ -8,6 +8,7 @@ import pytest
 from tests.metadata import inject
 from tests.metadata.inject import box, equi, full_box, inject_matroska, inject_mp4, st3d, sv3d, v1_box, vexu
 from tests.metadata.lenses import SQUARE_BOX, fisheye_box
+from worker.video.container import open_stream
 from worker.video.metadata.declared import Declared
 from worker.video.metadata.errors import MetadataError
 from worker.video.metadata.photos import second_view
@@ -30,9 +31,9 @@ def blank(path, tracks=1, muxing=None, encoding=None, tags=()):
 
 
 def declared(path, track=0):
-    with av.open(str(path)) as container:
-        stream = container.streams.video[track]
-        return read_declared(path, stream, next(container.decode(stream)))
+    with open_stream(path) as main:
+        stream = main.container.streams.video[track]
+        return read_declared(path, stream, next(main.container.decode(stream)))
 
 
 @pytest.fixture

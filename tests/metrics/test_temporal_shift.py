@@ -109,7 +109,7 @@ def test_dropped_frames_do_not_stretch_the_lag(tmp_path):
     kept = [n for n in range(32) if n % 4 != 3]
     with av.open(tmp_path / "a.mkv", "w") as container:
         stream = container.add_stream("libx264", rate=FPS, options={"crf": "12", "preset": "veryfast"})
-        stream.width, stream.height = 2 * WIDTH, HEIGHT
+        stream.codec_context.width, stream.codec_context.height = 2 * WIDTH, HEIGHT
         for number, picture in zip(kept, wall(shaky, -1.5, frames=kept), strict=True):
             frame = av.VideoFrame.from_ndarray(picture, "rgb24")
             frame.pts = number

@@ -141,7 +141,8 @@ def test_a_file_for_each_eye_and_one_size_for_all(tmp_path):
     )
     with av.open(tmp_path / "set/stereo/0_L50_Rref.mp4") as container:
         stream = container.streams.video[0]
-        assert (stream.width, stream.height, stream.frames, stream.profile) == (256, 96, 4, "High")
+        codec = stream.codec_context
+        assert (codec.width, codec.height, stream.frames, stream.profile) == (256, 96, 4, "High")
 
 
 def test_a_users_manifest_is_not_replaced(source, tmp_path):

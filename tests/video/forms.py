@@ -30,8 +30,8 @@ def encode(path, pictures, codec="libx264", pixel_format="yuv420p", options=None
     matrix, color_range = tags.get("matrix", 6), 2 if tags.get("full_range") else 1
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=10, options={"crf": "8"} if options is None else options)
-        stream.height, stream.width = pictures[0].shape[:2]
-        stream.pix_fmt = pixel_format
+        stream.codec_context.height, stream.codec_context.width = pictures[0].shape[:2]
+        stream.codec_context.pix_fmt = pixel_format
         context = stream.codec_context
         context.colorspace, context.color_range, context.color_trc = matrix, color_range, tags.get("curve", 1)
         if "pixel_aspect" in tags:

@@ -53,7 +53,7 @@ def follow(pictures, fps=FPS):
 def write_timed(path, pictures, times_ms):
     with av.open(str(path), "w") as container:
         stream = container.add_stream("libx264", rate=FPS, options={"preset": "veryfast"})
-        stream.height, stream.width = pictures[0].shape[:2]
+        stream.codec_context.height, stream.codec_context.width = pictures[0].shape[:2]
         stream.codec_context.time_base = Fraction(1, 1000)
         for pixels, time_ms in zip(to_bytes(pictures), times_ms, strict=True):
             frame = av.VideoFrame.from_ndarray(pixels, "rgb24")

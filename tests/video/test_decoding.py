@@ -62,7 +62,8 @@ def test_time_runs_on_where_two_recordings_were_joined(tmp_path):
 
 
 def with_index_first(source, path):
-    with av.open(str(source)) as old, av.open(str(path), "w", options={"movflags": "faststart"}) as new:
+    options = {"movflags": "faststart"} if path.suffix == ".mp4" else {}
+    with av.open(str(source)) as old, av.open(str(path), "w", options=options) as new:
         stream = new.add_stream_from_template(old.streams.video[0])
         for packet in old.demux():
             if packet.size:

@@ -12,7 +12,7 @@ from av.stream import Discard, Disposition, Stream
 
 from worker.copying.encoders import MUXERS
 from worker.copying.errors import CopyError
-from worker.video.container import input_of
+from worker.video.container import input_of, valid_text
 from worker.video.decoding import RESTART_S
 from worker.video.metadata.boxes import add_boxes, add_elements, codec_delay, keep_room
 from worker.video.metadata.errors import DamageError
@@ -56,6 +56,8 @@ class Tracks:
         self._source, self._output, self._shift_s = input_of(picture), output, shift_s
         output.metadata.update(lasting_tags(self._source.metadata))
         chapters = self._source.chapters()
+        for chapter in chapters:
+            chapter["metadata"] = valid_text(chapter["metadata"])
         output.set_chapters(chapters)
         for stream in self._source.streams:
             if stream.type in ("audio", "subtitle", "attachment") and _holds(output.format.name, stream):
@@ -85,10 +87,13 @@ class Tracks:
         self._primings: dict[int, Fraction] = {}  # seconds, by the copy's track
         if self._from_mp4 and self._muxer == "matroska":
             for stream, copy in self.copies.items():
-                # FFmpeg states the delay of Opus itself.
+                # FFmpeg 8 states the delay of Opus itself.
                 if stream.type == "audio" and not stream.codec_context.delay:
                     self._primings[copy.index] = Fraction(0)
                     keep_room(copy.metadata, 0)
+                    # FFmpeg 9 would state this as a delay too, however long, and it would count twice.
+                    if hasattr(copy.codec_context, "initial_padding"):
+                        copy.codec_context.initial_padding = 0
         self._packets = self._read()
         self._next = next(self._packets, None)
 

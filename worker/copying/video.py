@@ -19,7 +19,7 @@ from worker.copying.packing import Packing, packed_format
 from worker.copying.tagging import make_room, video_tags, write_tags
 from worker.copying.tracks import Tracks, lasting_tags
 from worker.copying.unpacking import Pending, Unpacker
-from worker.video.container import input_of, open_stream
+from worker.video.container import input_of, open_stream, tick_of
 from worker.video.decoding import Reader, frame_step_s
 from worker.video.format import StereoFormat
 from worker.video.metadata.declared import Declared
@@ -57,7 +57,7 @@ def write_video(job: Job, stereo_format: StereoFormat, reader: Reader) -> list[s
             size=_encodable(unpacker.packing, encoder),
             pixel_aspect=1 / aspect if stereo_format.turns[0].transpose else aspect,
         )
-        tick = source.time_base or Fraction(1, 90_000)
+        tick = tick_of(source)
         hdr_parameters, hdr_notes = carry_hdr(first.picture, encoder)
         tags = video_tags(packed_format(stereo_format), picture, declared_by(job.source, source))
         shift_s, origin = _start(source, first.picture, tick)
@@ -161,7 +161,7 @@ def frame_rate(source: av.VideoStream) -> Fraction:
     """Encoders give a frame fewer bits at a higher rate, and for uneven times FFmpeg guesses high."""
     guessed = Fraction(1 / frame_step_s(source)).limit_denominator(100_000)
     average = source.average_rate
-    return average if average and guessed > 1.5 * average else guessed
+    return Fraction(average) if average and guessed > 1.5 * average else guessed
 
 
 def _start(source: av.VideoStream, first: av.VideoFrame, tick: Fraction) -> tuple[Fraction, int]:

@@ -3,9 +3,13 @@
 import re
 import stat
 import struct
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import av
 from av.stream import Disposition
@@ -17,7 +21,8 @@ MAX_HOURS = 12
 # Sound is let in to be refused by name.
 FORMATS = ",".join(
     [
-        "mov,matroska,mpegts,mpeg,avi,asf,flv,mxf,ogg,nut,dv,ivf,yuv4mpegpipe,gif,apng,image2",
+        "mov,matroska,mpegts,mpeg,avi,asf,flv,mxf,ogg,nut,dv,ivf,yuv4mpegpipe,gif,apng",
+        "image2,webp_anim",
         "h264,hevc,vvc,av1,obu,m4v,mpegvideo,mjpeg",
         "wav,w64,aiff,caf,mp3,aac,ac3,eac3,flac",
         *sorted(name for name in av.formats_available if name.endswith("_pipe")),
@@ -26,8 +31,14 @@ FORMATS = ",".join(
 PHOTO_CODECS = {"mjpeg", "png", "bmp", "webp"}
 NO_PICTURE = "No picture could be decoded: the file is damaged or incomplete. Check that it plays."
 
+# PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise. PyAV 19 has no such option.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _PLAYLIST = re.compile(rb"#EXTM3U|ffconcat version|\[playlist\]|v=0\s|(<\?xml[^>]*>\s*)?<MPD", re.IGNORECASE)
 _WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body|\?xml|!--)", re.IGNORECASE)
+
+# Only the demuxer of photos takes this option, and which one opens a file is not known beforehand.
+warnings.filterwarnings("ignore", r"The demuxer did not use these options: \{'pattern_type': 'none'\}")
 
 
 class UnreadableError(Exception):
@@ -43,27 +54,24 @@ def open_stream(path: Path) -> Iterator[av.VideoStream]:
     """The main picture stream of a video or photo."""
     head = _read_head(path)
     _refuse_text(head)
-    try:
-        # With these, a name like `http:x.mp4` or `%d.jpg` is a file and not a URL or a pattern.
-        container = av.open(
-            f"file:{path}",
-            container_options={
-                "protocol_whitelist": "file",
-                "format_whitelist": FORMATS,
-                "pattern_type": "none",
-            },
-            metadata_errors="replace",
-        )
-    except av.FFmpegError as error:
-        raise UnreadableError(_why_unopened(head)) from error
-    with container:
+    with _open(path, head) as container:
+        for tags in (container.metadata, *(stream.metadata for stream in container.streams)):
+            mended = valid_text(tags)
+            tags.clear()
+            tags.update(mended)
         stream = _main_stream(container)
-        check_size(*((stream.width, stream.height) if stream.width else _photo_size(head)))
+        codec = stream.codec_context
+        check_size(*((codec.width, codec.height) if codec.width else _photo_size(head)))
         if (seconds := declared_duration(stream) or 0) > MAX_HOURS * 3600:
             raise TooLargeError(
                 f"The video lasts {seconds / 3600:.1f} hours; the limit is {MAX_HOURS}. Cut it into parts."
             )
         yield stream
+
+
+def valid_text(tags: Mapping[str, str]) -> dict[str, str]:
+    """PyAV 19 gives bytes that are not UTF-8 as surrogates, which are no text for a parser or a copy."""
+    return {_SURROGATE.sub("\ufffd", name): _SURROGATE.sub("\ufffd", value) for name, value in tags.items()}
 
 
 def check_size(width: int, height: int) -> None:
@@ -78,6 +86,15 @@ def input_of(stream: av.VideoStream) -> av.container.InputContainer:
     container = stream.container
     assert isinstance(container, av.container.InputContainer)
     return container
+
+
+def pixels_of(stream: av.VideoStream) -> int:
+    return stream.codec_context.width * stream.codec_context.height
+
+
+def tick_of(stream: av.VideoStream) -> Fraction:
+    """The unit of its timestamps. PyAV 19 has a type of its own for it."""
+    return Fraction(stream.time_base or Fraction(1, 90_000))
 
 
 def is_photo(stream: av.VideoStream) -> bool:
@@ -101,6 +118,23 @@ def declared_duration(stream: av.VideoStream) -> float | None:
     return end - start if end > start else None
 
 
+def _open(path: Path, head: bytes) -> av.container.InputContainer:
+    # With these, a name like `http:x.mp4` or `%d.jpg` is a file and not a URL or a pattern.
+    options = {"protocol_whitelist": "file", "format_whitelist": FORMATS, "pattern_type": "none"}
+    opening = partial(av.open, f"file:{path}", "r", container_options=options, **_LENIENT_TAGS)
+    try:
+        try:
+            return opening()
+        except av.FFmpegError:
+            if not head.startswith(b"\xff\xd8"):
+                raise
+            # FFmpeg 9 gives a JPEG with further pictures to jpeg_mpf, which FORMATS leaves out: it refuses
+            # the whole photo if a preview is missing. The second view is found by `photos.second_view`.
+            return opening(format="jpeg_pipe")
+    except av.FFmpegError as error:
+        raise UnreadableError(_why_unopened(head)) from error
+
+
 def _main_stream(container: av.container.InputContainer) -> av.VideoStream:
     streams = [
         stream
@@ -112,7 +146,7 @@ def _main_stream(container: av.container.InputContainer) -> av.VideoStream:
     if any(stream.disposition & Disposition.dependent and stream.frames == 1 for stream in streams):
         raise UnreadableError("This photo is stored in tiles, as HEIC is. Export it as JPEG or PNG first.")
     # Cover art is not always marked as such, and may be larger than the video.
-    return max(streams, key=lambda s: (s.frames != 1, s.name not in PHOTO_CODECS, s.width * s.height))
+    return max(streams, key=lambda s: (s.frames != 1, s.name not in PHOTO_CODECS, pixels_of(s)))
 
 
 def _refuse_text(head: bytes) -> None:

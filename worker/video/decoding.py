@@ -15,6 +15,7 @@ from worker.video.container import (
     check_size,
     declared_duration,
     input_of,
+    pixels_of,
 )
 from worker.video.metadata.png import hide_profile
 from worker.video.multiview import Pictures, has_layers, pair_views
@@ -90,8 +91,8 @@ class Decoder:
         # AVI has no presentation times: what FFmpeg makes up for it is out of order.
         self._in_decoding_order = stream.container.format.name == "avi"
         self._seeks_exactly = not _SEEKS_EXACTLY.isdisjoint(stream.container.format.name.split(","))
-        stream.thread_type = "SLICE"
-        affordable = max(THREAD_PIXELS // max(stream.width * stream.height, 1), 2)
+        stream.codec_context.thread_type = "SLICE"
+        affordable = max(THREAD_PIXELS // max(pixels_of(stream), 1), 2)
         stream.codec_context.thread_count = min(threads, MAX_THREADS, affordable)
         self._layered = both_views and has_layers(stream)
         if self._layered:
@@ -193,7 +194,7 @@ class Decoder:
             self._broke = True
 
     def _pictures(self) -> Iterator[av.VideoFrame]:
-        self._stream.thread_type = "AUTO"
+        self._stream.codec_context.thread_type = "AUTO"
         codec = self._stream.codec_context
         file_size = input_of(self._stream).size or 0
         for packet in chain(self._packets(), [None]):

@@ -21,7 +21,7 @@ from worker.copying.tagging import VideoTags, video_tags
 from worker.copying.unpacking import Unpacker
 from worker.copying.video import declared_by, frame_rate
 from worker.options import Layout, Options, Squeeze
-from worker.video.container import UnreadableError, open_stream
+from worker.video.container import UnreadableError, open_stream, tick_of
 from worker.video.detection.choice import NotStereoError
 from worker.video.format import StereoFormat, stretch_of
 from worker.video.metadata.declared import Declared
@@ -74,7 +74,7 @@ def inspect_source(clip: Clip, options: Options, size: Size | None) -> Source:
         first = next(reader.frames()).picture
         unpacker = Unpacker(found, first)
         with open_stream(clip.path) as stream:
-            rate, tick = frame_rate(stream), stream.time_base or Fraction(1, 90_000)
+            rate, tick = frame_rate(stream), tick_of(stream)
             declared = declared_by(clip.path, stream)
         packed = packed_format(found)
         view = _view_picture(unpacker, found, size)

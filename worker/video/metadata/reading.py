@@ -41,7 +41,8 @@ SWAPPED = 1
 def read_declared(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame | None) -> Declared:
     container = stream.container
     formats = container.format.name.split(",")
-    size = (first_frame.width, first_frame.height) if first_frame else (stream.width, stream.height)
+    sized = first_frame or stream.codec_context
+    size = sized.width, sized.height
     with path.open("rb") as file:
         if "mp4" in formats:
             claims = [guarded(read_mp4, file, stream.id, size)]
