@@ -5,6 +5,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from metrics.neural.runtime import check_runtime
 from metrics.reference.catalog import parse_qualities
 from stereoqc.inputs import analyze_input
 from stereoqc.limits import read_limits
@@ -151,4 +152,6 @@ def _options(
     )
     if two_files:
         options.check_two_files()
+    if options.method == Method.NEURAL:
+        check_runtime()
     return options

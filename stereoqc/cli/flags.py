@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from metrics.grades import Tolerances
-from stereoqc.cli.terminal import printable
+from metrics.neural.runtime import check_runtime
+from stereoqc.cli.terminal import fail, printable
 from stereoqc.limits import read_limits
 from worker.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, Sampling, Squeeze
 
@@ -39,6 +40,15 @@ def parse_layout(text: str) -> Layout:
     if text not in LAYOUT_FLAGS:
         raise typer.BadParameter(f"{text!r} is not one of {', '.join(LAYOUT_FLAGS)}.")
     return Layout(text)
+
+
+def check_method(method: Method) -> Method:
+    if method == Method.NEURAL:
+        try:
+            check_runtime()
+        except ValueError as error:
+            fail(str(error))
+    return method
 
 
 LayoutFlag = Annotated[
@@ -84,6 +94,7 @@ MethodFlag = Annotated[
     Method,
     typer.Option(
         "--method",
+        callback=check_method,
         help="published: the papers' own formulas. neural: the papers' networks, trained anew.",
         rich_help_panel=PANEL,
     ),
