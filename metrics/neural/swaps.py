@@ -46,5 +46,5 @@ def _planes(picture: Floats, disparity: Floats) -> Floats:
 
 @cache
 def _regression() -> np.ndarray:
-    weights = json.loads((WEIGHTS / "swaps.json").read_text())
+    weights = json.loads((WEIGHTS / "swaps.json").read_bytes())
     return np.array([weights[name] for name in FEATURES])

@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -65,4 +67,7 @@ def root(
 
 def main() -> None:
     atexit.register(gc.freeze)  # collecting all that numba has loaded would hold up the exit
+    # Windows writes to a file or pipe in a code page, which lacks most characters that a name may have.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="stereoqc")

@@ -56,7 +56,7 @@ class Journal:
         return self._rows.get(key)
 
     def add(self, key: str, comparison: Comparison) -> None:
-        with self._writing(), self._path.open("a") as file:
+        with self._writing(), self._path.open("a", encoding="utf-8") as file:
             file.write("\n" + json.dumps([key, comparison.to_json()]))
 
     def remove(self) -> None:

@@ -68,7 +68,7 @@ class Vmaf:
         # The log is written when the graph is freed, and PyAV's graph is a cycle of references.
         self._filters.clear()
         gc.collect()
-        with self._log.open(newline="") as file:
+        with self._log.open(encoding="utf-8", newline="") as file:
             scores = [float(row["vmaf"]) for row in csv.DictReader(file)]
         return float(np.mean(scores[self._sampled :]))
 

@@ -1,12 +1,12 @@
 """A folder for one download outside the pipeline, which does not outlive its use."""
 
-import fcntl
-import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock
 
 from db.errors import ServiceError
 
@@ -14,26 +14,33 @@ from db.errors import ServiceError
 @contextmanager
 def temporary_folder(parent: Path) -> Iterator[Path]:
     """It also removes the folders of killed processes, which are known by their lapsed locks."""
-    for other in parent.glob("download-*"):
-        with suppress(OSError):
-            if any(other.iterdir()):  # an empty one may be about to be locked
-                with _locked(other):
-                    shutil.rmtree(other)
-    try:
-        parent.mkdir(parents=True, exist_ok=True)
-        folder = tempfile.TemporaryDirectory(prefix="download-", dir=parent)
-    except OSError as error:
-        message = f"Cannot download into {parent} ({error.strerror}). Set STEREOQC_HOME to another folder."
-        raise ServiceError(message) from None
-    with folder as name, _locked(Path(name)):
-        yield Path(name)
+    for other in parent.glob("download-*/"):
+        with suppress(OSError), _owning(other):  # a lock that is held raises a TimeoutError
+            pass
+    folder = parent / f"download-{secrets.token_hex(8)}"
+    with ExitStack() as stack:
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_owning(folder))
+            folder.mkdir(mode=0o700)
+        except OSError as error:
+            message = (
+                f"Cannot download into {parent} ({error.strerror}). Set STEREOQC_HOME to another folder."
+            )
+            raise ServiceError(message) from None
+        yield folder
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
+def _owning(folder: Path) -> Iterator[None]:
+    """Removes the folder at the end. The lock lies beside it, as Windows deletes no file that is open."""
+    path = folder.with_suffix(".lock")
+    lock = FileLock(path)
+    lock.acquire(blocking=False)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         yield
     finally:
-        os.close(descriptor)
+        shutil.rmtree(folder, ignore_errors=True)
+        lock.release()
+        with suppress(OSError):
+            path.unlink()  # safe, as no name is used twice

@@ -15,7 +15,8 @@ from dataclasses import asdict, dataclass, replace
 from itertools import count
 from pathlib import Path
 
-from db.embedded.locks import try_lock
+from filelock import FileLock, Timeout
+
 from stereoqc.study.errors import StudyError, Warn
 from stereoqc.study.manifest import STEREO_FOLDER, VIEW_FOLDER
 
@@ -109,7 +110,7 @@ class SetFolder:
             "files": {file: vars(made) for file, made in self._made.items()},
         }
         with _part_beside(self.path / RECORD) as part:
-            part.write_text(json.dumps(record))
+            part.write_text(json.dumps(record), encoding="utf-8")
             _flush(part)
             part.replace(self.path / RECORD)
 
@@ -120,9 +121,13 @@ def open_set(path: Path, warn: Warn) -> Iterator[SetFolder]:
     if os.path.lexists(path) and not path.is_dir():
         raise StudyError(f"{path} is not a folder. Give --out the name of a folder for the set.")
     path.mkdir(parents=True, exist_ok=True)
-    with (path / _LOCK).open("a") as lock:
-        if not try_lock(lock):
-            raise StudyError(f"Another `stereoqc study encode` is writing to {path}. Wait for it to end.")
+    try:
+        lock = FileLock(path / _LOCK).acquire(blocking=False)
+    except Timeout:
+        raise StudyError(
+            f"Another `stereoqc study encode` is writing to {path}. Wait for it to end."
+        ) from None
+    with lock:
         for folder in (path, path / STEREO_FOLDER, path / VIEW_FOLDER):
             for part in folder.glob(_PART.format("*")):
                 part.unlink()

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, count
 from pathlib import Path
 
@@ -32,8 +33,10 @@ def name_sources(sources: Sequence[Source], members: Mapping[str, Member], out: 
 
 
 def place_of(source: Source, out: Path) -> str:
-    path = source.clip.path
-    return os.path.relpath(path.parent.resolve() / path.name, out.resolve())
+    path = source.clip.path.parent.resolve() / source.clip.path.name
+    with suppress(ValueError):  # on Windows, no relative path leads to another drive
+        path = Path(os.path.relpath(path, out.resolve()))
+    return path.as_posix()
 
 
 def _is_in_place(source: Source, member: Member, out: Path) -> bool:
