@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 # Raise this with any change that moves a measured value, so that stored results can be told apart.
-METRICS_VERSION = 2
+# tests/metrics/test_version.py notices such a change.
+METRICS_VERSION = 3
 
 # Metric name to value. None means that it could not be measured.
 Values = dict[str, float | None]
