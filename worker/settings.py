@@ -92,7 +92,7 @@ class Settings(BaseSettings):
         if path is None:
             return None
         try:
-            heading, *lines = path.expanduser().read_text(errors="replace").split("\n")
+            heading, *lines = path.expanduser().read_text("utf-8", errors="replace").split("\n")
         except OSError as error:
             raise ValueError(f"It must name a readable cookies.txt file ({error.strerror})") from None
         if "HTTP Cookie File" not in heading:

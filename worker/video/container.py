@@ -14,8 +14,9 @@ from typing import Any
 import av
 from av.stream import Disposition
 
+from worker.options import MAX_HOURS
+
 MAX_PIXELS = 150 * 10**6  # a frame of 16384 x 8192 has 134 million
-MAX_HOURS = 12
 
 # Only formats that hold their own pictures: playlists and scripts would have FFmpeg open what they name.
 # Sound is let in to be refused by name.

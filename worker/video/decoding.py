@@ -7,8 +7,8 @@ from typing import Protocol
 
 import av
 
+from worker.options import MAX_HOURS
 from worker.video.container import (
-    MAX_HOURS,
     NO_PICTURE,
     TooLargeError,
     UnreadableError,

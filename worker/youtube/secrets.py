@@ -26,7 +26,7 @@ def _secrets(settings: Settings) -> Iterator[str]:
     yield from _secret_options(settings.ytdlp_options, False)
     if settings.cookies:
         with suppress(OSError):
-            for line in settings.cookies.read_text(errors="replace").splitlines():
+            for line in settings.cookies.read_text("utf-8", errors="replace").splitlines():
                 value = line.split("\t")[-1].strip()
                 if len(value) >= _SHORTEST_COOKIE:
                     yield value

@@ -246,5 +246,5 @@ def _options(settings: Settings) -> dict[str, Any]:
     if settings.proxy:
         options["proxy"] = settings.proxy
     if settings.cookies:  # a copy, as yt-dlp rewrites its cookie file and workers share this one
-        options["cookiefile"] = io.StringIO(settings.cookies.read_text(errors="replace"))
+        options["cookiefile"] = io.StringIO(settings.cookies.read_text("utf-8", errors="replace"))
     return options
