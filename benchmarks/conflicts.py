@@ -16,11 +16,11 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from benchmarks.overlays import KINDS, Case, cases_of, rendered_scenes, scene_in
-from metrics.alignment import align
-from metrics.conflicts.detection import Suspects, find_conflicts, find_suspects
-from metrics.measure import measure_pair
-from metrics.regions import Box, area, shared_area
-from metrics.views import FULL, QUICK, Size, size_of
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.conflicts.detection import Suspects, find_conflicts, find_suspects
+from stereoqc.metrics.measure import measure_pair
+from stereoqc.metrics.regions import Box, area, shared_area
+from stereoqc.metrics.views import FULL, QUICK, Size, size_of
 
 HARMLESS = ("untouched", "in front", "window")
 FITS, TOUCHES = 0.5, 0.1  # intersection over union

@@ -8,15 +8,15 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 from sqlalchemy import insert, text
 
-from db.corpus import youtube_key
-from db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses
-from db.models import videos as videos_table
-from metrics.catalog import METRICS, METRICS_VERSION
-from metrics.grades import grade_shot, limits_for, worst_grades
-from metrics.pooling import pool_video
-from metrics.regions import DEPTH_CONFLICT, Region
-from worker.result import regions_to_json
-from worker.youtube.urls import watch_url
+from stereoqc.db.corpus import youtube_key
+from stereoqc.db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses
+from stereoqc.db.models import videos as videos_table
+from stereoqc.metrics.catalog import METRICS, METRICS_VERSION
+from stereoqc.metrics.grades import grade_shot, limits_for, worst_grades
+from stereoqc.metrics.pooling import pool_video
+from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
+from stereoqc.worker.result import regions_to_json
+from stereoqc.worker.youtube.urls import watch_url
 
 TYPICAL = {
     "depth_budget": 3.0,

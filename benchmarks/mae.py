@@ -11,12 +11,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from metrics.alignment import align
-from metrics.published.measure import standard_pair
-from metrics.views import PUBLISHED, size_of
-from worker.options import Layout, Options, Projection, Squeeze
-from worker.video.source import open_source
-from worker.video.views import extract_views
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.published.measure import standard_pair
+from stereoqc.metrics.views import PUBLISHED, size_of
+from stereoqc.worker.options import Layout, Options, Projection, Squeeze
+from stereoqc.worker.video.source import open_source
+from stereoqc.worker.video.views import extract_views
 
 
 def mean_difference(photo: Path, options: Options, interpolate: bool) -> dict[str, float | None]:

@@ -8,17 +8,17 @@ import av
 import cv2
 import numpy as np
 
-from metrics.alignment import align
-from metrics.regions import Box
-from metrics.surround import painted_over
-from metrics.views import FULL, Detail, StereoPair
-from scheduler.demo.camera import equirect180, pinhole
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import make_scene
-from scheduler.demo.titles import BLACK, WHITE, Color, caption, lettering, logo, overlaid
-from worker.options import Layout, Projection, Squeeze
-from worker.video.format import StereoFormat
-from worker.video.views import extract_views
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.regions import Box
+from stereoqc.metrics.surround import painted_over
+from stereoqc.metrics.views import FULL, Detail, StereoPair
+from stereoqc.scheduler.demo.camera import equirect180, pinhole
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.scheduler.demo.titles import BLACK, WHITE, Color, caption, lettering, logo, overlaid
+from stereoqc.worker.options import Layout, Projection, Squeeze
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.views import extract_views
 
 KINDS = ("caption", "translucent", "text", "outlined", "logo")
 WORDS = "The morning we left Harbour Island, DAY 12 NEWS Episode 4 with quiet voices Subscribe TOKYO walk"

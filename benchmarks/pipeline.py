@@ -20,20 +20,20 @@ from pathlib import Path
 import psutil
 import redis
 
-from db import queue, schema
-from db.corpus import Candidate, set_limit
-from db.listings import Finding, Listing, add_findings, add_listings
-from db.status import read_status
-from scheduler.dispatcher import WINDOW
+from stereoqc.db import queue, schema
+from stereoqc.db.corpus import Candidate, set_limit
+from stereoqc.db.listings import Finding, Listing, add_findings, add_listings
+from stereoqc.db.status import read_status
+from stereoqc.scheduler.dispatcher import WINDOW
+from stereoqc.worker.analysis import analyze_file
+from stereoqc.worker.options import Options
+from stereoqc.worker.services import open_services
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube.download import fetch
+from stereoqc.worker.youtube.urls import SEARCHES, search_url, watch_url
 from tests.media import Shot, write_clip
 from tests.pipeline.processes import COMMAND, running_slot, select, stereoqc, wait_for
 from tests.youtube.standin import CLIENTS, StandIn, Stream
-from worker.analysis import analyze_file
-from worker.options import Options
-from worker.services import open_services
-from worker.settings import Settings
-from worker.youtube.download import fetch
-from worker.youtube.urls import SEARCHES, search_url, watch_url
 
 
 @contextmanager

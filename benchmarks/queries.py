@@ -15,10 +15,10 @@ from pathlib import Path
 from sqlalchemy import text
 
 from benchmarks.corpus import fill
-from db import schema
-from db.query import read_only, shipped_queries
-from worker.services import open_services
-from worker.settings import Settings
+from stereoqc.db import schema
+from stereoqc.db.query import read_only, shipped_queries
+from stereoqc.worker.services import open_services
+from stereoqc.worker.settings import Settings
 
 TARGET_S = 2
 RUNS = 3

@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 from benchmarks.corpus import fill
-from db import schema
-from db.connection import connect
-from db.embedded.servers import embedded_servers
+from stereoqc.db import schema
+from stereoqc.db.connection import connect
+from stereoqc.db.embedded.servers import embedded_servers
 
 COMMAND = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "report", "--out"]
 SHOTS = 60

@@ -7,9 +7,9 @@ import tempfile
 import time
 from pathlib import Path
 
+from stereoqc.worker.settings import load_settings
+from stereoqc.worker.youtube.download import fetch
 from tests.youtube.standin import StandIn
-from worker.settings import load_settings
-from worker.youtube.download import fetch
 
 VIDEOS = 50
 

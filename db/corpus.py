@@ -21,8 +21,8 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 from sqlalchemy.types import BigInteger, Text
 
-from db.connection import Lock, take_lock
-from db.models import JobState, analyses, corpus, findings, jobs, videos
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.models import JobState, analyses, corpus, findings, jobs, videos
 
 
 def youtube_key(youtube_id: str) -> str:

@@ -4,7 +4,7 @@ import errno
 import shutil
 from pathlib import Path
 
-from db.errors import ServiceError
+from stereoqc.db.errors import ServiceError
 
 # PostgreSQL panics if it cannot add a 16 MiB file to its write-ahead log.
 LEAST_FREE_BYTES = 20 * 2**20

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import ColumnElement, Connection, Table, case, exists, func, select
 
-from db.leases import RESULTS_KEPT
-from db.models import jobs, listings, videos
+from stereoqc.db.leases import RESULTS_KEPT
+from stereoqc.db.models import jobs, listings, videos
 
 OUTCOMES = ("failed", "excluded")
 

@@ -7,10 +7,10 @@ from typing import Any
 from sqlalchemy import Connection, Row, all_, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from db import leases
-from db.leases import Lease
-from db.models import JobState, jobs, videos, workers
-from db.text import storable
+from stereoqc.db import leases
+from stereoqc.db.leases import Lease
+from stereoqc.db.models import JobState, jobs, videos, workers
+from stereoqc.db.text import storable
 
 MOST_MISSING = 200  # looked at in one go, so that the scheduler keeps handing out work
 

@@ -5,8 +5,8 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, func, select, text
 
-from db.connection import client_name
-from db.models import JobState, jobs
+from stereoqc.db.connection import client_name
+from stereoqc.db.models import JobState, jobs
 
 
 def seconds_silent(connection: Connection, pids: Sequence[int]) -> float | None:

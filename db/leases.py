@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from sqlalchemy import ColumnElement, Connection, Row, Table, delete, exists, func, select, update
 
-from db.connection import Lock, take_lock
-from db.models import JobState, analyses, corpus, jobs, listings, videos
-from db.text import storable
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.models import JobState, analyses, corpus, jobs, listings, videos
+from stereoqc.db.text import storable
 
 RESULTS_KEPT = "The earlier results are kept, as measuring again ended as"
 

@@ -7,9 +7,9 @@ from typing import Any
 from sqlalchemy import Connection, delete, exists, false, select, true, update
 from sqlalchemy.dialects.postgresql import insert
 
-from db.connection import Lock, take_lock
-from db.corpus import Candidate, among, known_videos, queue_videos
-from db.models import findings, jobs, listings, videos
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.corpus import Candidate, among, known_videos, queue_videos
+from stereoqc.db.models import findings, jobs, listings, videos
 
 
 @dataclass(frozen=True)

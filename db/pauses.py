@@ -6,10 +6,10 @@ from enum import StrEnum
 
 from sqlalchemy import Connection, extract, func, select, update
 
-from db.connection import Lock, take_lock
-from db.corpus import void_messages
-from db.models import corpus
-from db.text import storable
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.corpus import void_messages
+from stereoqc.db.models import corpus
+from stereoqc.db.text import storable
 
 
 class Cause(StrEnum):

@@ -11,8 +11,8 @@ import psycopg2.extensions
 import psycopg2.extras
 from sqlalchemy import Engine
 
-from db.errors import ServiceError
-from db.text import storable
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.text import storable
 
 BATCH_ROWS = 2000
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 
-from db.connection import Lock, take_lock
-from db.corpus import room_under_limit, youtube_key
-from db.leases import Lease, RetryPolicy, retry_or_fail
-from db.models import JobState, corpus, jobs, listings, videos
-from db.pauses import Cause, read_pause
-from db.refusals import awaits_probe
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.corpus import room_under_limit, youtube_key
+from stereoqc.db.leases import Lease, RetryPolicy, retry_or_fail
+from stereoqc.db.models import JobState, corpus, jobs, listings, videos
+from stereoqc.db.pauses import Cause, read_pause
+from stereoqc.db.refusals import awaits_probe
 
 _DUE = (jobs.c.state == JobState.PENDING) & (jobs.c.not_before <= func.now())
 

@@ -6,11 +6,11 @@ from datetime import timedelta
 
 from sqlalchemy import ColumnElement, Connection, any_, exists, func, select, update
 
-from db.corpus import among, queue_videos
-from db.leases import Lease
-from db.listings import queue_listings
-from db.models import JobState, analyses, corpus, findings, jobs, listings, videos
-from db.pauses import Cause, youtube_pause
+from stereoqc.db.corpus import among, queue_videos
+from stereoqc.db.leases import Lease
+from stereoqc.db.listings import queue_listings
+from stereoqc.db.models import JobState, analyses, corpus, findings, jobs, listings, videos
+from stereoqc.db.pauses import Cause, youtube_pause
 
 JUST_LISTED = timedelta(days=7)
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Table, exists, func, select
 
-from db.connection import Lock, take_lock
-from db.corpus import among, queue_videos
-from db.failures import ended_as, has_job
-from db.listings import queue_listings
-from db.models import analyses, listings, videos
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.corpus import among, queue_videos
+from stereoqc.db.failures import ended_as, has_job
+from stereoqc.db.listings import queue_listings
+from stereoqc.db.models import analyses, listings, videos
 
 LARGEST_ID = 2**63 - 1
 

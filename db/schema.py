@@ -5,11 +5,11 @@ from pathlib import Path
 
 from sqlalchemy import Connection, Engine, func, select, text, update
 
-import migrations
-from db.connection import Lock, take_lock
-from db.errors import CorpusBehindError, MisfitError
-from db.models import corpus
-from metrics.catalog import METRICS_VERSION
+from stereoqc import migrations
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.errors import CorpusBehindError, MisfitError
+from stereoqc.db.models import corpus
+from stereoqc.metrics.catalog import METRICS_VERSION
 
 MIGRATIONS = Path(migrations.__file__).parent
 LACKS_TABLES = "The database lacks stereoqc's current tables. Run `stereoqc db upgrade`."

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
-from db.pauses import Pause, read_pause
+from stereoqc.db.pauses import Pause, read_pause
 
 STATUSES = ("pending", "running", "done", "excluded", "failed")
 

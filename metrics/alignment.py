@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from metrics.disparity import Disparity, match_densely
-from metrics.geometry import Geometry, fit_geometry
-from metrics.kernel import kernel
-from metrics.matching import match_blocks
-from metrics.subpixel import Matches, refine_blocks
-from metrics.views import Floats, StereoPair, blurred, size_of
+from stereoqc.metrics.disparity import Disparity, match_densely
+from stereoqc.metrics.geometry import Geometry, fit_geometry
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.matching import match_blocks
+from stereoqc.metrics.subpixel import Matches, refine_blocks
+from stereoqc.metrics.views import Floats, StereoPair, blurred, size_of
 
 SMALL_VIEW = 160**2  # pixels: a smaller view has too few large blocks
 SMOOTHING = 0.8  # px: interpolation is only exact for detail well below the pixel grid

@@ -6,9 +6,9 @@ its sign with a swap; a logistic function of their weighted sum joins them.
 
 import numpy as np
 
-from metrics.disparity import Disparity
-from metrics.kernel import kernel
-from metrics.views import Floats, size_of
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.views import Floats, size_of
 
 CUES = ("ground", "slope", "outline", "occlusion", "infinity")
 WEIGHTS = np.array([3.0, 5.0, 10.0, 5.0, 5.0])

@@ -7,9 +7,9 @@ an area. So the signed difference is filtered before its size is taken.
 import cv2
 import numpy as np
 
-from metrics.disparity import Disparity
-from metrics.median import weighted_median
-from metrics.views import Floats, StereoPair, blurred, size_of
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.median import weighted_median
+from stereoqc.metrics.views import Floats, StereoPair, blurred, size_of
 
 # Shares of the picture's side, so that the result is the same at any detail.
 STEP = 0.044  # between the points at which the median is taken

@@ -7,7 +7,7 @@ Equations 1 to 5 of Lavrushkin et al., "Stereoscopic quality assessment of 1,000
 import cv2
 import numpy as np
 
-from metrics.views import Floats, Size
+from stereoqc.metrics.views import Floats, Size
 
 # Sets a: confidence is gone when a round trip through both views misses by this many pixels.
 ROUND_TRIP_LIMIT = 1.5

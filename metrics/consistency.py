@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from metrics.kernel import kernel
-from metrics.views import Floats, blurred
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.views import Floats, blurred
 
 ROUND_TRIP_LIMIT = 1.0  # px
 SPECKLE_SHARE = 0.0005  # of the picture: a smaller island of disparity is taken for a false match

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.consistency import agreed, polished
-from metrics.geometry import Geometry
-from metrics.kernel import kernel
-from metrics.semiglobal import match_rows
-from metrics.subpixel import cubic_weights
-from metrics.surround import valid_at
-from metrics.survey import survey_views
-from metrics.views import Floats, Size, StereoPair, resized, shrunk, size_of
+from stereoqc.metrics.consistency import agreed, polished
+from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.semiglobal import match_rows
+from stereoqc.metrics.subpixel import cubic_weights
+from stereoqc.metrics.surround import valid_at
+from stereoqc.metrics.survey import survey_views
+from stereoqc.metrics.views import Floats, Size, StereoPair, resized, shrunk, size_of
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from metrics.catalog import Values
-from metrics.kernel import kernel
-from metrics.subpixel import Matches
-from metrics.views import Size
+from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.subpixel import Matches
+from stereoqc.metrics.views import Size
 
 MIN_MATCHES = 12
 ROUNDS, STEPS = 2, 5  # the model is linearised for each round, and the blocks weighed for each step

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from metrics.catalog import Values
-from metrics.regions import DEPTH_CONFLICT
+from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.regions import DEPTH_CONFLICT
 
 GRADES = ("ok", "warn", "bad")
 

@@ -23,7 +23,9 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, compiling: event.Event) -> None:
-        if not self.announced and compiling.data["dispatcher"].py_func.__module__.startswith("metrics."):
+        if not self.announced and compiling.data["dispatcher"].py_func.__module__.startswith(
+            "stereoqc.metrics."
+        ):
             self.announced = True
             log.warning("Compiling the metrics for this machine. %s", self.note)
 

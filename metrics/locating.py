@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from metrics.regions import Box, box_of
+from stereoqc.metrics.regions import Box, box_of
 
 PEAK_SHARE = 0.6  # a region reaches as far as the mismatch stays above this share of its peak
 

@@ -9,12 +9,12 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from metrics.confidence import block_variance, match_confidence
-from metrics.kernel import inlined, kernel
-from metrics.lanes import FLOAT_LANES, filled, load, magnitude, store, total
-from metrics.subpixel import Matches, refine_blocks
-from metrics.surround import valid_at
-from metrics.views import Floats, StereoPair, blurred, resized, size_of
+from stereoqc.metrics.confidence import block_variance, match_confidence
+from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.lanes import FLOAT_LANES, filled, load, magnitude, store, total
+from stereoqc.metrics.subpixel import Matches, refine_blocks
+from stereoqc.metrics.surround import valid_at
+from stereoqc.metrics.views import Floats, StereoPair, blurred, resized, size_of
 
 BLOCK = FLOAT_LANES
 OVERHANG = 3  # px that a block may stick out of the other view

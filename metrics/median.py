@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from metrics.kernel import kernel
-from metrics.views import Floats
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.views import Floats
 
 ALIKE = 40.0  # levels, summed over R, G and B, at which a neighbour's weight has fallen to a quarter
 MIN_WEIGHT = 1.0

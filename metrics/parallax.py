@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from metrics.catalog import Values
-from metrics.disparity import Disparity
-from metrics.views import Floats, size_of
+from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.views import Floats, size_of
 
 SHARES = (0.02, 0.98)
 BINS, REACH = 10_000, 50.0  # the histogram spans this many % of the width either way

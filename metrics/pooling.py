@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from metrics.catalog import METRICS, Values
-from metrics.channel import SWAPPED
-from metrics.measure import Measurement
-from metrics.parallax import parallax_values
-from metrics.regions import METRIC_OF_KIND, Region
+from stereoqc.metrics.catalog import METRICS, Values
+from stereoqc.metrics.channel import SWAPPED
+from stereoqc.metrics.measure import Measurement
+from stereoqc.metrics.parallax import parallax_values
+from stereoqc.metrics.regions import METRIC_OF_KIND, Region
 
 
 def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Values:

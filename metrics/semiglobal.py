@@ -8,8 +8,8 @@ lie side by side in vectors.
 import numpy as np
 from numpy.typing import NDArray
 
-from metrics.kernel import inlined, kernel
-from metrics.lanes import (
+from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.lanes import (
     BYTE_LANES,
     Lanes,
     add_capped,
@@ -22,7 +22,7 @@ from metrics.lanes import (
     lower,
     store,
 )
-from metrics.views import Floats
+from stereoqc.metrics.views import Floats
 
 Bytes = NDArray[np.uint8]
 

@@ -9,9 +9,9 @@ only then brought together, since warping a view would blur it.
 import cv2
 import numpy as np
 
-from metrics.disparity import Disparity
-from metrics.kernel import inlined, kernel
-from metrics.views import Floats, StereoPair, blurred, size_of, size_within, weighted_blur
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.views import Floats, StereoPair, blurred, size_of, size_within, weighted_blur
 
 BANDS = 4  # octaves
 PATCH = 4  # px: energies are brought together in patches of this size

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from metrics.kernel import inlined, kernel
-from metrics.lanes import FLOAT_LANES, Lanes, filled, load, store, total
-from metrics.views import Floats, Size, size_of
+from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.lanes import FLOAT_LANES, Lanes, filled, load, store, total
+from stereoqc.metrics.views import Floats, Size, size_of
 
 # What is fitted per block: horizontal shift, its slopes along x and y (a slanted surface), vertical
 # shift, and the offset and gain that make the match independent of colour.

@@ -5,7 +5,17 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from metrics.views import Floats, Mask, Size, StereoPair, View, resized, size_of, size_within, weighted_blur
+from stereoqc.metrics.views import (
+    Floats,
+    Mask,
+    Size,
+    StereoPair,
+    View,
+    resized,
+    size_of,
+    size_within,
+    weighted_blur,
+)
 
 RIM = 0.01  # of the width: beside the surround, levels are mixed with its black
 PAINT_PIXELS = 48**2

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.consistency import agreed, moved_along_rows, polished
-from metrics.kernel import kernel
-from metrics.semiglobal import match_rows
-from metrics.views import Floats, Mask, blurred, shrunk, size_of
+from stereoqc.metrics.consistency import agreed, moved_along_rows, polished
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.semiglobal import match_rows
+from stereoqc.metrics.views import Floats, Mask, blurred, shrunk, size_of
 
 REACH = 0.49  # of the width, either way
 GAIN = 4  # on the levels, as the matcher's thresholds are made for noisier pictures

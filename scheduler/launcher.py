@@ -11,16 +11,16 @@ from typing import IO
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from db import leases, queue
-from db.embedded.locks import try_lock
-from db.embedded.servers import uninterrupted
-from db.errors import ServiceError
-from db.status import read_status
-from scheduler.dispatcher import TICK_SECONDS, Dispatcher
-from scheduler.local_worker import LocalWorker
-from worker.cores import default_slots, usable_cores
-from worker.downloads import sweep
-from worker.services import Services
+from stereoqc.db import leases, queue
+from stereoqc.db.embedded.locks import try_lock
+from stereoqc.db.embedded.servers import uninterrupted
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.status import read_status
+from stereoqc.scheduler.dispatcher import TICK_SECONDS, Dispatcher
+from stereoqc.scheduler.local_worker import LocalWorker
+from stereoqc.worker.cores import default_slots, usable_cores
+from stereoqc.worker.downloads import sweep
+from stereoqc.worker.services import Services
 
 log = logging.getLogger(__name__)
 

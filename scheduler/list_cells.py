@@ -8,9 +8,9 @@ from enum import IntEnum
 from pathlib import Path
 from urllib.parse import unquote
 
-from scheduler.sources import DEMO, PHOTO_SUFFIXES, VIDEO_SUFFIXES
-from scheduler.youtube_sources import YOUTUBE, is_remote
-from worker.youtube import urls
+from stereoqc.scheduler.sources import DEMO, PHOTO_SUFFIXES, VIDEO_SUFFIXES
+from stereoqc.scheduler.youtube_sources import YOUTUBE, is_remote
+from stereoqc.worker.youtube import urls
 
 LIST_SUFFIXES = {".txt", ".csv", ".tsv"}
 

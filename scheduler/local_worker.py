@@ -11,11 +11,11 @@ from typing import IO
 
 import psutil
 
-from db.disk import require_room
-from db.embedded.daemon import last_line, trim_log
-from db.errors import ServiceError
-from worker.settings import Settings
-from worker.watchdog import DEAF_SECONDS
+from stereoqc.db.disk import require_room
+from stereoqc.db.embedded.daemon import last_line, trim_log
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.watchdog import DEAF_SECONDS
 
 STOP_SECONDS = 3
 EARLY_SECONDS = 20
@@ -93,8 +93,8 @@ class LocalWorker:
     def _start(self) -> None:
         with self.log.open("ab") as log:
             self._process = subprocess.Popen(
-                # -P: a folder named `worker` or `db` where the user stands is not ours.
-                [sys.executable, "-P", "-m", "worker.service", str(self._slots), self.name],
+                # -P: a folder named `stereoqc` where the user stands is not ours.
+                [sys.executable, "-P", "-m", "stereoqc.worker.service", str(self._slots), self.name],
                 env={**os.environ, "STEREOQC_HOME": str(self._settings.home)},
                 stdin=subprocess.PIPE,
                 stdout=log,

@@ -7,10 +7,10 @@ import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from db.corpus import Candidate
-from db.text import storable
-from scheduler.info import info_file, read_details
-from worker.fingerprint import Fingerprint
+from stereoqc.db.corpus import Candidate
+from stereoqc.db.text import storable
+from stereoqc.scheduler.info import info_file, read_details
+from stereoqc.worker.fingerprint import Fingerprint
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class SourceError(Exception):
 
 def find_videos(source: str, home: Path, warn: Warn) -> list[Candidate]:
     if source == DEMO:
-        from scheduler.demo.corpus import write_corpus  # heavy, and only the demo needs it
+        from stereoqc.scheduler.demo.corpus import write_corpus  # heavy, and only the demo needs it
 
         folder = home / "demo-videos"
         try:

@@ -1,10 +1,10 @@
 """From what the user typed to YouTube's videos and listings. Nothing is asked of YouTube yet."""
 
-from db.corpus import Candidate
-from db.listings import Listing
-from db.text import storable
-from scheduler.sources import SourceError
-from worker.youtube import urls
+from stereoqc.db.corpus import Candidate
+from stereoqc.db.listings import Listing
+from stereoqc.db.text import storable
+from stereoqc.scheduler.sources import SourceError
+from stereoqc.worker.youtube import urls
 
 YOUTUBE = "youtube"
 LONGEST_URL = 2000  # an index holds little more

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from worker.comparing.request import CompareError
-from worker.correction.repairs import FixError
+from stereoqc.worker.comparing.request import CompareError
+from stereoqc.worker.correction.repairs import FixError
 
 if TYPE_CHECKING:
     from stereoqc.api import analyze, compare, fix

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from metrics.catalog import METRICS
-from metrics.grades import GRADES, HALF_WIDTHS, Tolerances
-from metrics.regions import DEPTH_CONFLICT
+from stereoqc.metrics.catalog import METRICS
+from stereoqc.metrics.grades import GRADES, HALF_WIDTHS, Tolerances
+from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.report.video_advice import ADVICE
-from worker.options import Projection
-from worker.result import Result, Shot
+from stereoqc.worker.options import Projection
+from stereoqc.worker.result import Result, Shot
 
 _SWAP_FIRST = "Swapped views reverse the parallax. Settle the eye order, and then check again."
 

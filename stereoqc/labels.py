@@ -1,8 +1,8 @@
 """How the terminal and the reports both put a result into words."""
 
-from metrics.catalog import Metric, metrics_of
-from metrics.regions import Box
-from worker.result import Result
+from stereoqc.metrics.catalog import Metric, metrics_of
+from stereoqc.metrics.regions import Box
+from stereoqc.worker.result import Result
 
 SHORT_UNITS = {
     "% of width": "% w",

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 
-from metrics.grades import HALF_WIDTHS, USUAL, Limits, Tolerances
+from stereoqc.metrics.grades import HALF_WIDTHS, USUAL, Limits, Tolerances
 
 SECTIONS = ("all", "headset", "screen")
 LEVELS = ("warn", "bad")

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from metrics.views import Floats, Size
+from stereoqc.metrics.views import Floats, Size
 from training.distortions import Pixels, to_pixels
 
 

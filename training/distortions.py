@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from metrics.views import Floats, Size, blurred, size_of
+from stereoqc.metrics.views import Floats, Size, blurred, size_of
 
 Pixels = NDArray[np.uint8]  # (height, width, 3), RGB
 

@@ -10,18 +10,18 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from metrics.surround import painted_over
-from metrics.views import PUBLISHED
-from scheduler.demo.camera import pinhole
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import make_scene
+from stereoqc.metrics.surround import painted_over
+from stereoqc.metrics.views import PUBLISHED
+from stereoqc.scheduler.demo.camera import pinhole
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.worker.options import Options, Projection, Squeeze
+from stereoqc.worker.video.container import UnreadableError
+from stereoqc.worker.video.detection.choice import NotStereoError
+from stereoqc.worker.video.source import open_source
+from stereoqc.worker.video.views import extract_views
 from training.collage import collage
 from training.distortions import Pixels, to_pixels
-from worker.options import Options, Projection, Squeeze
-from worker.video.container import UnreadableError
-from worker.video.detection.choice import NotStereoError
-from worker.video.source import open_source
-from worker.video.views import extract_views
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from metrics.views import FULL, Size, StereoPair, View, resized, size_of, size_within
+from stereoqc.metrics.views import FULL, Size, StereoPair, View, resized, size_of, size_within
 from training.distortions import Pixels, defocused, random_sigma, recolored, recorded
 from training.scenes import Scene, pick
 

@@ -4,21 +4,21 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from metrics.grades import USUAL, Tolerances
-from worker.cores import usable_cores
-from worker.options import Layout, Options, Projection, Sampling
-from worker.result import Reason, Result, Status
-from worker.video.bursts import noting_bursts
-from worker.video.container import TooLargeError, UnreadableError
-from worker.video.decoding import Frame
-from worker.video.detection.choice import NotStereoError
-from worker.video.format import StereoFormat
-from worker.video.measuring import BurstTracker, measure_frames, noting_searches
-from worker.video.sampling import every_frame, few_per_shot
-from worker.video.shots import divide
-from worker.video.source import open_source
-from worker.video.thumbnails import Thumbnailer
-from worker.video.timeline import Cue, Timeline
+from stereoqc.metrics.grades import USUAL, Tolerances
+from stereoqc.worker.cores import usable_cores
+from stereoqc.worker.options import Layout, Options, Projection, Sampling
+from stereoqc.worker.result import Reason, Result, Status
+from stereoqc.worker.video.bursts import noting_bursts
+from stereoqc.worker.video.container import TooLargeError, UnreadableError
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.detection.choice import NotStereoError
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.measuring import BurstTracker, measure_frames, noting_searches
+from stereoqc.worker.video.sampling import every_frame, few_per_shot
+from stereoqc.worker.video.shots import divide
+from stereoqc.worker.video.source import open_source
+from stereoqc.worker.video.thumbnails import Thumbnailer
+from stereoqc.worker.video.timeline import Cue, Timeline
 
 OnProgress = Callable[[float, float | None], None]
 OnStage = Callable[[str, float, float | None], None]  # the stage, what is done of it, and the total
@@ -96,8 +96,8 @@ def _analyze(
         )
 
     # Imported late because it loads numba, which the measuring threads have done alongside decoding.
-    from worker.video.lags import time_shots
-    from worker.video.summary import summarize
+    from stereoqc.worker.video.lags import time_shots
+    from stereoqc.worker.video.summary import summarize
 
     division = divide(timeline, reader.frame_count, reader.end_s)
     warnings = [*reader.warnings, *stereo_format.warnings, *oddities.values()]
@@ -107,8 +107,8 @@ def _analyze(
     if not evidence:
         return result
 
-    from worker.evidence.fetching import fetch_frames
-    from worker.evidence.making import with_evidence
+    from stereoqc.worker.evidence.fetching import fetch_frames
+    from stereoqc.worker.evidence.making import with_evidence
 
     end_s = reader.end_s
     del reader, frames, cued, chosen, whole  # their decoder holds frames

@@ -4,7 +4,7 @@ from celery import Celery
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-from db.errors import ServiceError
+from stereoqc.db.errors import ServiceError
 
 TASK = "stereoqc.do_job"
 BROKER_ERRORS = (KombuError, RedisError, ConnectionError)
@@ -15,7 +15,7 @@ def create_app(broker_url: str, corpus: str = "") -> Celery:
     """An app whose broker has answered once. Each `corpus` has a queue of its own."""
     if not broker_url.startswith(SCHEMES):
         raise ServiceError("STEREOQC_BROKER_URL must look like redis://host:6379/0.")
-    app = Celery("stereoqc", include=["worker.tasks"])
+    app = Celery("stereoqc", include=["stereoqc.worker.tasks"])
     app.conf.update(
         # Unlike broker_url, these are not overridden by another project's CELERY_BROKER_URL.
         broker_read_url=broker_url,

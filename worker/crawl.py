@@ -5,20 +5,20 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from db import leases, pauses, refusals
-from db.corpus import Candidate
-from db.listings import Finding, add_findings
-from db.pauses import Cause
-from worker import downloads, policy
-from worker.attempt import Attempt
-from worker.policy import Decision, Ending
-from worker.result import Status
-from worker.storage import known_details, store_details
-from worker.youtube.download import Offer, fetch
-from worker.youtube.errors import Trouble, YouTubeError
-from worker.youtube.listing import Found, list_videos
-from worker.youtube.trial import CONVINCING, try_youtube
-from worker.youtube.urls import watch_url
+from stereoqc.db import leases, pauses, refusals
+from stereoqc.db.corpus import Candidate
+from stereoqc.db.listings import Finding, add_findings
+from stereoqc.db.pauses import Cause
+from stereoqc.worker import downloads, policy
+from stereoqc.worker.attempt import Attempt
+from stereoqc.worker.policy import Decision, Ending
+from stereoqc.worker.result import Status
+from stereoqc.worker.storage import known_details, store_details
+from stereoqc.worker.youtube.download import Offer, fetch
+from stereoqc.worker.youtube.errors import Trouble, YouTubeError
+from stereoqc.worker.youtube.listing import Found, list_videos
+from stereoqc.worker.youtube.trial import CONVINCING, try_youtube
+from stereoqc.worker.youtube.urls import watch_url
 
 
 def read_listing(attempt: Attempt) -> None:

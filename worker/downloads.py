@@ -14,8 +14,8 @@ from typing import NoReturn
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
-from db import queue
-from worker.settings import Settings
+from stereoqc.db import queue
+from stereoqc.worker.settings import Settings
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from typing import Self
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
-from db import leases
-from worker.settings import Settings
+from stereoqc.db import leases
+from stereoqc.worker.settings import Settings
 
 log = logging.getLogger(__name__)
 

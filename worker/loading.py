@@ -6,10 +6,10 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, Table, select
 
-from db.models import SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
-from metrics.catalog import metrics_of
-from metrics.regions import Region
-from worker.result import Evidence, Picture, Result, Sample, Shot, Status
+from stereoqc.db.models import SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
+from stereoqc.metrics.catalog import metrics_of
+from stereoqc.metrics.regions import Region
+from stereoqc.worker.result import Evidence, Picture, Result, Sample, Shot, Status
 
 
 def load_result(connection: Connection, video_id: int) -> Result:

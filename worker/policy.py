@@ -7,10 +7,10 @@ for videos that should be stereo. Every pause ends by itself; the next job shows
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from db.pauses import Cause
-from db.refusals import Crawl, Job
-from worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
-from worker.youtube.trial import Verdict
+from stereoqc.db.pauses import Cause
+from stereoqc.db.refusals import Crawl, Job
+from stereoqc.worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
+from stereoqc.worker.youtube.trial import Verdict
 
 # Were a fifth of all results flat, a sound client would be suspected once in 500,000 videos.
 STREAK = 8

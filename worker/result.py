@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from metrics.catalog import METRICS_VERSION, Values
-from metrics.regions import DEPTH_CONFLICT, Region
+from stereoqc.metrics.catalog import METRICS_VERSION, Values
+from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 
 
 class Status(StrEnum):

@@ -15,17 +15,17 @@ from celery import signals
 from celery.exceptions import SecurityWarning
 from sqlalchemy.exc import DBAPIError
 
-from db import files, schema
-from db.connection import corpus_identity
-from db.errors import CorpusBehindError, ServiceError
-from worker.celery_app import create_app
-from worker.cores import threads_per_slot, usable_cores
-from worker.downloads import keep_sweeping
-from worker.services import Services, open_services, require_corpus
-from worker.settings import Settings, load_settings
-from worker.watchdog import keep_watch
+from stereoqc.db import files, schema
+from stereoqc.db.connection import corpus_identity
+from stereoqc.db.errors import CorpusBehindError, ServiceError
+from stereoqc.worker.celery_app import create_app
+from stereoqc.worker.cores import threads_per_slot, usable_cores
+from stereoqc.worker.downloads import keep_sweeping
+from stereoqc.worker.services import Services, open_services, require_corpus
+from stereoqc.worker.settings import Settings, load_settings
+from stereoqc.worker.watchdog import keep_watch
 
-log = logging.getLogger("worker.service")
+log = logging.getLogger("stereoqc.worker.service")
 log.setLevel(logging.INFO)
 
 ORPHAN_SECONDS = 30

@@ -10,14 +10,14 @@ from urllib.parse import urlsplit
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from db import schema
-from db.connection import connect, corpus_identity, explain
-from db.disk import require_room
-from db.errors import ServiceError
-from worker.settings import Settings
+from stereoqc.db import schema
+from stereoqc.db.connection import connect, corpus_identity, explain
+from stereoqc.db.disk import require_room
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.settings import Settings
 
 if TYPE_CHECKING:
-    from db.embedded.servers import Servers
+    from stereoqc.db.embedded.servers import Servers
 
 MALFORMED_BROKER = (
     "STEREOQC_BROKER_URL must look like redis://:password@host:6379/0, "
@@ -84,7 +84,7 @@ def open_services(settings: Settings, *, with_broker: bool = False) -> Iterator[
 
 def open_embedded(settings: Settings, instead: str) -> AbstractContextManager["Servers"]:
     require_unix(f"The embedded servers need Linux or macOS. Install stereoqc in WSL, or set {instead}.")
-    from db.embedded.servers import embedded_servers
+    from stereoqc.db.embedded.servers import embedded_servers
 
     return embedded_servers(settings.home)
 
@@ -106,7 +106,7 @@ def require_corpus(connection: Connection, corpus: str) -> None:
 
 def check_broker(url: str) -> None:
     """Raise a ServiceError, free of the password, unless the broker answers."""
-    from worker.celery_app import create_app  # most commands need no Celery
+    from stereoqc.worker.celery_app import create_app  # most commands need no Celery
 
     try:
         parts = urlsplit(url)

@@ -13,11 +13,11 @@ import platformdirs
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from db.errors import ServiceError
-from worker.youtube import extra_options
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.youtube import extra_options
 
 if TYPE_CHECKING:
-    from db.leases import RetryPolicy
+    from stereoqc.db.leases import RetryPolicy
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ class Settings(BaseSettings):
 
     @property
     def retry_policy(self) -> "RetryPolicy":
-        from db.leases import RetryPolicy  # it brings SQLAlchemy, which `analyze` does without
+        from stereoqc.db.leases import RetryPolicy  # it brings SQLAlchemy, which `analyze` does without
 
         return RetryPolicy(self.retry_seconds, self.max_attempts)
 

@@ -7,13 +7,13 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, exists, insert, update
 
-from db import leases
-from db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
-from db.text import storable
-from metrics.catalog import Values
-from worker.options import Options
-from worker.result import Evidence, Result, Shot, Status, regions_to_json
-from worker.youtube.details import VideoDetails
+from stereoqc.db import leases
+from stereoqc.db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
+from stereoqc.db.text import storable
+from stereoqc.metrics.catalog import Values
+from stereoqc.worker.options import Options
+from stereoqc.worker.result import Evidence, Result, Shot, Status, regions_to_json
+from stereoqc.worker.youtube.details import VideoDetails
 
 
 def options_to_json(options: Options) -> dict[str, Any]:

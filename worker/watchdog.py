@@ -11,7 +11,7 @@ import psutil
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from db import health, queue
+from stereoqc.db import health, queue
 
 log = logging.getLogger(__name__)
 

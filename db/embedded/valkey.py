@@ -3,8 +3,8 @@
 import socket
 from pathlib import Path
 
-from db.embedded.daemon import Daemon
-from db.embedded.programs import find_broker
+from stereoqc.db.embedded.daemon import Daemon
+from stereoqc.db.embedded.programs import find_broker
 
 
 def address_in(runtime: Path) -> Path:

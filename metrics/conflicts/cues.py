@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.conflicts.edges import ACROSS, ROW_STEP, Edges
-from metrics.conflicts.groups import Groups
-from metrics.conflicts.scene import least_step, looked_up
-from metrics.disparity import Disparity
-from metrics.views import Floats, StereoPair, size_of
+from stereoqc.metrics.conflicts.edges import ACROSS, ROW_STEP, Edges
+from stereoqc.metrics.conflicts.groups import Groups
+from stereoqc.metrics.conflicts.scene import least_step, looked_up
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.views import Floats, StereoPair, size_of
 
 Cues = dict[str, np.ndarray]  # a value for each group
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from metrics.conflicts.cues import Cues, cues_of, levels_at
-from metrics.conflicts.edges import ACROSS, Edges, match_edges
-from metrics.conflicts.extent import extent
-from metrics.conflicts.groups import LINE_GAP, WORD_GAP, Groups, group_edges
-from metrics.conflicts.scene import least_step, looked_up, scene_disparity
-from metrics.conflicts.weights import log_odds
-from metrics.disparity import Disparity
-from metrics.regions import Box, box_of, overlap
-from metrics.views import Floats, StereoPair, size_of
+from stereoqc.metrics.conflicts.cues import Cues, cues_of, levels_at
+from stereoqc.metrics.conflicts.edges import ACROSS, Edges, match_edges
+from stereoqc.metrics.conflicts.extent import extent
+from stereoqc.metrics.conflicts.groups import LINE_GAP, WORD_GAP, Groups, group_edges
+from stereoqc.metrics.conflicts.scene import least_step, looked_up, scene_disparity
+from stereoqc.metrics.conflicts.weights import log_odds
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.regions import Box, box_of, overlap
+from stereoqc.metrics.views import Floats, StereoPair, size_of
 
 # The disparities that are searched, in widths: from before the scene at each place to beyond all of it,
 # and in any case past zero, where a title lies if nobody gave it a depth.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from metrics.kernel import inlined, kernel
-from metrics.views import Floats
+from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.views import Floats
 
 Integers = NDArray[np.int32]
 

@@ -6,7 +6,7 @@ That part lacks the words that are not behind what they cover, and the box of a 
 import cv2
 import numpy as np
 
-from metrics.views import Floats, StereoPair, size_of
+from stereoqc.metrics.views import Floats, StereoPair, size_of
 
 Bounds = tuple[int, int, int, int]  # left, top, right, bottom, in pixels
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metrics.conflicts.edges import ACROSS, AFTER, BEFORE, ROW_STEP, Edges, Integers, X
-from metrics.kernel import inlined, kernel
-from metrics.views import Floats, Mask
+from stereoqc.metrics.conflicts.edges import ACROSS, AFTER, BEFORE, ROW_STEP, Edges, Integers, X
+from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.views import Floats, Mask
 
 SAME_DEPTH = 0.7  # px between neighbours of one group
 NEAR_ROWS, NEAR_COLUMNS = 3, 7  # how far apart such neighbours may be

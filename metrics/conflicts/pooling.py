@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metrics.conflicts.detection import SURE, Conflict
-from metrics.grades import grade_of
-from metrics.regions import DEPTH_CONFLICT, Region, overlap
+from stereoqc.metrics.conflicts.detection import SURE, Conflict
+from stereoqc.metrics.grades import grade_of
+from stereoqc.metrics.regions import DEPTH_CONFLICT, Region, overlap
 
 SAME_TITLE = 0.5  # of the smaller box, which the other one covers
 CONFIRMING_S = 1.5  # a title stays at least this long, so a look within this time would see it again

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from metrics.disparity import Disparity
-from metrics.views import Floats, size_of, size_within
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.views import Floats, size_of, size_within
 
 PIXELS = 80**2
 TALLEST, WIDEST = 0.4, 0.3  # of the view: what is far over more than both is part of the scene

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from metrics.channel import SWAPPED
-from metrics.conflicts.detection import SURE, Conflict
-from metrics.disparity import Disparity
-from metrics.parallax import parallax_map
-from metrics.regions import area
-from metrics.views import Floats
+from stereoqc.metrics.channel import SWAPPED
+from stereoqc.metrics.conflicts.detection import SURE, Conflict
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.parallax import parallax_map
+from stereoqc.metrics.regions import area
+from stereoqc.metrics.views import Floats
 
 # The probability of a swap must fall below this without the titles, for those to take the blame.
 CLEARED = 0.3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metrics.conflicts.cues import Cues
+from stereoqc.metrics.conflicts.cues import Cues
 
 CONSTANT = -17.25
 WEIGHTS = {

@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
-from metrics.geometry import MIN_MATCHES, Geometry
-from metrics.neural.models import run_network
-from metrics.subpixel import Matches
-from metrics.views import Floats
+from stereoqc.metrics.geometry import MIN_MATCHES, Geometry
+from stereoqc.metrics.neural.models import run_network
+from stereoqc.metrics.subpixel import Matches
+from stereoqc.metrics.views import Floats
 
 SIDE = 48  # blocks in the network's input
 PASSES = 16

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from metrics.alignment import align, match_finely
-from metrics.disparity import Disparity
-from metrics.measure import Estimators
-from metrics.neural.geometry import estimate_geometry
-from metrics.neural.photometry import photometry_maps
-from metrics.neural.swaps import joined_swap_probability
-from metrics.views import StereoPair
+from stereoqc.metrics.alignment import align, match_finely
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.measure import Estimators
+from stereoqc.metrics.neural.geometry import estimate_geometry
+from stereoqc.metrics.neural.photometry import photometry_maps
+from stereoqc.metrics.neural.swaps import joined_swap_probability
+from stereoqc.metrics.views import StereoPair
 
 
 def _align(pair: StereoPair) -> Disparity | None:

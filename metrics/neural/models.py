@@ -5,7 +5,7 @@ from pathlib import Path
 
 import onnxruntime
 
-from metrics.views import Floats
+from stereoqc.metrics.views import Floats
 
 WEIGHTS = Path(__file__).parent / "weights"
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from metrics.confidence import FULL_VARIANCE, block_variance
-from metrics.disparity import Disparity
-from metrics.neural.models import run_network
-from metrics.views import Floats, Size, StereoPair, View, blurred, resized, size_of, weighted_blur
+from stereoqc.metrics.confidence import FULL_VARIANCE, block_variance
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.neural.models import run_network
+from stereoqc.metrics.views import Floats, Size, StereoPair, View, blurred, resized, size_of, weighted_blur
 
 COLOR_STEP = 4  # px of luma in a pixel of the colour input
 CELL = 8  # px of luma in a cell of the maps

@@ -6,10 +6,10 @@ from functools import cache
 import cv2
 import numpy as np
 
-from metrics.channel import CUES, PRIOR_LOG_ODDS, depth_cues
-from metrics.disparity import Disparity
-from metrics.neural.models import WEIGHTS, run_network
-from metrics.views import Floats, blurred
+from stereoqc.metrics.channel import CUES, PRIOR_LOG_ODDS, depth_cues
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.neural.models import WEIGHTS, run_network
+from stereoqc.metrics.views import Floats, blurred
 
 FEATURES = (*CUES, "network")
 NEIGHBOURHOOD = (15, 15)  # px

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from metrics.median import weighted_median
-from metrics.published.field import Field
-from metrics.views import Floats
+from stereoqc.metrics.median import weighted_median
+from stereoqc.metrics.published.field import Field
+from stereoqc.metrics.views import Floats
 
 RADIUS = 4  # px of the weighted median filter
 STEP = 4  # px between the points at which equation 6 is summed

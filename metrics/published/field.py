@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.confidence import ROUND_TRIP_LIMIT, block_variance, match_confidence
-from metrics.matching import BLOCK, block_vectors
-from metrics.surround import valid_at
-from metrics.views import Floats, Mask, StereoPair, View, size_of
+from stereoqc.metrics.confidence import ROUND_TRIP_LIMIT, block_variance, match_confidence
+from stereoqc.metrics.matching import BLOCK, block_vectors
+from stereoqc.metrics.surround import valid_at
+from stereoqc.metrics.views import Floats, Mask, StereoPair, View, size_of
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from metrics.catalog import Values
-from metrics.matching import BLOCK
-from metrics.parallax import SHARES, parallax_values
-from metrics.published.field import Field
+from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.matching import BLOCK
+from stereoqc.metrics.parallax import SHARES, parallax_values
+from stereoqc.metrics.published.field import Field
 
 ROUNDS = 10
 OUTLIER_SPREADS = 3.0

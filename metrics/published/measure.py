@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from metrics.catalog import Values, metrics_of
-from metrics.measure import Measurement, measure_pair
-from metrics.published.color import trimmed_mse, weighted_difference
-from metrics.published.field import match_fields
-from metrics.published.geometry import affine_geometry, weighted_parallax
-from metrics.published.sharpness import worst_region
-from metrics.regions import Region
-from metrics.surround import painted_over
-from metrics.views import FULL, StereoPair, shrunk
+from stereoqc.metrics.catalog import Values, metrics_of
+from stereoqc.metrics.measure import Measurement, measure_pair
+from stereoqc.metrics.published.color import trimmed_mse, weighted_difference
+from stereoqc.metrics.published.field import match_fields
+from stereoqc.metrics.published.geometry import affine_geometry, weighted_parallax
+from stereoqc.metrics.published.sharpness import worst_region
+from stereoqc.metrics.regions import Region
+from stereoqc.metrics.surround import painted_over
+from stereoqc.metrics.views import FULL, StereoPair, shrunk
 
 MIN_CONFIDENCE = 0.01  # on average over the view
 

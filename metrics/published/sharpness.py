@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from metrics.published.field import Field
-from metrics.regions import Box, box_of
-from metrics.views import Floats, blurred, size_of
+from stereoqc.metrics.published.field import Field
+from stereoqc.metrics.regions import Box, box_of
+from stereoqc.metrics.views import Floats, blurred, size_of
 
 BILATERAL_SIGMA, BILATERAL_LEVELS = 2.0, 25.0  # px, and levels
 SMOOTHING = 3.0  # px

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from metrics.kernel import kernel
-from metrics.views import Floats
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.views import Floats
 
 WAVELENGTHS = (6, 12, 24, 48)  # px
 ORIENTATIONS = 4

@@ -9,12 +9,12 @@ import math
 import cv2
 import numpy as np
 
-from metrics.alignment import align
-from metrics.disparity import Disparity, match_densely
-from metrics.geometry import Geometry
-from metrics.reference.ssim import ssim_and_ms_ssim
-from metrics.surround import painted_over
-from metrics.views import FULL, Floats, Mask, StereoPair, View, blurred, resized, shrunk, size_of
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.disparity import Disparity, match_densely
+from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.reference.ssim import ssim_and_ms_ssim
+from stereoqc.metrics.surround import painted_over
+from stereoqc.metrics.views import FULL, Floats, Mask, StereoPair, View, blurred, resized, shrunk, size_of
 
 CYCLES_PER_DEGREE = 3.67
 # Degrees that the view's height would span at the density of its centre: a screen from four heights away,

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from metrics.reference.congruency import phase_congruency
-from metrics.views import Floats, resized
+from stereoqc.metrics.reference.congruency import phase_congruency
+from stereoqc.metrics.views import Floats, resized
 
 SIDE = 256  # px: pictures are reduced by a whole factor until their shorter side is near this
 CONGRUENCY_CONSTANT, GRADIENT_CONSTANT = 0.85, 160

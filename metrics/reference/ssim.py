@@ -9,7 +9,7 @@ import math
 import cv2
 import numpy as np
 
-from metrics.views import Floats, resized
+from stereoqc.metrics.views import Floats, resized
 
 WINDOW, SIGMA = 11, 1.5
 K1, K2 = 0.01, 0.03

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.views import Floats, Mask
+from stereoqc.metrics.views import Floats, Mask
 
 REACH = 2  # frames on each side of the middle one
 LENGTH = 2 * REACH + 1

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metrics.geometry import Geometry, fit_geometry
-from metrics.subpixel import Matches
-from metrics.temporal.burst import LENGTH
-from metrics.temporal.tracks import Tracks
+from stereoqc.metrics.geometry import Geometry, fit_geometry
+from stereoqc.metrics.subpixel import Matches
+from stereoqc.metrics.temporal.burst import LENGTH
+from stereoqc.metrics.temporal.tracks import Tracks
 
 MODEL_ERROR = 0.04  # px: no block counts as more exact than this
 OUTLIER_SPREADS = 3.0

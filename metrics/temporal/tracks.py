@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.matching import BLOCK, whole_pixel_vectors
-from metrics.subpixel import Matches, refine_blocks
-from metrics.temporal.burst import LENGTH, REACH, Burst
-from metrics.views import Floats, Mask, Size, blurred, resized, size_of
+from stereoqc.metrics.matching import BLOCK, whole_pixel_vectors
+from stereoqc.metrics.subpixel import Matches, refine_blocks
+from stereoqc.metrics.temporal.burst import LENGTH, REACH, Burst
+from stereoqc.metrics.views import Floats, Mask, Size, blurred, resized, size_of
 
 SMOOTHING = 0.7  # px
 MAX_VARIANCE = 0.25**2  # px², of a vertical match

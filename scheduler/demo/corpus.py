@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from scheduler.demo.camera import equirect180
-from scheduler.demo.faults import NO_FAULTS, Faults
-from scheduler.demo.footage import Shot, render_shots, write_video
-from scheduler.demo.titles import caption, lettering, overlaid
-from scheduler.demo.tripod import render_tripod_shot
+from stereoqc.scheduler.demo.camera import equirect180
+from stereoqc.scheduler.demo.faults import NO_FAULTS, Faults
+from stereoqc.scheduler.demo.footage import Shot, render_shots, write_video
+from stereoqc.scheduler.demo.titles import caption, lettering, overlaid
+from stereoqc.scheduler.demo.tripod import render_tripod_shot
 
 VIEW_SIDE = 448
 FPS = 10

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scheduler.demo.camera import Camera, turn
+from stereoqc.scheduler.demo.camera import Camera, turn
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import av
 import numpy as np
 from av.video.stream import VideoStream
 
-from scheduler.demo.camera import Camera
-from scheduler.demo.faults import NO_FAULTS, Faults
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import make_scene
+from stereoqc.scheduler.demo.camera import Camera
+from stereoqc.scheduler.demo.faults import NO_FAULTS, Faults
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import make_scene
 
 H264_OPTIONS = {"crf": "14", "preset": "veryfast"}
 

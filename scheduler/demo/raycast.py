@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from scheduler.demo.solids import BOX, SPHERE, Triple
+from stereoqc.scheduler.demo.solids import BOX, SPHERE, Triple
 
 TILE = 16
 MISS = 1e30

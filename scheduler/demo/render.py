@@ -6,14 +6,14 @@ left, right = render_pair(make_scene(7), equirect180(512, 512), faults=Faults(ro
 import cv2
 import numpy as np
 
-from scheduler.demo.camera import Camera
-from scheduler.demo.faults import NO_FAULTS, Faults, misalignment
-from scheduler.demo.lens import develop
-from scheduler.demo.raycast import cast
-from scheduler.demo.scene import Scene
-from scheduler.demo.shading import shade
-from scheduler.demo.solids import Triple
-from scheduler.demo.textures import atlas
+from stereoqc.scheduler.demo.camera import Camera
+from stereoqc.scheduler.demo.faults import NO_FAULTS, Faults, misalignment
+from stereoqc.scheduler.demo.lens import develop
+from stereoqc.scheduler.demo.raycast import cast
+from stereoqc.scheduler.demo.scene import Scene
+from stereoqc.scheduler.demo.shading import shade
+from stereoqc.scheduler.demo.solids import Triple
+from stereoqc.scheduler.demo.textures import atlas
 
 LEFT, RIGHT = -1, 1
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from scheduler.demo.camera import turn
-from scheduler.demo.solids import BOX, POLE, SPHERE, Surface, Triple, solid
-from scheduler.demo.textures import Pattern
+from stereoqc.scheduler.demo.camera import turn
+from stereoqc.scheduler.demo.solids import BOX, POLE, SPHERE, Surface, Triple, solid
+from stereoqc.scheduler.demo.textures import Pattern
 
 BALL_SIZE_M = 0.36
 BALL_SWING_M = 0.45

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import njit
 
-from scheduler.demo.raycast import MISS, SKY, half_extents, intersect
-from scheduler.demo.solids import BOX, SPHERE, Triple
-from scheduler.demo.textures import LEVELS, SIDE, Pattern
+from stereoqc.scheduler.demo.raycast import MISS, SKY, half_extents, intersect
+from stereoqc.scheduler.demo.solids import BOX, SPHERE, Triple
+from stereoqc.scheduler.demo.textures import LEVELS, SIDE, Pattern
 
 GRAIN, CLOUDS = int(Pattern.GRAIN), int(Pattern.CLOUDS)
 WRAP = SIDE - 1  # a bit mask, as SIDE is a power of two

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scheduler.demo.textures import Pattern
+from stereoqc.scheduler.demo.textures import Pattern
 
 Triple = tuple[float, float, float]
 

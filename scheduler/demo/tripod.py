@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from scheduler.demo.camera import Camera
-from scheduler.demo.faults import Faults
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import BALL_REACH_M, Scene, make_scene
+from stereoqc.scheduler.demo.camera import Camera
+from stereoqc.scheduler.demo.faults import Faults
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import BALL_REACH_M, Scene, make_scene
 
 # A patch's outermost pixels are filtered without their neighbours, so they are left out.
 RIM_PX = 5

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import partial
 
-from db.errors import ServiceError
 from stereoqc.checks import machine
 from stereoqc.checks.youtube import check_youtube
-from worker.settings import Settings
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.settings import Settings
 
 Check = Callable[[], str]
 

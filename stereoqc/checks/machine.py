@@ -5,13 +5,13 @@ import tempfile
 
 from sqlalchemy import text
 
-from db.embedded.programs import Program, find_broker
-from db.errors import ServiceError
-from db.pauses import read_pause
-from db.schema import require_fit
-from worker import services
-from worker.settings import Settings
-from worker.youtube.formats import GB
+from stereoqc.db.embedded.programs import Program, find_broker
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.pauses import read_pause
+from stereoqc.db.schema import require_fit
+from stereoqc.worker import services
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube.formats import GB
 
 DECODERS = {"H.264": "h264", "HEVC": "hevc", "VP9": "vp9", "AV1": "libdav1d"}
 
@@ -25,7 +25,7 @@ def check_database(settings: Settings) -> str:
             pause = read_pause(connection)
     finding = f"PostgreSQL {version} answers, and its tables are current."
     if not settings.database_url:
-        from db.embedded.postgres import program_for  # Windows cannot import it
+        from stereoqc.db.embedded.postgres import program_for  # Windows cannot import it
 
         finding = f"The embedded {finding} {_origin(program_for(settings.home))}"
     return finding + (f" {pause.message}" if pause else "")

@@ -6,10 +6,10 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from db.errors import ServiceError
-from worker.settings import Settings
-from worker.youtube.errors import Trouble
-from worker.youtube.trial import Verdict, try_youtube
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube.errors import Trouble
+from stereoqc.worker.youtube.trial import Verdict, try_youtube
 
 REFUSALS = {  # the error itself says what to do
     Trouble.BLOCKED: "Blocked.",

@@ -5,8 +5,8 @@ from stereoqc.cli.terminal import printable
 
 def pause() -> None:
     """Stop handing out work, until `resume`. Jobs that are under way finish."""
-    from db import pauses
     from stereoqc.cli.session import command_for, reading_corpus
+    from stereoqc.db import pauses
 
     with reading_corpus() as services:
         with services.engine.begin() as connection:
@@ -17,8 +17,8 @@ def pause() -> None:
 
 def resume() -> None:
     """Hand out work again. It also cuts short a pause of the crawl, which would end by itself."""
-    from db import pauses
     from stereoqc.cli.session import reading_corpus
+    from stereoqc.db import pauses
 
     with reading_corpus() as services:
         with services.engine.begin() as connection:

@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from db.errors import ServiceError
-from metrics.grades import Tolerances
 from stereoqc.cli.flags import (
     FovFlag,
     LayoutFlag,
@@ -26,11 +24,13 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, say, stderr, stdout, warn
+from stereoqc.db.errors import ServiceError
 from stereoqc.gate import Offence, offences
+from stereoqc.metrics.grades import Tolerances
 from stereoqc.report.video_file import check_target, write_whole
-from worker.options import Options
-from worker.result import Reason, Result, Status
-from worker.youtube.urls import video_id, watch_url
+from stereoqc.worker.options import Options
+from stereoqc.worker.result import Reason, Result, Status
+from stereoqc.worker.youtube.urls import video_id, watch_url
 
 if TYPE_CHECKING:
     from stereoqc.report.video import Details
@@ -120,8 +120,8 @@ def _write_report(path: Path, results: list[Result]) -> None:
 
 
 def _details(source: str) -> "Details":
-    from scheduler.info import info_file, read_details
     from stereoqc.report.video import Details
+    from stereoqc.scheduler.info import info_file, read_details
 
     if not os.path.lexists(source):
         return Details(watch_url=(video := video_id(source)) and watch_url(video))

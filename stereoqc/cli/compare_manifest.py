@@ -8,7 +8,7 @@ from stereoqc.cli.study_output import check_outputs
 from stereoqc.cli.terminal import fail, say, stderr, warn
 from stereoqc.study.errors import StudyError
 from stereoqc.study.measuring import Entry, Journal, Outcome, measure_entries, read_entries, write_table
-from worker.comparing.request import Request
+from stereoqc.worker.comparing.request import Request
 
 
 def compare_manifest(manifest: Path, out: Path | None, request: Request, as_json: bool) -> None:

@@ -2,11 +2,11 @@
 
 from rich.text import Text
 
-from metrics.catalog import metrics_of
-from metrics.reference.catalog import EYES, SHOWN, Quality
 from stereoqc.cli.terminal import printable
-from worker.comparing.comparison import Comparison
-from worker.options import Layout
+from stereoqc.metrics.catalog import metrics_of
+from stereoqc.metrics.reference.catalog import EYES, SHOWN, Quality
+from stereoqc.worker.comparing.comparison import Comparison
+from stereoqc.worker.options import Layout
 
 LABEL_WIDTH, VALUE_WIDTH = 20, 9
 

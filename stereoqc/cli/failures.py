@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stereoqc.cli.terminal import printable
-from worker.result import Reason
+from stereoqc.worker.result import Reason
 
 if TYPE_CHECKING:
-    from db.failures import FailureGroup
+    from stereoqc.db.failures import FailureGroup
 
 SHOWN = 5
 
@@ -29,8 +29,8 @@ def failures(
     as_json: Annotated[bool, typer.Option("--json", help="Print all as one JSON array.")] = False,
 ) -> None:
     """List the failed and excluded videos and searches, grouped by reason."""
-    from db.failures import read_failures
     from stereoqc.cli.session import command_for, reading_corpus
+    from stereoqc.db.failures import read_failures
 
     with reading_corpus() as services:
         with services.engine.connect() as connection:

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from metrics.grades import Tolerances
-from metrics.neural.runtime import check_runtime
 from stereoqc.cli.terminal import fail, printable
 from stereoqc.limits import read_limits
-from worker.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, Sampling, Squeeze
+from stereoqc.metrics.grades import Tolerances
+from stereoqc.metrics.neural.runtime import check_runtime
+from stereoqc.worker.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, Sampling, Squeeze
 
 PANEL = "Reading and measuring"
 

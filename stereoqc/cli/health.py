@@ -48,7 +48,7 @@ def _starts(command: list[str], part: Part) -> bool:
 
 
 def _scheduler_state(connection: "Connection", pids: list[int], patience: float) -> str:
-    from db.health import seconds_silent
+    from stereoqc.db.health import seconds_silent
 
     silent = seconds_silent(connection, pids)
     if silent is None:
@@ -59,7 +59,7 @@ def _scheduler_state(connection: "Connection", pids: list[int], patience: float)
 
 
 def _worker_state(connection: "Connection", patience: float) -> str:
-    from db.health import jobs_left_waiting, leases_held_on
+    from stereoqc.db.health import jobs_left_waiting, leases_held_on
 
     if held := leases_held_on(connection, socket.gethostname()):
         return f"The worker is busy; jobs in hand: {held}."

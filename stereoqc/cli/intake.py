@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import typer
 
-from db.corpus import Added, Candidate, add_videos, set_limit
-from db.listings import AddedListings, Listing, add_listings
-from scheduler.lists import expand_lists
-from scheduler.sources import SourceError, find_videos
-from scheduler.youtube_sources import find_on_youtube, is_remote
 from stereoqc.cli.session import IN_USE, changing_corpus, choose_settings, ending_cleanly
 from stereoqc.cli.terminal import say, warn
-from worker.options import Options
-from worker.services import Services
-from worker.storage import options_to_json
+from stereoqc.db.corpus import Added, Candidate, add_videos, set_limit
+from stereoqc.db.listings import AddedListings, Listing, add_listings
+from stereoqc.scheduler.lists import expand_lists
+from stereoqc.scheduler.sources import SourceError, find_videos
+from stereoqc.scheduler.youtube_sources import find_on_youtube, is_remote
+from stereoqc.worker.options import Options
+from stereoqc.worker.services import Services
+from stereoqc.worker.storage import options_to_json
 
 
 @dataclass(frozen=True)

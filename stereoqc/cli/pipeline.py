@@ -15,7 +15,7 @@ from stereoqc.cli.flags import (
     options_from_flags,
 )
 from stereoqc.cli.terminal import printable, say
-from worker.options import Options
+from stereoqc.worker.options import Options
 
 Sources = Annotated[
     list[str] | None,
@@ -59,11 +59,11 @@ def run(
 ) -> None:
     """Measure a corpus into the database, starting what is needed. With no source, work off the queue."""
     _require_unix()
-    from db.status import all_failed, read_status, unread_listings
-    from scheduler.launcher import work_off
     from stereoqc.cli.intake import taking_in
     from stereoqc.cli.run_progress import RunProgress
     from stereoqc.cli.session import command_for
+    from stereoqc.db.status import all_failed, read_status, unread_listings
+    from stereoqc.scheduler.launcher import work_off
 
     options = _if_given(
         context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
@@ -126,8 +126,8 @@ def scheduler(
 ) -> None:
     """Queue any sources, then hand work to the workers until stopped."""
     _require_unix()
-    from scheduler.dispatcher import schedule_forever
     from stereoqc.cli.intake import taking_in
+    from stereoqc.scheduler.dispatcher import schedule_forever
 
     options = _if_given(
         context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
@@ -142,8 +142,8 @@ def worker(concurrency: Slots = None) -> None:
     """Measure the videos that a scheduler hands out, until stopped."""
     _require_unix()
     from stereoqc.cli.session import choose_settings, ending_cleanly
-    from worker.cores import default_slots, usable_cores
-    from worker.service import serve
+    from stereoqc.worker.cores import default_slots, usable_cores
+    from stereoqc.worker.service import serve
 
     with ending_cleanly():
         raise typer.Exit(serve(choose_settings(), concurrency or default_slots(usable_cores())))
@@ -159,7 +159,7 @@ def upgrade() -> None:
 
 def _require_unix() -> None:
     from stereoqc.cli.session import ending_cleanly
-    from worker.services import require_unix
+    from stereoqc.worker.services import require_unix
 
     with ending_cleanly():
         require_unix("The pipeline needs Linux or macOS. Install stereoqc in WSL, or use `stereoqc analyze`.")

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from metrics.catalog import METRICS_VERSION
 from stereoqc.cli.failures import Reasons, counted
 from stereoqc.cli.terminal import printable, say
-from worker.result import Status
-from worker.youtube import urls
+from stereoqc.metrics.catalog import METRICS_VERSION
+from stereoqc.worker.result import Status
+from stereoqc.worker.youtube import urls
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from db.requeue import Choice, Requeued
+    from stereoqc.db.requeue import Choice, Requeued
 
 Names = Annotated[
     list[str] | None,
@@ -42,9 +42,9 @@ def requeue(
     """Queue videos or searches again. Old results stay until new ones are stored."""
     if not (names or failed or excluded or reasons or outdated):
         raise typer.BadParameter("give ids, or one of --failed, --excluded, --reason and --outdated.")
-    from db.failures import OUTCOMES
-    from db.requeue import Choice, by_outcome, older_than, queue_again
     from stereoqc.cli.session import command_for, reading_corpus
+    from stereoqc.db.failures import OUTCOMES
+    from stereoqc.db.requeue import Choice, by_outcome, older_than, queue_again
 
     outcomes = [Status.FAILED] * failed + [Status.EXCLUDED] * excluded
     with reading_corpus() as services:
@@ -71,10 +71,10 @@ def requeue(
 
 def _named(connection: "Connection", name: str) -> "Choice":
     """A word such as 20240101123 could be a row, a YouTube id or a file: the first that exists counts."""
-    from db.requeue import Choice, by_id, by_listing_url, by_path, by_youtube_id
-    from db.text import storable
-    from scheduler.sources import SourceError
-    from scheduler.youtube_sources import find_on_youtube, is_remote
+    from stereoqc.db.requeue import Choice, by_id, by_listing_url, by_path, by_youtube_id
+    from stereoqc.db.text import storable
+    from stereoqc.scheduler.sources import SourceError
+    from stereoqc.scheduler.youtube_sources import find_on_youtube, is_remote
 
     text = storable(name).strip()
     if is_remote(text):
@@ -110,8 +110,8 @@ def _report(done: "Requeued", dry_run: bool) -> None:
 
 
 def _outlook(connection: "Connection", command: str) -> str:
-    from db.corpus import room_under_limit
-    from db.pauses import read_pause
+    from stereoqc.db.corpus import room_under_limit
+    from stereoqc.db.pauses import read_pause
 
     if pause := read_pause(connection):
         return pause.message

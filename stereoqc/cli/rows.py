@@ -12,8 +12,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from scheduler.tables import guard_formula
 from stereoqc.cli.terminal import printable
+from stereoqc.scheduler.tables import guard_formula
 
 Rows = Iterator[Sequence[Any]]
 

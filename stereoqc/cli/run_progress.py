@@ -9,9 +9,16 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column
 from sqlalchemy import Connection, Engine
 
-from db.status import CorpusStatus, database_time, finished_since, listed_since, read_status, waiting_since
 from stereoqc.cli.status_text import counts_in_words, duration
 from stereoqc.cli.terminal import printable, say, stderr
+from stereoqc.db.status import (
+    CorpusStatus,
+    database_time,
+    finished_since,
+    listed_since,
+    read_status,
+    waiting_since,
+)
 
 # A video is stamped a moment before its commit shows, so each look goes this far back.
 COMMIT_LAG = timedelta(seconds=30)

@@ -10,13 +10,13 @@ from contextlib import contextmanager
 
 import typer
 
-from db import schema
-from db.disk import is_out_of_room
-from db.errors import ServiceError
-from scheduler.sources import DEMO
 from stereoqc.cli.terminal import fail, say
-from worker.services import Services, open_services
-from worker.settings import Settings, default_home, load_settings
+from stereoqc.db import schema
+from stereoqc.db.disk import is_out_of_room
+from stereoqc.db.errors import ServiceError
+from stereoqc.scheduler.sources import DEMO
+from stereoqc.worker.services import Services, open_services
+from stereoqc.worker.settings import Settings, default_home, load_settings
 
 IN_USE = "in-use"  # a file in a home that videos were added to, and that was not merely looked at
 
@@ -33,7 +33,7 @@ def ending_cleanly() -> Iterator[None]:
         number = getattr(signal, name, None)  # Windows has no SIGHUP
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, lambda received, _: sys.exit(128 + received))
-    log = logging.getLogger("scheduler")
+    log = logging.getLogger("stereoqc.scheduler")
     log.handlers, log.propagate = [_TerminalLog()], False
     log.setLevel(logging.INFO)
     try:

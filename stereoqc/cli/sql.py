@@ -40,10 +40,10 @@ def sql(
     ] = False,
 ) -> None:
     """Query the views video_summary, shot_summary and sample_values. Read-only."""
-    from db.query import shipped_queries
     from stereoqc.cli import rows
     from stereoqc.cli.session import ending_cleanly
     from stereoqc.cli.terminal import fail
+    from stereoqc.db.query import shipped_queries
 
     write = {Format.TABLE: rows.write_table, Format.CSV: rows.write_csv, Format.JSON: rows.write_json}[output]
     shipped = shipped_queries()
@@ -74,9 +74,9 @@ def sql(
 
 
 def _run(statement: str, write: Callable[..., None]) -> None:
-    from db.query import read_only, shipped_queries
     from stereoqc.cli.session import reading_corpus
     from stereoqc.cli.terminal import warn
+    from stereoqc.db.query import read_only, shipped_queries
 
     with reading_corpus() as services:
         with read_only(services.engine, shipped_queries()["methods"]) as methods:

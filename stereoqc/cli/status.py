@@ -10,7 +10,7 @@ import typer
 from stereoqc.cli.terminal import printable, stdout
 
 if TYPE_CHECKING:
-    from worker.services import Services
+    from stereoqc.worker.services import Services
 
 WATCH_SECONDS = 2
 
@@ -45,8 +45,8 @@ def _redraw_forever(services: "Services") -> None:
 
 
 def _report(services: "Services", as_json: bool) -> str:
-    from db.status import read_status
     from stereoqc.cli.status_text import status_lines
+    from stereoqc.db.status import read_status
 
     services.keep_database()
     with services.engine.connect() as connection:

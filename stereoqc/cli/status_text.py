@@ -1,6 +1,6 @@
 """The state of the corpus, in words."""
 
-from db.status import CorpusStatus
+from stereoqc.db.status import CorpusStatus
 
 
 def duration(seconds: float) -> str:

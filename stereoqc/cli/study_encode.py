@@ -23,7 +23,7 @@ from stereoqc.cli.terminal import fail, printable, warn
 from stereoqc.study.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
 from stereoqc.study.errors import StudyError
 from stereoqc.study.manifest import MANIFEST, VIEWS
-from worker.options import Options
+from stereoqc.worker.options import Options
 
 if TYPE_CHECKING:
     from stereoqc.study.encoding.listing import Listing

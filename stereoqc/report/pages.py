@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from db.text import storable
+from stereoqc.db.text import storable
 from stereoqc.report.folder import SIGNATURE
 
 _STATIC = Path(__file__).with_name("static")

@@ -17,7 +17,7 @@ from stereoqc.report.study_data import ARTIFACTS, Study, read_study
 from stereoqc.report.study_swaps import Gallery, add_examples, empty_gallery
 from stereoqc.report.trends import VARIABLES, Row, Trend, channel_of, counts_for, find_trends
 from stereoqc.report.video import Details, video_page
-from worker.loading import load_result
+from stereoqc.worker.loading import load_result
 
 _COMPARED = ("color_mismatch", "sharpness_mismatch")
 _COLUMNS = ("positive_parallax", "negative_parallax", "depth_budget", *ARTIFACTS, "channel_mismatch")

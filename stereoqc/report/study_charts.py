@@ -4,7 +4,7 @@ from typing import Any
 
 import altair as alt
 
-from metrics.catalog import Metric
+from stereoqc.metrics.catalog import Metric
 from stereoqc.report.names import name_of
 from stereoqc.report.pages import BLUE, GRADE_COLORS, INK
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, text
 
-from db.errors import ServiceError
-from db.query import shipped_queries
-from metrics.catalog import METRICS_VERSION, Metric, metrics_of
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.query import shipped_queries
+from stereoqc.metrics.catalog import METRICS_VERSION, Metric, metrics_of
 from stereoqc.report.trends import Row
 
 ARTIFACTS = ("vertical_shift", "scale", "rotation", "color_mismatch", "sharpness_mismatch", "temporal_shift")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from metrics.regions import DEPTH_CONFLICT, Region
+from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report.trends import Row
 from stereoqc.report.video_evidence import data_uri
-from worker.result import PictureKind, Result
+from stereoqc.worker.result import PictureKind, Result
 
 MAX_EXAMPLES = 12  # of each kind
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from metrics.catalog import Metric, metrics_of
-from metrics.regions import DEPTH_CONFLICT, Region
+from stereoqc.metrics.catalog import Metric, metrics_of
+from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report.video_advice import ADVICE
 from stereoqc.report.video_verdict import name_of, places, quantity
-from worker.result import Evidence, PictureKind, Result, Shot
+from stereoqc.worker.result import Evidence, PictureKind, Result, Shot
 
 CAPTIONS = {
     "left": ("Left view", "The part of the picture that was measured."),

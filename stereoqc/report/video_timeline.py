@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from metrics.catalog import Metric
 from stereoqc.labels import clock
+from stereoqc.metrics.catalog import Metric
 from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE
 from stereoqc.report.video_verdict import GRADED_AS, limits_of, name_of
-from worker.result import Result
+from stereoqc.worker.result import Result
 
 Json = dict[str, Any]
 

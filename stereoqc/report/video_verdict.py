@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from metrics.catalog import Metric, metrics_of
-from metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.labels import SHORT_UNITS, SHOWN_AS, place_of
+from stereoqc.metrics.catalog import Metric, metrics_of
+from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report import names
 from stereoqc.report.video_advice import ADVICE, Advice
-from worker.result import Result, Shot
+from stereoqc.worker.result import Result, Shot
 
 # The metric whose grade and limits a shown one carries.
 GRADED_AS = {shown: graded for graded, shown in SHOWN_AS.items()}

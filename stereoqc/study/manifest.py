@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
-from metrics.reference.catalog import EYES
+from stereoqc.metrics.reference.catalog import EYES
 
 MANIFEST, VIEWS = "manifest.csv", "views.csv"
 STEREO_FOLDER, VIEW_FOLDER = "stereo", "views"

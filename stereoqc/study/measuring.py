@@ -10,14 +10,14 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from metrics.catalog import METRICS_VERSION, metrics_of
-from metrics.reference.catalog import EYES, OF_THE_PAIR
+from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
+from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR
 from stereoqc.study.errors import StudyError
 from stereoqc.study.sheets import Record, read_sheet, write_sheet
-from worker.comparing.comparison import Comparison, compare_clips
-from worker.comparing.request import Clip, CompareError, Request
-from worker.comparing.scoring import Memory
-from worker.options import Layout
+from stereoqc.worker.comparing.comparison import Comparison, compare_clips
+from stereoqc.worker.comparing.request import Clip, CompareError, Request
+from stereoqc.worker.comparing.scoring import Memory
+from stereoqc.worker.options import Layout
 
 
 @dataclass(frozen=True)

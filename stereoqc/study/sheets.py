@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 
-from scheduler.tables import Row, TableError, guard_formula, read_text, split_rows, stated_separator
 from stereoqc.report.folder import replace
+from stereoqc.scheduler.tables import Row, TableError, guard_formula, read_text, split_rows, stated_separator
 from stereoqc.study.errors import StudyError, Warn
 
 MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "."}

@@ -9,8 +9,8 @@ from contextlib import suppress
 import pytest
 from typer.testing import CliRunner
 
-from metrics.catalog import metrics_of
 from stereoqc.cli.main import app
+from stereoqc.metrics.catalog import metrics_of
 from tests.media import Faults, Shot, write_clip, write_photo
 
 COMMAND = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "analyze"]
@@ -57,7 +57,7 @@ def test_file_names_stay_text(tmp_path):
 
 
 def test_an_internal_error_fails_one_input_and_the_others_go_on(clip, monkeypatch):
-    monkeypatch.setattr("metrics.measure.measure_pair", lambda *_: 1 / 0)
+    monkeypatch.setattr("stereoqc.metrics.measure.measure_pair", lambda *_: 1 / 0)
     run = analyze(clip, "missing.mp4", "--json")
     assert [json.loads(line)["reason"] for line in run.stdout.splitlines()] == ["crashed", "unreadable"]
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import stereoqc
-from metrics.grades import USUAL
+from stereoqc.metrics.grades import USUAL
 from tests.cli.test_analyze import analyze
 from tests.media import Faults, Shot, write_clip, write_photo
 

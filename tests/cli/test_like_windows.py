@@ -37,7 +37,7 @@ def refuse_open_files(event, arguments):
 sys.addaudithook(refuse_open_files)
 # Windows' default encoding is a code page, so every text file has to name its own.
 warnings.filterwarnings("ignore", category=EncodingWarning)
-warnings.filterwarnings("error", category=EncodingWarning, module="stereoqc|scheduler|worker|db|metrics")
+warnings.filterwarnings("error", category=EncodingWarning, module="stereoqc")
 
 from tests.youtube.guard import loopback_only
 from stereoqc.cli.main import main

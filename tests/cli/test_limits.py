@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from metrics.grades import USUAL
 from stereoqc.limits import read_limits
+from stereoqc.metrics.grades import USUAL
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "limits.md").read_text()
 

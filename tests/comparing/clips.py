@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from typer.testing import CliRunner
 
-from scheduler.demo.footage import render_shots
 from stereoqc.cli.main import app
+from stereoqc.scheduler.demo.footage import render_shots
 from tests.media import Shot, make_camera, write_video
 
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}

@@ -10,10 +10,10 @@ import pytest
 from skimage.filters import gabor
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from metrics.reference.cyclopean import PERIOD, SIGMA, cyclopean_ms_ssim, gabor_energy
-from metrics.reference.fsim import fsim
-from metrics.reference.psnr import joint_psnr, psnr, row_errors, sphere_weights
-from metrics.reference.ssim import ssim, ssim_and_ms_ssim
+from stereoqc.metrics.reference.cyclopean import PERIOD, SIGMA, cyclopean_ms_ssim, gabor_energy
+from stereoqc.metrics.reference.fsim import fsim
+from stereoqc.metrics.reference.psnr import joint_psnr, psnr, row_errors, sphere_weights
+from stereoqc.metrics.reference.ssim import ssim, ssim_and_ms_ssim
 from tests.comparing.clips import blocky, blurred, grey, noisy, rendered
 
 DAMAGES = [blurred, noisy, blocky]

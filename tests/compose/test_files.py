@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from stereoqc.worker.settings import Settings
 from tests.compose.project import (
     COMPOSE,
     DOCKERFILE,
@@ -17,7 +18,6 @@ from tests.compose.project import (
     instructions,
     read_compose,
 )
-from worker.settings import Settings
 
 SERVICES = read_compose()["services"]
 OURS = [service for service in SERVICES.values() if "build" in service]
@@ -82,7 +82,7 @@ def test_the_scheduler_is_seeded_with_a_thousand_videos():
 def test_the_image_gets_all_that_the_package_is_built_from():
     copied = {source for line in instructions("COPY") for source in line.split()[:-1]}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["only-include"]
     assert copied >= {*packages, project["project"]["readme"], "pyproject.toml", "constraints.txt"}
     assert all((ROOT / source).exists() for source in copied)
     assert set(re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)) == copied

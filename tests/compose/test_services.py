@@ -3,11 +3,11 @@ import signal
 
 import pytest
 
+from stereoqc.worker.youtube.urls import SEARCHES
 from tests.compose.stack import REAL_REDIS, compose_up
 from tests.media import write_clip
 from tests.pipeline.processes import wait_for
 from tests.youtube.standin import StandIn
-from worker.youtube.urls import SEARCHES
 
 PASSWORDS = {"POSTGRES_PASSWORD": "database-secret", "REDIS_PASSWORD": "broker-secret"}
 VIDEOS = ["video000001", "video000002", "video000003"]

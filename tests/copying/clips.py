@@ -6,11 +6,11 @@ import av
 import cv2
 import numpy as np
 
-from worker.copying.writing import write_copy
-from worker.options import Options
-from worker.video.orientation import Turn, side_data, turn_of
-from worker.video.planes import planes_of
-from worker.video.source import open_source
+from stereoqc.worker.copying.writing import write_copy
+from stereoqc.worker.options import Options
+from stereoqc.worker.video.orientation import Turn, side_data, turn_of
+from stereoqc.worker.video.planes import planes_of
+from stereoqc.worker.video.source import open_source
 
 VR180 = Options("sbs", "equirect180")
 RATE = 48_000

@@ -5,11 +5,11 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.worker.options import Options
+from stereoqc.worker.video.metadata.photos import second_view
+from stereoqc.worker.video.metadata.png import profile_of
 from tests.copying.clips import attached, copy, format_of, frames, views
 from tests.metadata import inject
-from worker.options import Options
-from worker.video.metadata.photos import second_view
-from worker.video.metadata.png import profile_of
 
 PAIR = np.hstack(views())
 ICC = (struct.pack(">I8x4s4s4s12x4s", 1024, b"mntr", b"RGB ", b"XYZ ", b"acsp")).ljust(1024, b"\0")

@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.worker.copying import encoders, video
+from stereoqc.worker.video.orientation import Turn
+from stereoqc.worker.video.planes import planes_of
 from tests.copying.clips import copy, frames
-from worker.copying import encoders, video
-from worker.video.orientation import Turn
-from worker.video.planes import planes_of
 
 
 @pytest.mark.slow

@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.worker.copying.target import CopyError, check_target
+from stereoqc.worker.copying.writing import write_copy
+from stereoqc.worker.options import Options
+from stereoqc.worker.video.container import UnreadableError
 from tests.copying.clips import VR180, copy, frames, unchanged, views, write
-from worker.copying.target import CopyError, check_target
-from worker.copying.writing import write_copy
-from worker.options import Options
-from worker.video.container import UnreadableError
 
 
 @pytest.fixture

@@ -6,6 +6,8 @@ import av
 import numpy as np
 import pytest
 
+from stereoqc.worker.copying.target import CopyError, check_target
+from stereoqc.worker.options import Options
 from tests.copying.clips import (
     attached,
     click_after_first_frame,
@@ -18,8 +20,6 @@ from tests.copying.clips import (
     write,
 )
 from tests.metadata.inject import inject_mp4
-from worker.copying.target import CopyError, check_target
-from worker.options import Options
 
 UNEVEN = [0, 40, 50, 130, 170, 400, 440]
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import make_scene
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.worker.correction.color_fit import fit_colors
+from stereoqc.worker.correction.color_map import Recolor
+from stereoqc.worker.correction.color_points import match_colors
 from tests.correction.pictures import planes_from
 from tests.media import make_camera
-from worker.correction.color_fit import fit_colors
-from worker.correction.color_map import Recolor
-from worker.correction.color_points import match_colors
 
 SIDE = 256
 DOWN, ACROSS = np.indices((SIDE, SIDE))[..., None] / SIDE

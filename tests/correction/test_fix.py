@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 import stereoqc
-from scheduler.demo.footage import render_shots
 from stereoqc.cli.main import app
+from stereoqc.scheduler.demo.footage import render_shots
 from tests.correction.pictures import FLAT, LOSSLESS, VR180, decoded, repairs, unrepaired
 from tests.media import Faults, Shot, make_camera, write_clip, write_photo, write_video
 

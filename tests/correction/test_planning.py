@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from metrics.grades import limits_for
-from metrics.parallax import parallax_values
-from worker.copying.eyes import Eyes
-from worker.correction.editing import corrected
-from worker.correction.plan import Correction, ShotPlan
-from worker.correction.planning import Rules, plan_shot
-from worker.correction.repairs import parse_repairs
-from worker.options import Layout, Projection, Squeeze
-from worker.result import Shot
-from worker.video.format import StereoFormat
-from worker.video.planes import Planes
+from stereoqc.metrics.grades import limits_for
+from stereoqc.metrics.parallax import parallax_values
+from stereoqc.worker.copying.eyes import Eyes
+from stereoqc.worker.correction.editing import corrected
+from stereoqc.worker.correction.plan import Correction, ShotPlan
+from stereoqc.worker.correction.planning import Rules, plan_shot
+from stereoqc.worker.correction.repairs import parse_repairs
+from stereoqc.worker.options import Layout, Projection, Squeeze
+from stereoqc.worker.result import Shot
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.planes import Planes
 
 
 def planned(only=None, spherical=True, near=-3.0, far=0.0, **values):

@@ -5,24 +5,24 @@ import numpy as np
 import pytest
 
 import stereoqc
-from metrics.alignment import align
-from metrics.geometry import Geometry
-from scheduler.demo.camera import spherical
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import make_scene
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.geometry import Geometry
+from stereoqc.scheduler.demo.camera import spherical
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.worker.correction.rays import Lens
+from stereoqc.worker.correction.warping import Move, Warp
+from stereoqc.worker.options import Layout, Options, Projection, Squeeze
+from stereoqc.worker.video.format import Bounds, Circle, StereoFormat
+from stereoqc.worker.video.metadata.mesh import Mesh
+from stereoqc.worker.video.planes import Planes
+from stereoqc.worker.video.projections import view_coordinates
+from stereoqc.worker.video.source import open_source
+from stereoqc.worker.video.views import extract_views
 from tests.correction.pictures import repairs
 from tests.media import Faults, write_photo, write_video
 from tests.metadata import inject
 from tests.metadata.lenses import fisheye_box, fisheye_rays
-from worker.correction.rays import Lens
-from worker.correction.warping import Move, Warp
-from worker.options import Layout, Options, Projection, Squeeze
-from worker.video.format import Bounds, Circle, StereoFormat
-from worker.video.metadata.mesh import Mesh
-from worker.video.planes import Planes
-from worker.video.projections import view_coordinates
-from worker.video.source import open_source
-from worker.video.views import extract_views
 
 SIZE = (200, 160)
 

@@ -4,11 +4,11 @@ import av
 import numpy as np
 import pytest
 
-from scheduler.demo import corpus
-from scheduler.demo.camera import equirect180
-from scheduler.demo.faults import Faults
-from scheduler.demo.footage import Shot, render_shots
-from scheduler.demo.tripod import render_tripod_shot
+from stereoqc.scheduler.demo import corpus
+from stereoqc.scheduler.demo.camera import equirect180
+from stereoqc.scheduler.demo.faults import Faults
+from stereoqc.scheduler.demo.footage import Shot, render_shots
+from stereoqc.scheduler.demo.tripod import render_tripod_shot
 
 
 @pytest.fixture

@@ -6,14 +6,14 @@ import cv2
 import numpy as np
 import pytest
 
-from scheduler.demo.footage import render_shots
+from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.worker.options import Layout, Options, Projection, Squeeze
+from stereoqc.worker.video.container import UnreadableError
+from stereoqc.worker.video.detection.choice import NotStereoError, choose_format
+from stereoqc.worker.video.detection.names import Named, read_name
+from stereoqc.worker.video.format import WHOLE, Snapshot
+from stereoqc.worker.video.metadata.declared import Declared
 from tests.media import Shot, make_camera
-from worker.options import Layout, Options, Projection, Squeeze
-from worker.video.container import UnreadableError
-from worker.video.detection.choice import NotStereoError, choose_format
-from worker.video.detection.names import Named, read_name
-from worker.video.format import WHOLE, Snapshot
-from worker.video.metadata.declared import Declared
 
 NOTHING = Declared()
 

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
+from stereoqc.worker.evidence.choice import choose_frames
 from tests.report.test_video_page import CAPTION, LOGO, measured, with_conflicts
-from worker.evidence.choice import choose_frames
 
 
 def chosen(result, seen):

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from stereoqc.worker.evidence.choice import choose_frames
+from stereoqc.worker.evidence.fetching import fetch_frames
+from stereoqc.worker.options import Options
+from stereoqc.worker.result import Result, Sample, Shot, Status
+from stereoqc.worker.video.measuring import MeasuredFrame
+from stereoqc.worker.video.source import opener
 from tests.media import write_video
-from worker.evidence.choice import choose_frames
-from worker.evidence.fetching import fetch_frames
-from worker.options import Options
-from worker.result import Result, Sample, Shot, Status
-from worker.video.measuring import MeasuredFrame
-from worker.video.source import opener
 
 
 def shot(start, name, values, grade):

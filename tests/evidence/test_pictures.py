@@ -4,12 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
-from scheduler.demo.footage import render_shots
+from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.worker.analysis import analyze_file
+from stereoqc.worker.evidence import budget, making
+from stereoqc.worker.options import Layout, Method, Options, Projection
+from stereoqc.worker.result import PictureKind
 from tests.media import Faults, Shot, make_camera, write_clip, write_photo, write_video
-from worker.analysis import analyze_file
-from worker.evidence import budget, making
-from worker.options import Layout, Method, Options, Projection
-from worker.result import PictureKind
 
 FLAT = Options(Layout.SBS, Projection.FLAT)
 SPHERE = Options(Layout.SBS, Projection.EQUIRECT180)

@@ -5,15 +5,15 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.worker.video.container import open_stream
+from stereoqc.worker.video.metadata.declared import Declared
+from stereoqc.worker.video.metadata.errors import MetadataError
+from stereoqc.worker.video.metadata.photos import second_view
+from stereoqc.worker.video.metadata.reading import read_declared
+from stereoqc.worker.video.metadata.tree import MAX_DEPTH, MAX_NODES
 from tests.metadata import inject
 from tests.metadata.inject import box, equi, full_box, inject_matroska, inject_mp4, st3d, sv3d, v1_box, vexu
 from tests.metadata.lenses import SQUARE_BOX, fisheye_box
-from worker.video.container import open_stream
-from worker.video.metadata.declared import Declared
-from worker.video.metadata.errors import MetadataError
-from worker.video.metadata.photos import second_view
-from worker.video.metadata.reading import read_declared
-from worker.video.metadata.tree import MAX_DEPTH, MAX_NODES
 
 HALF = equi(left=0.25, right=0.25)
 LEFT, RIGHT = (cv2.imencode(".jpg", np.full((16, 16), grey, np.uint8))[1].tobytes() for grey in (50, 200))

@@ -7,13 +7,13 @@ import pytest
 from scipy.interpolate import LinearNDInterpolator
 
 import stereoqc
-from scheduler.demo.camera import spherical
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import make_scene
+from stereoqc.scheduler.demo.camera import spherical
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.worker.video.metadata.mesh_decoding import decode_meshes
 from tests.media import write_video
 from tests.metadata import inject
 from tests.metadata.lenses import fisheye_box, fisheye_rays
-from worker.video.metadata.mesh_decoding import decode_meshes
 
 CENTRES = (0.49, 0.495), (0.51, 0.505)
 VP9 = {"codec": "libvpx-vp9", "options": {"crf": "8", "b": "0", "deadline": "realtime", "cpu-used": "8"}}

@@ -7,15 +7,15 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from stereoqc.worker.video.metadata.declared import guarded
+from stereoqc.worker.video.metadata.errors import MetadataError
+from stereoqc.worker.video.metadata.matroska import read_matroska
+from stereoqc.worker.video.metadata.mesh_decoding import decode_meshes
+from stereoqc.worker.video.metadata.mp4 import read_mp4
+from stereoqc.worker.video.metadata.photos import read_jpeg
 from tests.metadata import inject
 from tests.metadata.inject import box, element
 from tests.metadata.lenses import SQUARE_BOX, fisheye_box
-from worker.video.metadata.declared import guarded
-from worker.video.metadata.errors import MetadataError
-from worker.video.metadata.matroska import read_matroska
-from worker.video.metadata.mesh_decoding import decode_meshes
-from worker.video.metadata.mp4 import read_mp4
-from worker.video.metadata.photos import read_jpeg
 
 MESH = inject.mesh_payload([SQUARE_BOX], deflate=True)
 

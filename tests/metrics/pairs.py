@@ -5,15 +5,15 @@ from functools import cache
 import av
 import numpy as np
 
-from metrics.measure import measure_pair
-from metrics.views import FULL
-from scheduler.demo.faults import NO_FAULTS
-from scheduler.demo.render import render_pair
-from scheduler.demo.scene import make_scene
+from stereoqc.metrics.measure import measure_pair
+from stereoqc.metrics.views import FULL
+from stereoqc.scheduler.demo.faults import NO_FAULTS
+from stereoqc.scheduler.demo.render import render_pair
+from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.worker.options import Layout, Projection, Squeeze
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.views import extract_views
 from tests.media import make_camera
-from worker.options import Layout, Projection, Squeeze
-from worker.video.format import StereoFormat
-from worker.video.views import extract_views
 
 SIZES = {"equirect180": (640, 640), "flat": (640, 360)}
 

@@ -3,12 +3,12 @@ import shutil
 import subprocess
 import sys
 
-import metrics
+from stereoqc import metrics
 
 MESSAGE = "Compiling the metrics"
 SMALL_KERNEL = """
 import numpy as np
-from metrics.consistency import moved_along_rows
+from stereoqc.metrics.consistency import moved_along_rows
 print(moved_along_rows(np.array([[0, 4]], np.float32), np.full((1, 2), 0.5, np.float32))[0, 0])
 """
 
@@ -27,9 +27,11 @@ def run_kernel(cwd=None, **variables):
 
 def test_a_read_only_install_compiles_once_with_a_message(tmp_path):
     copy = shutil.copytree(
-        metrics.__path__[0], tmp_path / "metrics", ignore=shutil.ignore_patterns("__pycache__")
+        os.path.split(metrics.__path__[0])[0],
+        tmp_path / "stereoqc",
+        ignore=shutil.ignore_patterns("__pycache__"),
     )
-    (copy / "__pycache__").touch()  # stops root too, which permissions do not
+    (copy / "metrics/__pycache__").touch()  # stops root too, which permissions do not
     places = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     assert [MESSAGE in run_kernel(tmp_path, **places) for _ in range(2)] == [True, False]
     assert any(tmp_path.rglob("*.nbi"))

@@ -7,16 +7,16 @@ import pytest
 import stereoqc
 from benchmarks.conflicts import iou
 from benchmarks.overlays import KINDS, cases_of, scene_in
-from metrics.alignment import align
-from metrics.channel import swap_probability
-from metrics.conflicts.detection import Conflict
-from metrics.conflicts.edges import match_edges
-from metrics.conflicts.pooling import pool_conflicts
-from metrics.measure import measure_pair
-from metrics.parallax import parallax_map
-from metrics.views import QUICK
-from scheduler.demo import corpus
-from scheduler.demo.titles import caption, lettering, logo, overlaid
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.channel import swap_probability
+from stereoqc.metrics.conflicts.detection import Conflict
+from stereoqc.metrics.conflicts.edges import match_edges
+from stereoqc.metrics.conflicts.pooling import pool_conflicts
+from stereoqc.metrics.measure import measure_pair
+from stereoqc.metrics.parallax import parallax_map
+from stereoqc.metrics.views import QUICK
+from stereoqc.scheduler.demo import corpus
+from stereoqc.scheduler.demo.titles import caption, lettering, logo, overlaid
 from tests.media import Faults, write_video
 from tests.metrics.pairs import pair_of, rendered
 

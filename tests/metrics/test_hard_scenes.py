@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from metrics.measure import measure_pair
-from metrics.views import FULL, QUICK
+from stereoqc.metrics.measure import measure_pair
+from stereoqc.metrics.views import FULL, QUICK
 from tests.media import Faults
 from tests.metrics.pairs import measure, pair_of, rendered
 from tests.metrics.test_matching import grey, moved, texture

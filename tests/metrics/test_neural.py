@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import stereoqc
-from metrics.measure import measure_pair
-from metrics.neural.measure import NEURAL
-from metrics.neural.models import WEIGHTS
+from stereoqc.metrics.measure import measure_pair
+from stereoqc.metrics.neural.measure import NEURAL
+from stereoqc.metrics.neural.models import WEIGHTS
 from tests.media import write_video
 from tests.metrics.pairs import pair_of, rendered
 from tests.metrics.test_no_leaks import EVERYTHING, grades

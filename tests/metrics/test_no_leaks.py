@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from metrics.grades import grade_shot
-from metrics.views import FULL, QUICK
+from stereoqc.metrics.grades import grade_shot
+from stereoqc.metrics.views import FULL, QUICK
 from tests.media import Faults
 from tests.metrics.pairs import measure, measure_render, rendered
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from metrics.measure import measure_pair
-from scheduler.demo.render import true_parallax
-from scheduler.demo.scene import make_scene
+from stereoqc.metrics.measure import measure_pair
+from stereoqc.scheduler.demo.render import true_parallax
+from stereoqc.scheduler.demo.scene import make_scene
 from tests.media import Faults
 from tests.metrics.pairs import camera_of, measure, measure_render, pair_of, rendered
 

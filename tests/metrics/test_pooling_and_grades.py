@@ -1,9 +1,9 @@
 import pytest
 
-from metrics.catalog import METRICS
-from metrics.grades import grade_shot, worst_grades
-from metrics.measure import Measurement
-from metrics.pooling import pool_shot, pool_video
+from stereoqc.metrics.catalog import METRICS
+from stereoqc.metrics.grades import grade_shot, worst_grades
+from stereoqc.metrics.measure import Measurement
+from stereoqc.metrics.pooling import pool_shot, pool_video
 
 
 def values(**known):

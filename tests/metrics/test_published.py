@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from metrics.published.field import matched_histograms
-from metrics.published.measure import measure_as_published
-from metrics.views import PUBLISHED
+from stereoqc.metrics.published.field import matched_histograms
+from stereoqc.metrics.published.measure import measure_as_published
+from stereoqc.metrics.views import PUBLISHED
 from tests.media import Faults
 from tests.metrics.pairs import pair_of, rendered
 from tests.metrics.test_matching import grey, moved, texture

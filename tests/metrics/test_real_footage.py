@@ -4,7 +4,7 @@ import cv2
 import pytest
 
 import stereoqc
-from metrics.grades import grade_shot
+from stereoqc.metrics.grades import grade_shot
 from tests.metrics.pairs import measure
 
 

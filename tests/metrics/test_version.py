@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import stereoqc
-from metrics.catalog import METRICS_VERSION
-from metrics.neural.runtime import check_runtime
+from stereoqc.metrics.catalog import METRICS_VERSION
+from stereoqc.metrics.neural.runtime import check_runtime
 
 FOLDER = Path(__file__).with_name("stored")
 RECORD = FOLDER / "values.json"

@@ -7,14 +7,14 @@ from types import SimpleNamespace
 import pytest
 from sqlalchemy import text
 
-from db import queue, schema
-from db.connection import connect
-from db.embedded import programs
-from db.embedded.servers import embedded_servers
+from stereoqc.db import queue, schema
+from stereoqc.db.connection import connect
+from stereoqc.db.embedded import programs
+from stereoqc.db.embedded.servers import embedded_servers
+from stereoqc.worker import tasks
 from tests.media import write_clip
 from tests.youtube.guard import loopback_only
 from tests.youtube.standin import StandIn
-from worker import tasks
 
 
 @pytest.fixture(scope="package")

@@ -5,11 +5,11 @@ import time
 
 from sqlalchemy import text
 
-from db import leases, queue
-from db.corpus import Candidate, add_videos
-from metrics.catalog import METRICS
-from scheduler.sources import find_videos
-from worker.result import Reason, Result, Sample, Shot, Status
+from stereoqc.db import leases, queue
+from stereoqc.db.corpus import Candidate, add_videos
+from stereoqc.metrics.catalog import METRICS
+from stereoqc.scheduler.sources import find_videos
+from stereoqc.worker.result import Reason, Result, Sample, Shot, Status
 
 FAILED = Result("x", Status.FAILED, Reason.UNREADABLE, "It is no video.")
 

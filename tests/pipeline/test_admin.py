@@ -8,16 +8,16 @@ import typer
 from sqlalchemy import text
 from typer.testing import CliRunner
 
-from db import leases, queue
-from db.corpus import Candidate, add_videos, set_limit
-from db.listings import Listing, add_listings
-from db.pauses import Cause, pause_youtube, read_pause
-from metrics.catalog import METRICS_VERSION
 from stereoqc.cli import health
 from stereoqc.cli.main import app
+from stereoqc.db import leases, queue
+from stereoqc.db.corpus import Candidate, add_videos, set_limit
+from stereoqc.db.listings import Listing, add_listings
+from stereoqc.db.pauses import Cause, pause_youtube, read_pause
+from stereoqc.metrics.catalog import METRICS_VERSION
+from stereoqc.worker.youtube.urls import search_url, watch_url
 from tests.pipeline.corpus import add
 from tests.pipeline.processes import select
-from worker.youtube.urls import search_url, watch_url
 
 PLAYLIST = "https://www.youtube.com/playlist?list=PLgone"
 ENDINGS = {

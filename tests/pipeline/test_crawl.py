@@ -11,26 +11,26 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from db import leases, pauses, queue
-from db.connection import Lock, take_lock
-from db.corpus import Candidate, add_videos, queue_videos, set_limit
-from db.failures import read_failures
-from db.listings import Finding, Listing, add_findings, add_listings
-from db.status import read_status
-from scheduler.sources import SourceError
-from scheduler.youtube_sources import find_on_youtube
 from stereoqc.cli.run_progress import RunProgress
 from stereoqc.cli.status_text import status_lines
+from stereoqc.db import leases, pauses, queue
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.corpus import Candidate, add_videos, queue_videos, set_limit
+from stereoqc.db.failures import read_failures
+from stereoqc.db.listings import Finding, Listing, add_findings, add_listings
+from stereoqc.db.status import read_status
+from stereoqc.scheduler.sources import SourceError
+from stereoqc.scheduler.youtube_sources import find_on_youtube
+from stereoqc.worker import downloads, tasks, watchdog
+from stereoqc.worker.policy import STREAK
+from stereoqc.worker.settings import load_settings
+from stereoqc.worker.storage import store_result
+from stereoqc.worker.youtube.download import fetch
+from stereoqc.worker.youtube.listing import list_videos
+from stereoqc.worker.youtube.urls import search_url, watch_url
 from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
 from tests.pipeline.processes import select, wait_for
 from tests.youtube.standin import CLIENTS, Stream
-from worker import downloads, tasks, watchdog
-from worker.policy import STREAK
-from worker.settings import load_settings
-from worker.storage import store_result
-from worker.youtube.download import fetch
-from worker.youtube.listing import list_videos
-from worker.youtube.urls import search_url, watch_url
 
 STATES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
 A, B, C, D = (letter * 11 for letter in "abcd")
@@ -62,7 +62,7 @@ def crawl(engine, youtube, tmp_path, monkeypatch):
 def patient_crawl(crawl, monkeypatch):
     """It stops at a pause or a back-off, until `wait_out`."""
     monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "60")
-    monkeypatch.setattr("worker.youtube.transfer.RETRY_WAITS", (0,))
+    monkeypatch.setattr("stereoqc.worker.youtube.transfer.RETRY_WAITS", (0,))
     return crawl
 
 
@@ -244,7 +244,7 @@ def test_a_download_that_outlasts_the_clients_breaking_does_not_clear_it(
     patient_crawl, youtube, engine, clip, monkeypatch
 ):
     def break_meanwhile(*arguments):
-        monkeypatch.setattr("worker.crawl.fetch", fetch)
+        monkeypatch.setattr("stereoqc.worker.crawl.fetch", fetch)
         download = fetch(*arguments)
         youtube.flat_only = True
         patient_crawl(watch_url(B))
@@ -252,7 +252,7 @@ def test_a_download_that_outlasts_the_clients_breaking_does_not_clear_it(
 
     youtube.add_video(A, clip)
     youtube.add_video(B, clip)
-    monkeypatch.setattr("worker.crawl.fetch", break_meanwhile)
+    monkeypatch.setattr("stereoqc.worker.crawl.fetch", break_meanwhile)
     patient_crawl(watch_url(A))
     assert select(engine, STATES) == [("done", None, 1), ("excluded", "not_stereo", 1)]
     youtube.searches["a"] = add_many(youtube, clip, STREAK)
@@ -272,7 +272,7 @@ def test_a_lone_video_whose_formats_are_withheld_is_retried_then_waits(patient_c
 
 
 def test_the_crawl_keeps_to_the_client_that_serves_stereo(crawl, youtube, engine, clip, monkeypatch):
-    monkeypatch.setattr("worker.policy.BACK_TO_FIRST_CLIENT", 4)
+    monkeypatch.setattr("stereoqc.worker.policy.BACK_TO_FIRST_CLIENT", 4)
     youtube.sabr_clients = {"VISIONOS"}
     urls = list(map(watch_url, add_many(youtube, clip, 5)))
     crawl(*urls[:2])
@@ -362,7 +362,7 @@ def test_a_crash_names_the_video_and_no_password(crawl, youtube, engine, monkeyp
         raise RuntimeError(settings.proxy)
 
     monkeypatch.setenv("STEREOQC_PROXY", f"http://me:hunter2@{youtube.address}")
-    monkeypatch.setattr("worker.crawl.fetch", crash)
+    monkeypatch.setattr("stereoqc.worker.crawl.fetch", crash)
     with caplog.at_level(logging.INFO):
         crawl(watch_url(A))
     assert select(engine, STATES) == [("failed", "crashed", 1)]
@@ -445,7 +445,7 @@ def test_searches_wait_for_a_higher_limit(crawl, youtube, engine, clip):
 @pytest.mark.parametrize(("interval", "gap"), [(12, 0.75), (0.1, 0.1)])
 def test_pages_are_paced(interval, gap, crawl, youtube, monkeypatch):
     slept = []
-    monkeypatch.setattr("worker.youtube.session.time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.setattr("stereoqc.worker.youtube.session.time", SimpleNamespace(sleep=slept.append))
     monkeypatch.setenv("STEREOQC_REQUEST_INTERVAL", str(interval))
     youtube.page_size, youtube.searches["x"] = 1, [A, B, C]
     assert len(list(list_videos(search_url("x"), None, load_settings()))) == 3
@@ -473,7 +473,8 @@ def test_a_frozen_slot_is_killed(connection):
 def test_a_deaf_worker_exits(engine, database_url):
     change(engine, add, "file")
     change(engine, queue.dispatch, 1)
-    code = """import sys; from db.connection import connect; from worker import watchdog
+    code = """import sys; from stereoqc.db.connection import connect
+from stereoqc.worker import watchdog
 watchdog.DEAF_SECONDS = 0; watchdog.keep_watch(connect(sys.argv[1]), "w", 0.1)"""
     ended = subprocess.run(
         [sys.executable, "-c", code, database_url], capture_output=True, timeout=60, check=False

@@ -2,13 +2,13 @@ import socket
 
 import pytest
 
-from db.errors import ServiceError
 from stereoqc.checks import machine
 from stereoqc.checks.examine import examine
 from stereoqc.checks.youtube import check_youtube, upgrade_advice
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.settings import Settings
 from tests.pipeline.processes import stereoqc
 from tests.youtube.standin import CLIENTS, StandIn, Stream
-from worker.settings import Settings
 
 VIDEOS = [f"video00000{number}" for number in range(3)]
 

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from db.connection import connect, corpus_identity
-from db.embedded import postgres, programs
-from db.embedded.servers import embedded_servers
-from db.errors import ServiceError
+from stereoqc.db.connection import connect, corpus_identity
+from stereoqc.db.embedded import postgres, programs
+from stereoqc.db.embedded.servers import embedded_servers
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.services import check_broker
 from tests.pipeline.processes import (
     PATIENCE,
     alive,
@@ -21,7 +22,6 @@ from tests.pipeline.processes import (
     stereoqc,
     wait_for,
 )
-from worker.services import check_broker
 
 
 def test_servers_run_in_any_home_restart_and_stop_with_their_last_user(tmp_path):
@@ -100,7 +100,7 @@ def test_servers_left_by_a_killed_command_are_adopted_in_a_moved_home(open_folde
     home, moved = open_folder / "home", open_folder / "moved"
     killed = f"""if True:
         import os, pathlib
-        from db.embedded import postgres, servers
+        from stereoqc.db.embedded import postgres, servers
         postgres.DESCRIPTORS = pathlib.Path({descriptors!r})
         with servers.embedded_servers(pathlib.Path({str(home)!r})) as running:
             running.ensure_database(), running.ensure_broker(), os._exit(0)

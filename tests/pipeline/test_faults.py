@@ -8,8 +8,9 @@ import psutil
 import pytest
 import redis
 
-from db.connection import connect
-from db.embedded.servers import embedded_servers
+from stereoqc.db.connection import connect
+from stereoqc.db.embedded.servers import embedded_servers
+from stereoqc.worker.youtube.urls import watch_url
 from tests.pipeline.processes import (
     PATIENCE,
     alive,
@@ -20,7 +21,6 @@ from tests.pipeline.processes import (
     stereoqc,
     wait_for,
 )
-from worker.youtube.urls import watch_url
 
 OUTCOMES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
 IDS = A, B, C, D, E, F = [letter * 11 for letter in "abcdef"]

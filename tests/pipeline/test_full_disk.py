@@ -8,15 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import text
 
-from db.embedded import servers as embedded
-from db.errors import ServiceError
-from db.status import read_status
-from scheduler.dispatcher import Dispatcher
+from stereoqc.db.embedded import servers as embedded
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.status import read_status
+from stereoqc.scheduler.dispatcher import Dispatcher
+from stereoqc.worker.attempt import Attempt
+from stereoqc.worker.services import open_services
+from stereoqc.worker.settings import Settings
 from tests.pipeline.corpus import add, add_file, claim_due
 from tests.pipeline.processes import COMMAND, PATIENCE, select, started, stereoqc, wait_for
-from worker.attempt import Attempt
-from worker.services import open_services
-from worker.settings import Settings
 
 OUTCOMES = "SELECT status, attempts FROM video_summary ORDER BY id"
 REFUSE = """
@@ -47,7 +47,7 @@ def test_a_result_waits_for_room_in_the_database_without_stalling(engine, work, 
     add_file(engine, tmp_path / "a.mp4", clip)
     execute(engine, REFUSE.format("analyses"))
     waits = []
-    monkeypatch.setattr("worker.heartbeat.Heartbeat.on_wait", lambda _: waits.append(1))
+    monkeypatch.setattr("stereoqc.worker.heartbeat.Heartbeat.on_wait", lambda _: waits.append(1))
     with ThreadPoolExecutor() as pool:
         working = pool.submit(work)
         try:

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from scheduler import tables
-from scheduler.lists import MAX_DEPTH, expand_lists
-from worker.youtube.urls import video_id
+from stereoqc.scheduler import tables
+from stereoqc.scheduler.lists import MAX_DEPTH, expand_lists
+from stereoqc.worker.youtube.urls import video_id
 
 ID = "aB3-_efghij"
 URL = f"https://youtu.be/{ID}"

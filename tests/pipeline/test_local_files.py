@@ -6,17 +6,17 @@ import time
 import pytest
 from sqlalchemy import text
 
-from db import files
-from db.status import read_status
-from scheduler.dispatcher import Dispatcher
 from stereoqc.cli.run_progress import RunProgress
 from stereoqc.cli.status_text import status_lines
+from stereoqc.db import files
+from stereoqc.db.status import read_status
+from stereoqc.scheduler.dispatcher import Dispatcher
+from stereoqc.worker import local_files
+from stereoqc.worker.attempt import Attempt
+from stereoqc.worker.services import open_services
+from stereoqc.worker.settings import Settings
 from tests.pipeline.corpus import FAILED, add_file, measured
 from tests.pipeline.processes import PATIENCE, select, started
-from worker import local_files
-from worker.attempt import Attempt
-from worker.services import open_services
-from worker.settings import Settings
 
 OUTCOMES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
 WAITING, DONE = [("pending", None, 0)], [("done", None, 1)]

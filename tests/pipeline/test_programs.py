@@ -7,16 +7,16 @@ from pathlib import Path
 import pytest
 from sqlalchemy import text
 
-from db.connection import connect
-from db.embedded import programs
-from db.embedded.programs import Program, find_broker, find_postgres
-from db.embedded.servers import embedded_servers
-from db.errors import ServiceError
-from db.query import read_only
 from stereoqc.checks import machine
+from stereoqc.db.connection import connect
+from stereoqc.db.embedded import programs
+from stereoqc.db.embedded.programs import Program, find_broker, find_postgres
+from stereoqc.db.embedded.servers import embedded_servers
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.query import read_only
+from stereoqc.worker.settings import Settings
 from tests.pipeline.corpus import add_file
 from tests.pipeline.processes import server, stereoqc
-from worker.settings import Settings
 
 OWN_SERVERS = os.environ.get("STEREOQC_TEST_SERVERS")  # read on import, before the settings are hidden
 

@@ -8,11 +8,11 @@ import pytest
 from sqlalchemy import text
 
 from benchmarks.corpus import TITLED, fill
-from db.query import shipped_queries
-from metrics.grades import worst_grades
+from stereoqc.db.query import shipped_queries
+from stereoqc.metrics.grades import worst_grades
+from stereoqc.worker.result import Reason, Result, Shot, Status
+from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import FAILED, add, claim_due, rows
-from worker.result import Reason, Result, Shot, Status
-from worker.storage import store_result
 
 STANDARD, PUBLISHED, NEWER = ("standard", 1), ("published", 1), ("standard", 2)
 NEURAL = ("neural", 1)

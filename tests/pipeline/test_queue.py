@@ -7,15 +7,15 @@ from datetime import timedelta
 import pytest
 from sqlalchemy.exc import IntegrityError
 
-from db import leases, queue
-from db.corpus import set_limit
-from db.leases import RetryPolicy
-from db.status import read_status
+from stereoqc.db import leases, queue
+from stereoqc.db.corpus import set_limit
+from stereoqc.db.leases import RetryPolicy
+from stereoqc.db.status import read_status
+from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
 from tests.pipeline.processes import PATIENCE, select, wait_for
-from worker.heartbeat import Heartbeat, LeaseLostError
-from worker.settings import Settings
-from worker.storage import store_result
 
 AT_ONCE = RetryPolicy(first_delay_s=0, max_attempts=2)
 STATES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
@@ -151,9 +151,9 @@ def test_a_process_that_hangs_gives_up_its_job_and_ends(engine, database_url):
         (lease,) = claim_due(connection)
     hang = f"""if True:
         import threading
-        from db.connection import connect
-        from db.leases import Lease
-        from worker.heartbeat import Heartbeat, Settings
+        from stereoqc.db.connection import connect
+        from stereoqc.db.leases import Lease
+        from stereoqc.worker.heartbeat import Heartbeat, Settings
         settings = Settings(lease_seconds=0.2, stall_seconds=0.1)
         with Heartbeat(connect({database_url!r}), {lease!r}, settings, 'a'):
             threading.Event().wait()

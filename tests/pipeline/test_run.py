@@ -8,8 +8,8 @@ import sys
 import psutil
 import pytest
 
-from db.connection import connect
-from db.embedded.servers import embedded_servers
+from stereoqc.db.connection import connect
+from stereoqc.db.embedded.servers import embedded_servers
 from tests.pipeline.processes import (
     PATIENCE,
     alive,

@@ -9,17 +9,17 @@ from alembic.config import Config
 from alembic.migration import MigrationContext
 from sqlalchemy import text
 
-from db import models, schema
-from db.connection import connect
-from db.errors import ServiceError
-from db.query import shipped_queries
-from metrics.catalog import METRICS
-from metrics.regions import Region
+from stereoqc.db import models, schema
+from stereoqc.db.connection import connect
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.query import shipped_queries
+from stereoqc.metrics.catalog import METRICS
+from stereoqc.metrics.regions import Region
+from stereoqc.worker.loading import load_result
+from stereoqc.worker.result import Evidence, Picture
+from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import add, add_file, claim_due, measured, rows
 from tests.pipeline.processes import stereoqc
-from worker.loading import load_result
-from worker.result import Evidence, Picture
-from worker.storage import store_result
 
 PROMISED = {
     "video_summary": "id source title channel view_count upload_date duration_s status reason message "

@@ -1,12 +1,12 @@
 import pytest
 import typer
 
-from db.connection import connect
-from db.errors import ServiceError
 from stereoqc.cli.session import IN_USE, choose_settings, command_for
-from worker.celery_app import create_app
-from worker.cores import default_slots, threads_per_slot
-from worker.settings import load_settings
+from stereoqc.db.connection import connect
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.celery_app import create_app
+from stereoqc.worker.cores import default_slots, threads_per_slot
+from stereoqc.worker.settings import load_settings
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from datetime import date
 
 import pytest
 
-from db.corpus import add_videos
-from scheduler.sources import SourceError, find_videos
+from stereoqc.db.corpus import add_videos
+from stereoqc.scheduler.sources import SourceError, find_videos
 from tests.pipeline.corpus import rows
 
 

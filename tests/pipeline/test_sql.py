@@ -5,9 +5,9 @@ from itertools import islice
 
 import pytest
 
-from db.errors import ServiceError
-from db.query import read_only
 from stereoqc.cli.rows import write_csv, write_json, write_table
+from stereoqc.db.errors import ServiceError
+from stereoqc.db.query import read_only
 from tests.pipeline.corpus import add
 from tests.pipeline.processes import PATIENCE, select, started
 

@@ -17,9 +17,9 @@ from sqlalchemy import text
 from typer.testing import CliRunner
 
 from benchmarks.corpus import fill
-from db.connection import connect
-from db.query import shipped_queries
 from stereoqc.cli.main import app
+from stereoqc.db.connection import connect
+from stereoqc.db.query import shipped_queries
 from tests.pipeline.processes import COMMAND, PATIENCE, alive, server, started, stereoqc
 
 ROOT = Path(__file__).parents[2]

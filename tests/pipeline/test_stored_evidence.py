@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import pytest
 
-from metrics.catalog import metrics_of
-from metrics.regions import Region
+from stereoqc.metrics.catalog import metrics_of
+from stereoqc.metrics.regions import Region
+from stereoqc.worker.loading import load_result
+from stereoqc.worker.result import Evidence, Picture, Result, Sample, Shot, Status
+from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import add, claim_due, rows
-from worker.loading import load_result
-from worker.result import Evidence, Picture, Result, Sample, Shot, Status
-from worker.storage import store_result
 
 VALUES = dict.fromkeys(metrics_of("standard")) | {"rotation": 1.5}
 REGIONS = (Region("color", (0.0, 0.25, 0.5, 1.0)), Region("depth_conflict", (0.1, 0.2, 0.3, 0.4), "warn"))

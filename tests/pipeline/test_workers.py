@@ -3,15 +3,15 @@
 import pytest
 from sqlalchemy import text
 
-from db import schema
-from db.connection import connect, corpus_identity
-from metrics.catalog import METRICS_VERSION
-from scheduler.dispatcher import Dispatcher
+from stereoqc.db import schema
+from stereoqc.db.connection import connect, corpus_identity
+from stereoqc.metrics.catalog import METRICS_VERSION
+from stereoqc.scheduler.dispatcher import Dispatcher
+from stereoqc.worker.attempt import Attempt
+from stereoqc.worker.services import open_services
+from stereoqc.worker.settings import Settings
 from tests.pipeline.corpus import add, add_file, measured
 from tests.pipeline.processes import PATIENCE, select, started, stereoqc, wait_for
-from worker.attempt import Attempt
-from worker.services import open_services
-from worker.settings import Settings
 
 JOBS = "SELECT state, attempts FROM jobs"
 NEWER_METRICS = "UPDATE corpus SET metrics_version = metrics_version + 1"

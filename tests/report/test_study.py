@@ -8,9 +8,9 @@ from sqlalchemy import text
 from typer.testing import CliRunner
 
 from benchmarks.corpus import fill
-from db.errors import ServiceError
-from metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.cli.main import app
+from stereoqc.db.errors import ServiceError
+from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.report import study_datasets
 from stereoqc.report.study import write_study
 from stereoqc.report.study_data import read_study

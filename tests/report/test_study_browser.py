@@ -11,11 +11,11 @@ from playwright.sync_api import sync_playwright
 from sqlalchemy import text
 
 from benchmarks.corpus import fill
-from metrics.regions import Region
+from stereoqc.metrics.regions import Region
 from stereoqc.report.study import write_study
+from stereoqc.worker.result import Evidence, Picture
 from tests.pipeline.test_queries import store
 from tests.report.test_video_page import measured, with_conflicts
-from worker.result import Evidence, Picture
 
 HOSTILE = '</script><img src=x onerror="window.attacked=1"><!-- {{7*7}} \' & \x07'
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

@@ -7,9 +7,9 @@ import av
 import cv2
 import numpy as np
 
-from worker.video.decoding import Frame
-from worker.video.thumbnails import Thumbnailer
-from worker.video.timeline import Timeline
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.thumbnails import Thumbnailer
+from stereoqc.worker.video.timeline import Timeline
 
 VIEW_WIDTH, HEIGHT, FPS = 192, 144, 30
 

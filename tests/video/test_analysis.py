@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import stereoqc
-from metrics.catalog import metrics_of
+from stereoqc.metrics.catalog import metrics_of
 from tests.media import Faults, Shot, write_clip, write_photo, write_video
 from tests.video.pictures import picture, shot, to_bytes
 

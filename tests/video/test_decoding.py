@@ -2,10 +2,10 @@ import av
 import numpy as np
 import pytest
 
+from stereoqc.worker.video.container import open_stream
+from stereoqc.worker.video.decoding import Decoder
 from tests.media import write_video
 from tests.video.pictures import FPS, shot, to_bytes, write_timed
-from worker.video.container import open_stream
-from worker.video.decoding import Decoder
 
 PICTURES = to_bytes(pixels[:48, :96] for pixels in shot(0, 40, 3))
 OPEN_GOP = {"x264-params": "keyint=12:scenecut=0:open-gop=1:bframes=3:b-adapt=0"}

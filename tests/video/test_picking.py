@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from stereoqc.worker.options import Options
+from stereoqc.worker.video.picking import frames_including
+from stereoqc.worker.video.source import opener
 from tests.media import write_video
-from worker.options import Options
-from worker.video.picking import frames_including
-from worker.video.source import opener
 
 WANTED = [3, 9, 10, 11, 38, 39, 40, 59]
 

@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.sampling import few_per_shot
+from stereoqc.worker.video.timeline import Cue
 from tests.video.pictures import follow, picture, shot
-from worker.video.decoding import Frame
-from worker.video.sampling import few_per_shot
-from worker.video.timeline import Cue
 
 
 def cued(lengths, fps):

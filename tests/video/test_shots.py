@@ -3,14 +3,14 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from scheduler.demo.footage import render_shots
+from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.worker.video.container import open_stream
+from stereoqc.worker.video.decoding import Decoder
+from stereoqc.worker.video.shots import divide
+from stereoqc.worker.video.thumbnails import Thumbnailer
+from stereoqc.worker.video.timeline import Timeline
 from tests.media import Shot, make_camera
 from tests.video.pictures import FPS, HEIGHT, VIEW_WIDTH, follow, picture, shot
-from worker.video.container import open_stream
-from worker.video.decoding import Decoder
-from worker.video.shots import divide
-from worker.video.thumbnails import Thumbnailer
-from worker.video.timeline import Timeline
 
 BLACK = 0 * picture(0)
 _y, _x = np.mgrid[:HEIGHT, : 2 * VIEW_WIDTH]

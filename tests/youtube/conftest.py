@@ -1,8 +1,8 @@
 import pytest
 
+from stereoqc.worker.settings import load_settings
 from tests.youtube.guard import loopback_only
 from tests.youtube.standin import StandIn
-from worker.settings import load_settings
 
 
 @pytest.fixture(autouse=True)

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import stereoqc
 from stereoqc.cli.main import app
+from stereoqc.worker.youtube.temporary import temporary_folder
 from tests.media import Shot, write_clip
-from worker.youtube.temporary import temporary_folder
 
 ID = "abcdefghijk"
 URL = f"https://youtu.be/{ID}"

@@ -9,13 +9,13 @@ from datetime import date
 import pytest
 from yt_dlp.extractor.youtube._base import INNERTUBE_CLIENTS
 
+from stereoqc.worker.settings import PLAYER_CLIENTS
+from stereoqc.worker.youtube.download import VideoDetails, fetch, probe
+from stereoqc.worker.youtube.errors import Trouble, YouTubeError
+from stereoqc.worker.youtube.trial import Verdict, try_youtube
 from tests.youtube.guard import loopback_only
 from tests.youtube.responses import CHANNEL_ID
 from tests.youtube.standin import Stream
-from worker.settings import PLAYER_CLIENTS
-from worker.youtube.download import VideoDetails, fetch, probe
-from worker.youtube.errors import Trouble, YouTubeError
-from worker.youtube.trial import Verdict, try_youtube
 
 ID = "-bcdefghij_"
 MEDIA = random.Random(0).randbytes(200_000)
@@ -307,7 +307,7 @@ def test_what_the_progress_callback_raises_propagates(youtube, settings, folder,
 
 
 def test_cookies_are_sent_but_never_shown_or_rewritten(youtube, settings, folder, tmp_path, caplog):
-    caplog.set_level(logging.DEBUG, "worker")
+    caplog.set_level(logging.DEBUG, "stereoqc")
     text = "# Netscape HTTP Cookie File\n.youtube.com\tTRUE\t/\tTRUE\t0\tSID\tSECRET-cookie\n"
     (cookies := tmp_path / "cookies.txt").write_text(text)
     youtube.add_video(ID, MEDIA, refusal="No: SECRET-cookie, SECRET@word, SECRET-token")

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from db.errors import ServiceError
-from worker.youtube import urls
-from worker.youtube.secrets import redact
+from stereoqc.db.errors import ServiceError
+from stereoqc.worker.youtube import urls
+from stereoqc.worker.youtube.secrets import redact
 
 ID = "aB3-_efghij"
 

@@ -8,11 +8,11 @@ import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
-from metrics.alignment import align, match_finely
-from metrics.geometry import Geometry
-from metrics.neural.geometry import SIDE, geometry_input
-from metrics.subpixel import Matches
-from metrics.views import StereoPair, size_of
+from stereoqc.metrics.alignment import align, match_finely
+from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.neural.geometry import SIDE, geometry_input
+from stereoqc.metrics.subpixel import Matches
+from stereoqc.metrics.views import StereoPair, size_of
 from training.geometry.network import GeometryNet
 from training.recipe import Recipe
 from training.scenes import Scene

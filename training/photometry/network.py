@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from metrics.neural.photometry import CELL, COLOR_UNIT
+from stereoqc.metrics.neural.photometry import CELL, COLOR_UNIT
 from training.layers import Residual, convolution
 
 ROWS = (32, 40, 48)  # channels at 1/8, 1/16 and 1/32 of the view's size

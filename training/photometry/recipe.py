@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from torch import Tensor, nn
 
-from metrics.alignment import align
-from metrics.color import color_difference
-from metrics.neural.photometry import (
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.color import color_difference
+from stereoqc.metrics.neural.photometry import (
     CELL,
     COLOR_STEP,
     COLOR_UNIT,
@@ -18,8 +18,8 @@ from metrics.neural.photometry import (
     landing_of,
     photometry_inputs,
 )
-from metrics.sharpness import blur_map, sharpness_mismatch
-from metrics.views import Floats, resized, size_of, weighted_blur
+from stereoqc.metrics.sharpness import blur_map, sharpness_mismatch
+from stereoqc.metrics.views import Floats, resized, size_of, weighted_blur
 from training.distortions import Pixels, defocused, random_sigma, recolored, recorded, to_pixels
 from training.photometry.network import GridNet
 from training.recipe import Recipe

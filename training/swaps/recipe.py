@@ -7,11 +7,11 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from metrics.alignment import align
-from metrics.channel import depth_cues
-from metrics.neural.swaps import swap_inputs
-from metrics.parallax import parallax_map
-from metrics.views import Floats
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.channel import depth_cues
+from stereoqc.metrics.neural.swaps import swap_inputs
+from stereoqc.metrics.parallax import parallax_map
+from stereoqc.metrics.views import Floats
 from training.recipe import Recipe
 from training.scenes import Scene
 from training.swaps.network import SwapNet

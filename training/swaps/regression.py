@@ -7,7 +7,7 @@ import torch
 from scipy import optimize
 from torch import nn
 
-from metrics.neural.swaps import FEATURES, swap_features
+from stereoqc.metrics.neural.swaps import FEATURES, swap_features
 from training.swaps.recipe import Take
 
 PENALTY = 2e-4  # on the squared weights: few real scenes are easily told apart by chance

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from metrics.catalog import Values
-from worker.analysis import OnProgress, analyze_file
-from worker.comparing.sides import Side
-from worker.options import Layout, Options, Projection, Sampling, Squeeze
-from worker.result import Status
-from worker.video.detection.packing import is_packed
-from worker.video.format import StereoFormat
+from stereoqc.metrics.catalog import Values
+from stereoqc.worker.analysis import OnProgress, analyze_file
+from stereoqc.worker.comparing.sides import Side
+from stereoqc.worker.options import Layout, Options, Projection, Sampling, Squeeze
+from stereoqc.worker.result import Status
+from stereoqc.worker.video.detection.packing import is_packed
+from stereoqc.worker.video.format import StereoFormat
 
 
 def analyze_distorted(

@@ -10,13 +10,13 @@ from tempfile import TemporaryDirectory
 import cv2
 import numpy as np
 
-from metrics.reference.catalog import Quality
-from metrics.reference.psnr import MAX_PSNR, joint_psnr
-from worker.comparing.luma import Coding
-from worker.comparing.pairing import Moment, Pair
-from worker.comparing.scoring import Scorer, Scores
-from worker.comparing.sides import Side
-from worker.comparing.vmaf import Vmaf
+from stereoqc.metrics.reference.catalog import Quality
+from stereoqc.metrics.reference.psnr import MAX_PSNR, joint_psnr
+from stereoqc.worker.comparing.luma import Coding
+from stereoqc.worker.comparing.pairing import Moment, Pair
+from stereoqc.worker.comparing.scoring import Scorer, Scores
+from stereoqc.worker.comparing.sides import Side
+from stereoqc.worker.comparing.vmaf import Vmaf
 
 # Frames of more pixels than this in all, counting one view of each, are not at work at once.
 QUEUE_PIXELS = 24 * 10**6

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from metrics.reference.catalog import Quality
-from worker.options import LAYOUT_FLAGS, Layout, Options, Sampling
+from stereoqc.metrics.reference.catalog import Quality
+from stereoqc.worker.options import LAYOUT_FLAGS, Layout, Options, Sampling
 
 
 class CompareError(Exception):

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from metrics.reference.catalog import Quality
-from metrics.reference.psnr import psnr, row_errors, sphere_weights
-from metrics.reference.ssim import WINDOW, ssim, ssim_and_ms_ssim
-from metrics.views import Mask, Size
-from worker.options import Projection
-from worker.video.format import Box, StereoFormat, eye_boxes
-from worker.video.projections import bounds_of, coverage, native_size, view_coordinates
-from worker.video.resampling import Resampler, plan_resampling
+from stereoqc.metrics.reference.catalog import Quality
+from stereoqc.metrics.reference.psnr import psnr, row_errors, sphere_weights
+from stereoqc.metrics.reference.ssim import WINDOW, ssim, ssim_and_ms_ssim
+from stereoqc.metrics.views import Mask, Size
+from stereoqc.worker.options import Projection
+from stereoqc.worker.video.format import Box, StereoFormat, eye_boxes
+from stereoqc.worker.video.projections import bounds_of, coverage, native_size, view_coordinates
+from stereoqc.worker.video.resampling import Resampler, plan_resampling
 
 Scores = dict[Quality, float]
 # The costly scores of views that were seen before, by a digest of their samples.
@@ -55,7 +55,7 @@ class Scorer:
 
     def cyclopean(self, reference: Sequence[np.ndarray], distorted: Sequence[np.ndarray]) -> float:
         """On the views that `analyze` measures, at their full size."""
-        from metrics.reference.cyclopean import cyclopean_ms_ssim  # loads numba
+        from stereoqc.metrics.reference.cyclopean import cyclopean_ms_ssim  # loads numba
 
         if all(map(np.array_equal, reference, distorted)):
             return 1.0
@@ -85,7 +85,7 @@ class Scorer:
         elif Quality.SSIM in self._qualities:
             scores[Quality.SSIM] = ssim(reference, distorted, self._peak)
         if Quality.FSIM in self._qualities:
-            from metrics.reference.fsim import fsim  # loads numba
+            from stereoqc.metrics.reference.fsim import fsim  # loads numba
 
             scores[Quality.FSIM] = fsim(reference, distorted, self._peak)
         return scores

@@ -10,7 +10,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from metrics.views import Size
+from stereoqc.metrics.views import Size
 
 MIN_SIDE = 64  # px: libvmaf reads outside pictures that are too small for its four scales
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import av
 
-from metrics.views import Size
-from worker.copying.errors import CopyError
-from worker.cores import usable_cores
+from stereoqc.metrics.views import Size
+from stereoqc.worker.copying.errors import CopyError
+from stereoqc.worker.cores import usable_cores
 
 MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm"}
 _UNSPECIFIED = 2

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from worker.video.format import StereoFormat
-from worker.video.planes import Planes
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.planes import Planes
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import struct
 
 import av
 
-from worker.copying.encoders import AV1, H264, HEVC, Encoder
-from worker.video.orientation import side_data
+from stereoqc.worker.copying.encoders import AV1, H264, HEVC, Encoder
+from stereoqc.worker.video.orientation import side_data
 
 # FFmpeg's AVFrameSideDataType
 _MASTERING, _LIGHT_LEVEL = 11, 14

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from worker.options import Layout
-from worker.video.format import Bounds, Circle
-from worker.video.metadata.mesh import Mesh
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.format import Bounds, Circle
+from stereoqc.worker.video.metadata.mesh import Mesh
 
 # These stay under the 10,000 coordinates that Android's player reads.
 _RINGS, _SPOKES = 30, 65

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from metrics.views import Size
-from worker.options import Layout, Projection
-from worker.video.format import WHOLE, StereoFormat
-from worker.video.planes import Planes
+from stereoqc.metrics.views import Size
+from stereoqc.worker.options import Layout, Projection
+from stereoqc.worker.video.format import WHOLE, StereoFormat
+from stereoqc.worker.video.planes import Planes
 
 Corner = tuple[int, int]  # x, y in luma pixels
 _STACKED = (Layout.TB, Layout.TB_RL)

@@ -8,16 +8,16 @@ import cv2
 import numpy as np
 from av.video.reformatter import Interpolation
 
-from worker.copying.eyes import Edit, Eyes
-from worker.copying.packing import packed_format, packing_notes, plan_packing
-from worker.copying.photo_files import Extras, encode_photo, encode_vr_photo
-from worker.copying.photo_tags import photo_xmp, states_panorama
-from worker.options import Layout
-from worker.video.decoding import Frame
-from worker.video.format import StereoFormat
-from worker.video.metadata.png import profile_of
-from worker.video.orientation import Turn, side_data
-from worker.video.planes import Planes
+from stereoqc.worker.copying.eyes import Edit, Eyes
+from stereoqc.worker.copying.packing import packed_format, packing_notes, plan_packing
+from stereoqc.worker.copying.photo_files import Extras, encode_photo, encode_vr_photo
+from stereoqc.worker.copying.photo_tags import photo_xmp, states_panorama
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.metadata.png import profile_of
+from stereoqc.worker.video.orientation import Turn, side_data
+from stereoqc.worker.video.planes import Planes
 
 _ICC, _EXIF = 15, 31  # FFmpeg's AVFrameSideDataType. It takes the orientation out of the EXIF.
 _RED, _BLUE = 0.299, 0.114  # their shares in luma

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from worker.copying.errors import CopyError
-from worker.copying.photo_tags import panorama_values, xmp
-from worker.video.format import StereoFormat
-from worker.video.metadata.photos import APP1, EXTENDED_XMP, XMP, segment
+from stereoqc.worker.copying.errors import CopyError
+from stereoqc.worker.copying.photo_tags import panorama_values, xmp
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.metadata.photos import APP1, EXTENDED_XMP, XMP, segment
 
 _QUALITY = 97
 _LOSSLESS_WEBP = 101

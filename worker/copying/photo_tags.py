@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from metrics.views import Size
-from worker.copying.tagging import cut_off
-from worker.options import EQUIRECTANGULAR
-from worker.video.format import StereoFormat
-from worker.video.metadata.statement import XMP_END, XMP_NAMESPACE, XMP_START, statement
+from stereoqc.metrics.views import Size
+from stereoqc.worker.copying.tagging import cut_off
+from stereoqc.worker.options import EQUIRECTANGULAR
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.metadata.statement import XMP_END, XMP_NAMESPACE, XMP_START, statement
 
 _NAMESPACES = {
     "GPano": "http://ns.google.com/photos/1.0/panorama/",

@@ -13,15 +13,15 @@ from pathlib import Path
 
 import av
 
-from worker.copying.encoders import Picture
-from worker.copying.meshes import fisheye_mesh, padded_mesh, within_eye
-from worker.options import Layout, Projection
-from worker.video.format import Bounds, Circle, StereoFormat
-from worker.video.metadata import boxes, matroska, mp4
-from worker.video.metadata.declared import Declared
-from worker.video.metadata.mesh_encoding import encode_meshes
-from worker.video.metadata.spherical import NO_POSE
-from worker.video.metadata.statement import MATROSKA_TAG, MP4_UUID, statement
+from stereoqc.worker.copying.encoders import Picture
+from stereoqc.worker.copying.meshes import fisheye_mesh, padded_mesh, within_eye
+from stereoqc.worker.options import Layout, Projection
+from stereoqc.worker.video.format import Bounds, Circle, StereoFormat
+from stereoqc.worker.video.metadata import boxes, matroska, mp4
+from stereoqc.worker.video.metadata.declared import Declared
+from stereoqc.worker.video.metadata.mesh_encoding import encode_meshes
+from stereoqc.worker.video.metadata.spherical import NO_POSE
+from stereoqc.worker.video.metadata.statement import MATROSKA_TAG, MP4_UUID, statement
 
 _INSCRIBED = Circle(0.5, 0.5, 0.5, 0.5)
 _NOTHING = Declared()

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from worker.copying.encoders import MUXERS, choose_encoder
-from worker.copying.errors import CopyError
-from worker.copying.tracks import check_sound
-from worker.copying.unpacking import planar_format
-from worker.video.container import UnreadableError, is_photo, open_stream
+from stereoqc.worker.copying.encoders import MUXERS, choose_encoder
+from stereoqc.worker.copying.errors import CopyError
+from stereoqc.worker.copying.tracks import check_sound
+from stereoqc.worker.copying.unpacking import planar_format
+from stereoqc.worker.video.container import UnreadableError, is_photo, open_stream
 
 __all__ = ["PHOTO_SUFFIXES", "CopyError", "check_target", "unfinished"]
 

@@ -10,13 +10,13 @@ from pathlib import Path
 import av
 from av.stream import Discard, Disposition, Stream
 
-from worker.copying.encoders import MUXERS
-from worker.copying.errors import CopyError
-from worker.video.container import input_of, valid_text
-from worker.video.decoding import RESTART_S
-from worker.video.metadata.boxes import add_boxes, add_elements, codec_delay, keep_room
-from worker.video.metadata.errors import DamageError
-from worker.video.metadata.mp4 import ambisonics_box
+from stereoqc.worker.copying.encoders import MUXERS
+from stereoqc.worker.copying.errors import CopyError
+from stereoqc.worker.video.container import input_of, valid_text
+from stereoqc.worker.video.decoding import RESTART_S
+from stereoqc.worker.video.metadata.boxes import add_boxes, add_elements, codec_delay, keep_room
+from stereoqc.worker.video.metadata.errors import DamageError
+from stereoqc.worker.video.metadata.mp4 import ambisonics_box
 
 # A player that ignores a codec delay is out of sync by that much, so a longer lead moves all tracks instead.
 _LONGEST_PRIMING_S = 0.05

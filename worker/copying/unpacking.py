@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import av
 from av.video.reformatter import ColorRange, Colorspace, Interpolation
 
-from worker.copying.encoders import Picture
-from worker.copying.eyes import Eyes
-from worker.copying.packing import plan_packing
-from worker.options import Layout
-from worker.video.decoding import Frame
-from worker.video.format import StereoFormat
-from worker.video.orientation import Turn
-from worker.video.planes import Planes, planes_of
+from stereoqc.worker.copying.encoders import Picture
+from stereoqc.worker.copying.eyes import Eyes
+from stereoqc.worker.copying.packing import plan_packing
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.orientation import Turn
+from stereoqc.worker.video.planes import Planes, planes_of
 
 _BT709 = 1  # FFmpeg's AVColorSpace
 _SCALER_MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}

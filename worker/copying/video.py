@@ -11,22 +11,22 @@ from pathlib import Path
 
 import av
 
-from metrics.views import Size
-from worker.copying.encoders import Encoder, Picture, add_video, choose_encoder
-from worker.copying.eyes import Edit, Eyes
-from worker.copying.hdr import carry_hdr
-from worker.copying.packing import Packing, packed_format
-from worker.copying.tagging import make_room, video_tags, write_tags
-from worker.copying.tracks import Tracks, lasting_tags
-from worker.copying.unpacking import Pending, Unpacker
-from worker.video.container import input_of, open_stream, tick_of
-from worker.video.decoding import Reader, frame_step_s
-from worker.video.format import StereoFormat
-from worker.video.metadata.declared import Declared
-from worker.video.metadata.errors import MeshError
-from worker.video.metadata.reading import read_declared
-from worker.video.orientation import Turn, pixel_aspect
-from worker.video.planes import planes_of
+from stereoqc.metrics.views import Size
+from stereoqc.worker.copying.encoders import Encoder, Picture, add_video, choose_encoder
+from stereoqc.worker.copying.eyes import Edit, Eyes
+from stereoqc.worker.copying.hdr import carry_hdr
+from stereoqc.worker.copying.packing import Packing, packed_format
+from stereoqc.worker.copying.tagging import make_room, video_tags, write_tags
+from stereoqc.worker.copying.tracks import Tracks, lasting_tags
+from stereoqc.worker.copying.unpacking import Pending, Unpacker
+from stereoqc.worker.video.container import input_of, open_stream, tick_of
+from stereoqc.worker.video.decoding import Reader, frame_step_s
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.metadata.declared import Declared
+from stereoqc.worker.video.metadata.errors import MeshError
+from stereoqc.worker.video.metadata.reading import read_declared
+from stereoqc.worker.video.orientation import Turn, pixel_aspect
+from stereoqc.worker.video.planes import planes_of
 
 _FRAMES_AHEAD = 2  # of the encoder
 # Their timestamps come from a running clock, and players count from the first.

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import av
 
-from worker.copying.encoders import MUXERS
-from worker.copying.eyes import Edit
-from worker.copying.packing import packed_format, packing_notes
-from worker.copying.photo import write_photo
-from worker.copying.target import cannot_write, check_target, unfinished
-from worker.copying.video import Job, write_video
-from worker.cores import usable_cores
-from worker.options import Layout, Options
-from worker.video.container import open_stream
-from worker.video.detection.names import read_name
-from worker.video.source import open_source
+from stereoqc.worker.copying.encoders import MUXERS
+from stereoqc.worker.copying.eyes import Edit
+from stereoqc.worker.copying.packing import packed_format, packing_notes
+from stereoqc.worker.copying.photo import write_photo
+from stereoqc.worker.copying.target import cannot_write, check_target, unfinished
+from stereoqc.worker.copying.video import Job, write_video
+from stereoqc.worker.cores import usable_cores
+from stereoqc.worker.options import Layout, Options
+from stereoqc.worker.video.container import open_stream
+from stereoqc.worker.video.detection.names import read_name
+from stereoqc.worker.video.source import open_source
 
 
 def write_copy(

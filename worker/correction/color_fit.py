@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from metrics.views import Floats
-from worker.correction.color_map import CLIPPING, KNOTS, NODES, ColorMap
-from worker.correction.color_points import Points
-from worker.correction.least_squares import Design, Penalty, solve
+from stereoqc.metrics.views import Floats
+from stereoqc.worker.correction.color_map import CLIPPING, KNOTS, NODES, ColorMap
+from stereoqc.worker.correction.color_points import Points
+from stereoqc.worker.correction.least_squares import Design, Penalty, solve
 
 MIN_POINTS = 500
 OUTLIER_LEVELS = (30, 16, 8)  # for each round after the first, the miss at which a weight is halved

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from metrics.kernel import inlined, kernel
-from metrics.views import Floats, Mask, size_of
-from worker.correction.color_points import BLACK, brightness_of
-from worker.video.planes import Planes
+from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.views import Floats, Mask, size_of
+from stereoqc.worker.correction.color_points import BLACK, brightness_of
+from stereoqc.worker.video.planes import Planes
 
 KNOTS = 17  # of a curve
 NODES = 17  # along each side of the field

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.views import Floats, Mask, Size, blurred, resized, size_of, size_within
-from worker.video.planes import Planes
+from stereoqc.metrics.views import Floats, Mask, Size, blurred, resized, size_of, size_within
+from stereoqc.worker.video.planes import Planes
 
 PIXELS = 320**2
 POINTS = 16_000  # of all frames together

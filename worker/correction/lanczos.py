@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.kernel import kernel
-from metrics.lanes import FLOAT_LANES, load, total
-from metrics.views import Floats
+from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.lanes import FLOAT_LANES, load, total
+from stereoqc.metrics.views import Floats
 
 TAPS = FLOAT_LANES
 MARGIN = TAPS // 2

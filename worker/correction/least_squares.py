@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from metrics.kernel import kernel
+from stereoqc.metrics.kernel import kernel
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from metrics.geometry import Geometry
-from worker.correction.color_map import ColorMap
-from worker.correction.repairs import Repair
-from worker.result import Result, Shot
+from stereoqc.metrics.geometry import Geometry
+from stereoqc.worker.correction.color_map import ColorMap
+from stereoqc.worker.correction.repairs import Repair
+from stereoqc.worker.result import Result, Shot
 
 
 @dataclass(frozen=True)

@@ -6,22 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from metrics.alignment import align
-from metrics.catalog import Values
-from metrics.channel import CUES, depth_cues, swap_log_odds
-from metrics.disparity import Disparity
-from metrics.measure import measure_pair
-from metrics.parallax import SHARES, parallax_map
-from metrics.pooling import pool_shot
-from metrics.surround import painted_over
-from metrics.views import FULL, StereoPair
-from worker.copying.unpacking import Unpacker
-from worker.correction.color_points import Points, match_colors
-from worker.options import EQUIRECTANGULAR, Layout
-from worker.result import Shot
-from worker.video.decoding import Frame
-from worker.video.format import StereoFormat, Surround
-from worker.video.views import extract_views
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.channel import CUES, depth_cues, swap_log_odds
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.measure import measure_pair
+from stereoqc.metrics.parallax import SHARES, parallax_map
+from stereoqc.metrics.pooling import pool_shot
+from stereoqc.metrics.surround import painted_over
+from stereoqc.metrics.views import FULL, StereoPair
+from stereoqc.worker.copying.unpacking import Unpacker
+from stereoqc.worker.correction.color_points import Points, match_colors
+from stereoqc.worker.options import EQUIRECTANGULAR, Layout
+from stereoqc.worker.result import Shot
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.format import StereoFormat, Surround
+from stereoqc.worker.video.views import extract_views
 
 MOST_FRAMES = 5  # of a shot
 FRAMES_EACH = 40  # a shot gets two, and one more for every so many of its own

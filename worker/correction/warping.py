@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from metrics.geometry import Geometry
-from metrics.views import Size, size_of, size_within
-from worker.correction.lanczos import Lanczos, plan_lanczos
-from worker.correction.rays import Lens
-from worker.options import Projection
-from worker.video.planes import Planes
+from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.views import Size, size_of, size_within
+from stereoqc.worker.correction.lanczos import Lanczos, plan_lanczos
+from stereoqc.worker.correction.rays import Lens
+from stereoqc.worker.options import Projection
+from stereoqc.worker.video.planes import Planes
 
 BAND = 64  # rows whose rays are worked out at once
 MESH_PIXELS = 480**2  # a mesh is searched at this many places, and is smooth between them

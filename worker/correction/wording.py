@@ -2,11 +2,11 @@
 
 import math
 
-from metrics.grades import HALF_WIDTHS
-from metrics.regions import DEPTH_CONFLICT
-from worker.correction.color_map import ColorMap
-from worker.correction.plan import Leftover, Step
-from worker.correction.repairs import METRIC_OF, Repair
+from stereoqc.metrics.grades import HALF_WIDTHS
+from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.worker.correction.color_map import ColorMap
+from stereoqc.worker.correction.plan import Leftover, Step
+from stereoqc.worker.correction.repairs import METRIC_OF, Repair
 
 _BEYOND_REPAIR = {
     "channel_mismatch": "The views may be swapped (probability {size:.2f}), which is too unsure to act on. "

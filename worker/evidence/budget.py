@@ -6,8 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from metrics.views import size_of, size_within
-from worker.result import Picture, PictureKind
+from stereoqc.metrics.views import size_of, size_within
+from stereoqc.worker.result import Picture, PictureKind
 
 MAX_BYTES = 300_000  # of all the pictures of one video
 

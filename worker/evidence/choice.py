@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
-from metrics.catalog import metrics_of
-from metrics.conflicts.pooling import SAME_TITLE
-from metrics.regions import DEPTH_CONFLICT, Box, Region, area, overlap
-from worker.result import Result, Sample, Shot
+from stereoqc.metrics.catalog import metrics_of
+from stereoqc.metrics.conflicts.pooling import SAME_TITLE
+from stereoqc.metrics.regions import DEPTH_CONFLICT, Box, Region, area, overlap
+from stereoqc.worker.result import Result, Sample, Shot
 
 SWAP = "channel_mismatch"
 CHANNEL_FAULTS = (SWAP, DEPTH_CONFLICT)

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from metrics.regions import Box
-from metrics.views import Floats, StereoPair, blurred, size_of
-from worker.evidence.matches import Maps
+from stereoqc.metrics.regions import Box
+from stereoqc.metrics.views import Floats, StereoPair, blurred, size_of
+from stereoqc.worker.evidence.matches import Maps
 
 UNMATCHED = 128  # a grey, which the colour scale does not hold
 MIN_SPAN = 0.5  # % of width: a narrower colour scale would show noise as depth

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from worker.options import Options, Sampling
-from worker.video.decoding import Decoder, Frame
-from worker.video.measuring import MeasuredFrame
-from worker.video.source import opener
+from stereoqc.worker.options import Options, Sampling
+from stereoqc.worker.video.decoding import Decoder, Frame
+from stereoqc.worker.video.measuring import MeasuredFrame
+from stereoqc.worker.video.source import opener
 
 
 def fetch_frames(

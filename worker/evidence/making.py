@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import cv2
 
-from metrics.views import PUBLISHED, size_of
-from worker.evidence import drawing
-from worker.evidence.budget import Drawn, encode_within_budget
-from worker.evidence.choice import CHANNEL_FAULTS, Choice, choose_frames
-from worker.evidence.matches import match_maps
-from worker.result import Evidence, PictureKind, Result
-from worker.video.decoding import Frame
-from worker.video.format import WHOLE, StereoFormat
-from worker.video.measuring import MeasuredFrame
-from worker.video.views import extract_views
+from stereoqc.metrics.views import PUBLISHED, size_of
+from stereoqc.worker.evidence import drawing
+from stereoqc.worker.evidence.budget import Drawn, encode_within_budget
+from stereoqc.worker.evidence.choice import CHANNEL_FAULTS, Choice, choose_frames
+from stereoqc.worker.evidence.matches import match_maps
+from stereoqc.worker.result import Evidence, PictureKind, Result
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.format import WHOLE, StereoFormat
+from stereoqc.worker.video.measuring import MeasuredFrame
+from stereoqc.worker.video.views import extract_views
 
 log = logging.getLogger(__name__)
 

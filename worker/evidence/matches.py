@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from metrics.alignment import align
-from metrics.confidence import block_variance, match_confidence
-from metrics.disparity import Disparity
-from metrics.matching import BLOCK
-from metrics.parallax import parallax_map
-from metrics.published.field import match_fields
-from metrics.published.measure import standard_pair
-from metrics.surround import painted_over
-from metrics.views import Floats, StereoPair, resized, size_of, weighted_blur
-from worker.options import Method
+from stereoqc.metrics.alignment import align
+from stereoqc.metrics.confidence import block_variance, match_confidence
+from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.matching import BLOCK
+from stereoqc.metrics.parallax import parallax_map
+from stereoqc.metrics.published.field import match_fields
+from stereoqc.metrics.published.measure import standard_pair
+from stereoqc.metrics.surround import painted_over
+from stereoqc.metrics.views import Floats, StereoPair, resized, size_of, weighted_blur
+from stereoqc.worker.options import Method
 
 
 @dataclass(frozen=True)

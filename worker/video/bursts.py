@@ -5,17 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from metrics.temporal.burst import LENGTH, PIXELS, REACH, Burst, changed
-from metrics.views import Floats, Mask, Size, size_of, size_within
-from worker.options import Layout
-from worker.video.decoding import Frame
-from worker.video.format import StereoFormat, eye_boxes
-from worker.video.planes import planes_of
-from worker.video.projections import coverage, native_size, view_coordinates
-from worker.video.resampling import Resampler, plan_resampling
-from worker.video.sampling import INTERVAL_S, ROUNDING_S
-from worker.video.timeline import Cue
-from worker.video.views import MIN_COVERAGE, MIN_SIDE
+from stereoqc.metrics.temporal.burst import LENGTH, PIXELS, REACH, Burst, changed
+from stereoqc.metrics.views import Floats, Mask, Size, size_of, size_within
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.format import StereoFormat, eye_boxes
+from stereoqc.worker.video.planes import planes_of
+from stereoqc.worker.video.projections import coverage, native_size, view_coordinates
+from stereoqc.worker.video.resampling import Resampler, plan_resampling
+from stereoqc.worker.video.sampling import INTERVAL_S, ROUNDING_S
+from stereoqc.worker.video.timeline import Cue
+from stereoqc.worker.video.views import MIN_COVERAGE, MIN_SIDE
 
 # A shot may end soon, so its first bursts overlap. Later ones grow further apart.
 EAGER_BURSTS = 7

@@ -14,7 +14,7 @@ from typing import Any
 import av
 from av.stream import Disposition
 
-from worker.options import MAX_HOURS
+from stereoqc.worker.options import MAX_HOURS
 
 MAX_PIXELS = 150 * 10**6  # a frame of 16384 x 8192 has 134 million
 

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import av
 
-from worker.options import MAX_HOURS
-from worker.video.container import (
+from stereoqc.worker.options import MAX_HOURS
+from stereoqc.worker.video.container import (
     NO_PICTURE,
     TooLargeError,
     UnreadableError,
@@ -17,8 +17,8 @@ from worker.video.container import (
     input_of,
     pixels_of,
 )
-from worker.video.metadata.png import hide_profile
-from worker.video.multiview import Pictures, has_layers, pair_views
+from stereoqc.worker.video.metadata.png import hide_profile
+from stereoqc.worker.video.multiview import Pictures, has_layers, pair_views
 
 # Each decoding thread holds frames of its own, and more than this many gain little.
 MAX_THREADS = 8

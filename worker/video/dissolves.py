@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from worker.video.thumbnails import DIFFERENT, WIDTH, Thumbnail, mismatch
+from stereoqc.worker.video.thumbnails import DIFFERENT, WIDTH, Thumbnail, mismatch
 
 CELL = 4  # blends are judged on cells of this many thumbnail pixels, which forgives some motion
 SPANS = (4, 8, 16, 32, 64, 128)  # frames between the two pictures

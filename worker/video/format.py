@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from worker.options import Layout, Projection, Squeeze
-from worker.video.orientation import Turn
+from stereoqc.worker.options import Layout, Projection, Squeeze
+from stereoqc.worker.video.orientation import Turn
 
 if TYPE_CHECKING:
-    from worker.video.metadata.mesh import Mesh
+    from stereoqc.worker.video.metadata.mesh import Mesh
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of a picture
 WHOLE: Box = (0, 0, 1, 1)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import median_low
 
-from metrics.catalog import Values
-from metrics.temporal.regression import Lag, fit_lag
-from worker.video.measuring import MeasuredFrame, TrackedBurst
-from worker.video.shots import Division, Span
-from worker.video.timeline import Timeline
+from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.temporal.regression import Lag, fit_lag
+from stereoqc.worker.video.measuring import MeasuredFrame, TrackedBurst
+from stereoqc.worker.video.shots import Division, Span
+from stereoqc.worker.video.timeline import Timeline
 
 # From this lag, in frames and in standard errors, the geometry of single frames is not to be trusted.
 FELT_FRAMES, FELT_ERRORS = 0.05, 3

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import cv2
 
-from metrics.grades import USUAL, Tolerances
-from metrics.temporal.burst import Burst
-from metrics.views import FULL, PUBLISHED, QUICK
-from worker.options import Method
-from worker.video.decoding import Frame
-from worker.video.format import StereoFormat
-from worker.video.sampling import ROUNDING_S
-from worker.video.timeline import Cue
+from stereoqc.metrics.grades import USUAL, Tolerances
+from stereoqc.metrics.temporal.burst import Burst
+from stereoqc.metrics.views import FULL, PUBLISHED, QUICK
+from stereoqc.worker.options import Method
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.sampling import ROUNDING_S
+from stereoqc.worker.video.timeline import Cue
 
 if TYPE_CHECKING:
-    from metrics.measure import Measurement
-    from metrics.temporal.tracks import Tracks
+    from stereoqc.metrics.measure import Measurement
+    from stereoqc.metrics.temporal.tracks import Tracks
 
 # The frames that wait or are being measured take no more than this, however many threads there are.
 QUEUE_BYTES = 300 * 2**20
@@ -111,7 +111,7 @@ def measure_frames(
 
 
 def _track(numbers: range, burst: Burst) -> TrackedBurst:
-    from metrics.temporal.tracks import follow_blocks  # loads numba
+    from stereoqc.metrics.temporal.tracks import follow_blocks  # loads numba
 
     return TrackedBurst(numbers, follow_blocks(burst))
 
@@ -125,9 +125,9 @@ def _measure(
     tolerances: Tolerances,
 ) -> MeasuredFrame:
     # Imported here so that numba loads while the first frames are decoded.
-    from metrics.measure import measure_pair
-    from metrics.published.measure import measure_as_published
-    from worker.video.views import extract_views
+    from stereoqc.metrics.measure import measure_pair
+    from stereoqc.metrics.published.measure import measure_as_published
+    from stereoqc.worker.video.views import extract_views
 
     cv2.setNumThreads(1)
     detail = {Method.PUBLISHED: PUBLISHED, Method.NEURAL: FULL}.get(method, QUICK if quick else FULL)
@@ -135,7 +135,7 @@ def _measure(
     if method == Method.PUBLISHED:
         measurement = measure_as_published(pair)
     elif method == Method.NEURAL:
-        from metrics.neural.measure import NEURAL  # no other method waits for onnxruntime to load
+        from stereoqc.metrics.neural.measure import NEURAL  # no other method waits for onnxruntime to load
 
         measurement = measure_pair(pair, estimators=NEURAL, tolerances=tolerances)
     elif search and detail == QUICK:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import av
 from av.stream import Disposition
 
-from worker.video.orientation import STEREO3D, VIEW_ID, side_data
+from stereoqc.worker.video.orientation import STEREO3D, VIEW_ID, side_data
 
 # The left picture, and the right one if there is one.
 Pictures = tuple[av.VideoFrame, av.VideoFrame | None]

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from worker.video.decoding import Decoder, Frame
-from worker.video.source import Reopen
+from stereoqc.worker.video.decoding import Decoder, Frame
+from stereoqc.worker.video.source import Reopen
 
 
 def frames_including(reopen: Reopen, frame_count: int, wanted: Sequence[int]) -> Iterator[Frame]:

@@ -7,8 +7,8 @@ import av
 import cv2
 import numpy as np
 
-from metrics.views import Floats
-from worker.video.orientation import Turn
+from stereoqc.metrics.views import Floats
+from stereoqc.worker.video.orientation import Turn
 
 _PLANAR_YUV = re.compile(r"yuv[ja]?4\d\dp(\d+le)?")
 _FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG

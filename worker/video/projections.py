@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from metrics.views import Mask, Size
-from worker.options import Projection
-from worker.video.format import Bounds, Circle, StereoFormat, eye_boxes, stretch_of
+from stereoqc.metrics.views import Mask, Size
+from stereoqc.worker.options import Projection
+from stereoqc.worker.video.format import Bounds, Circle, StereoFormat, eye_boxes, stretch_of
 
 INSCRIBED = Circle(0.5, 0.5, 0.5, 0.5)
 

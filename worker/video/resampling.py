@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from metrics.views import Floats, Size, size_of
-from worker.video.format import Box
+from stereoqc.metrics.views import Floats, Size, size_of
+from stereoqc.worker.video.format import Box
 
 _MARGIN = 4  # px around the needed area, for the filters
 

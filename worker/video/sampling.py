@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from worker.video.decoding import Frame
-from worker.video.timeline import Cue
+from stereoqc.worker.video.decoding import Frame
+from stereoqc.worker.video.timeline import Cue
 
 INTERVAL_S = 0.5
 PER_SHOT = 3

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from worker.video.timeline import LONGEST_FLASH_S, NEIGHBOURS, Step, Timeline, stands_out
+from stereoqc.worker.video.timeline import LONGEST_FLASH_S, NEIGHBOURS, Step, Timeline, stands_out
 
 SHORTEST_BLANK_SHOT_S = 0.2
 FAINT_CONTRAST = 4.0

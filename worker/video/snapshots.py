@@ -8,8 +8,8 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from worker.video.decoding import Frame, Reader
-from worker.video.orientation import Turn
+from stereoqc.worker.video.decoding import Frame, Reader
+from stereoqc.worker.video.orientation import Turn
 
 MAX_WIDTH, MAX_HEIGHT = 1024, 2048
 # Below this standard deviation, in levels, a frame is black, a card or the dark end of a fade.

@@ -13,19 +13,19 @@ from pathlib import Path
 
 import av
 
-from worker.options import Layout, Options, Projection, Squeeze
-from worker.video.container import NO_PICTURE, UnreadableError, is_photo, open_stream
-from worker.video.decoding import Decoder, Frame, Reader
-from worker.video.detection.choice import choose_format
-from worker.video.format import Snapshot, StereoFormat, stretch_of
-from worker.video.metadata.declared import Declared
-from worker.video.metadata.errors import MeshError
-from worker.video.metadata.reading import read_declared
-from worker.video.multiview import has_layers
-from worker.video.orientation import Turn, pixel_aspect, turn_of, without_stretch
-from worker.video.snapshots import BRIEF, THOROUGH, Greys, Samples, early_frames, spread_keyframes
-from worker.video.stills import Still
-from worker.video.two_files import TwoFiles, about_right_file
+from stereoqc.worker.options import Layout, Options, Projection, Squeeze
+from stereoqc.worker.video.container import NO_PICTURE, UnreadableError, is_photo, open_stream
+from stereoqc.worker.video.decoding import Decoder, Frame, Reader
+from stereoqc.worker.video.detection.choice import choose_format
+from stereoqc.worker.video.format import Snapshot, StereoFormat, stretch_of
+from stereoqc.worker.video.metadata.declared import Declared
+from stereoqc.worker.video.metadata.errors import MeshError
+from stereoqc.worker.video.metadata.reading import read_declared
+from stereoqc.worker.video.multiview import has_layers
+from stereoqc.worker.video.orientation import Turn, pixel_aspect, turn_of, without_stretch
+from stereoqc.worker.video.snapshots import BRIEF, THOROUGH, Greys, Samples, early_frames, spread_keyframes
+from stereoqc.worker.video.stills import Still
+from stereoqc.worker.video.two_files import TwoFiles, about_right_file
 
 _HDR_CURVES = {16: "PQ", 18: "HLG"}  # by FFmpeg's AVColorTransferCharacteristic
 

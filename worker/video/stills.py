@@ -5,9 +5,9 @@ from pathlib import Path
 
 import av
 
-from worker.video.container import NO_PICTURE, UnreadableError, check_size, input_of
-from worker.video.decoding import Frame, decode_alone, frame_step_s
-from worker.video.metadata.photos import second_view
+from stereoqc.worker.video.container import NO_PICTURE, UnreadableError, check_size, input_of
+from stereoqc.worker.video.decoding import Frame, decode_alone, frame_step_s
+from stereoqc.worker.video.metadata.photos import second_view
 
 
 class Still:

@@ -3,17 +3,17 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from metrics.catalog import metrics_of
-from metrics.channel import SWAPPED
-from metrics.conflicts.pooling import pool_conflicts
-from metrics.grades import GRADES, USUAL, Limits, Tolerances, grade_shot, limits_for, worst_grades
-from metrics.pooling import pool_regions, pool_shot, pool_video
-from metrics.regions import DEPTH_CONFLICT
-from worker.options import Method
-from worker.result import Result, Sample, Shot, Status
-from worker.video.format import StereoFormat
-from worker.video.lags import TimedShot
-from worker.video.measuring import MeasuredFrame
+from stereoqc.metrics.catalog import metrics_of
+from stereoqc.metrics.channel import SWAPPED
+from stereoqc.metrics.conflicts.pooling import pool_conflicts
+from stereoqc.metrics.grades import GRADES, USUAL, Limits, Tolerances, grade_shot, limits_for, worst_grades
+from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
+from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.worker.options import Method
+from stereoqc.worker.result import Result, Sample, Shot, Status
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.lags import TimedShot
+from stereoqc.worker.video.measuring import MeasuredFrame
 
 # Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
 IDENTICAL_SHARE = 0.9

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from statistics import median_low
 
-from worker.video.dissolves import DissolveFinder
-from worker.video.thumbnails import DIFFERENT, Thumbnail, difference, mismatch, palette_distance
+from stereoqc.worker.video.dissolves import DissolveFinder
+from stereoqc.worker.video.thumbnails import DIFFERENT, Thumbnail, difference, mismatch, palette_distance
 
 NEIGHBOURS = 4  # frames on each side that a cut must stand out from
 LONGEST_FLASH_S = 0.5

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from worker.video.container import UnreadableError, open_stream
-from worker.video.decoding import Decoder, Frame, Reader
+from stereoqc.worker.video.container import UnreadableError, open_stream
+from stereoqc.worker.video.decoding import Decoder, Frame, Reader
 
 
 class TwoFiles:

@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import av
 
-from metrics.views import FULL, Detail, Mask, Size, StereoPair, View, resized, size_of, size_within
-from worker.options import Projection
-from worker.video.container import UnreadableError
-from worker.video.format import StereoFormat, eye_boxes
-from worker.video.planes import Planes, planes_of
-from worker.video.projections import coverage, native_size, view_coordinates
-from worker.video.resampling import Resampler, plan_resampling
+from stereoqc.metrics.views import FULL, Detail, Mask, Size, StereoPair, View, resized, size_of, size_within
+from stereoqc.worker.options import Projection
+from stereoqc.worker.video.container import UnreadableError
+from stereoqc.worker.video.format import StereoFormat, eye_boxes
+from stereoqc.worker.video.planes import Planes, planes_of
+from stereoqc.worker.video.projections import coverage, native_size, view_coordinates
+from stereoqc.worker.video.resampling import Resampler, plan_resampling
 
 MIN_SIDE = 48  # px of a view
 MIN_COVERAGE = 0.01

@@ -9,13 +9,13 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from worker.settings import Settings
-from worker.youtube import formats
-from worker.youtube.details import VideoDetails
-from worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube import formats
+from stereoqc.worker.youtube.details import VideoDetails
+from stereoqc.worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
 
 if TYPE_CHECKING:
-    from worker.youtube.session import OnProgress, Session
+    from stereoqc.worker.youtube.session import OnProgress, Session
 
 Use = TypeVar("Use")
 
@@ -44,7 +44,7 @@ class Download:
 
 def probe(video_id: str, settings: Settings, on_progress: OnProgress | None = None) -> Offer:
     """What `fetch` would download, once a late byte of it has come. Raises YouTubeError as it does."""
-    from worker.youtube.transfer import request_byte
+    from stereoqc.worker.youtube.transfer import request_byte
 
     def sample(session: Session, stream: formats.Format, offer: Offer) -> Offer:
         request_byte(session, stream, int(offer.size * _LATE))
@@ -64,7 +64,7 @@ def fetch(
 
     Raises YouTubeError. `on_progress` gets the bytes done and the total; what it raises propagates.
     """
-    from worker.youtube.transfer import save
+    from stereoqc.worker.youtube.transfer import save
 
     def watch(done: int, total: int | None) -> None:
         if on_progress:
@@ -99,7 +99,7 @@ def _with_any_client(
     on_progress: OnProgress | None,
     use: Callable[[Session, formats.Format, Offer], Use],
 ) -> Use:
-    from worker.youtube.session import open_session
+    from stereoqc.worker.youtube.session import open_session
 
     clients = [name for name in settings.player_clients if not name.startswith("-")] or ["default"]
     errors: dict[str, YouTubeError] = {}
@@ -122,7 +122,7 @@ def _with_any_client(
 
 
 def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int]:
-    from worker.youtube.transfer import request_byte
+    from stereoqc.worker.youtube.transfer import request_byte
 
     if info.get("live_status") in ("is_live", "is_upcoming", "post_live"):
         raise YouTubeError(Trouble.UPCOMING, "It is a live stream whose recording is not ready yet.")

@@ -3,8 +3,8 @@
 import re
 from enum import StrEnum
 
-from worker.result import Reason, Status
-from worker.youtube.details import VideoDetails
+from stereoqc.worker.result import Reason, Status
+from stereoqc.worker.youtube.details import VideoDetails
 
 
 class Trouble(StrEnum):

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from worker.options import MAX_HOURS
-from worker.settings import Settings
-from worker.youtube.errors import Trouble, YouTubeError
+from stereoqc.worker.options import MAX_HOURS
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube.errors import Trouble, YouTubeError
 
 Format = dict[str, Any]  # as yt-dlp describes one
 

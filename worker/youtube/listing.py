@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qs, urlsplit
 
-from worker.settings import Settings
-from worker.youtube.errors import Trouble, YouTubeError
-from worker.youtube.urls import is_video_id
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube.errors import Trouble, YouTubeError
+from stereoqc.worker.youtube.urls import is_video_id
 
 if TYPE_CHECKING:
-    from worker.youtube.session import OnProgress, Session
+    from stereoqc.worker.youtube.session import OnProgress, Session
 
 _MOST_REDIRECTS = 3
 _NO_LIST = "YouTube has no list of videos at this URL. Check its spelling."
@@ -38,7 +38,7 @@ def list_videos(
     """
     from yt_dlp.utils import YoutubeDLError
 
-    from worker.youtube.session import LastPageRead, open_session
+    from stereoqc.worker.youtube.session import LastPageRead, open_session
 
     seen: set[str] = set()
     with open_session(settings, on_progress) as session:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from urllib.parse import unquote
 
-from worker.settings import Settings
+from stereoqc.worker.settings import Settings
 
 HIDDEN = "***"
 _CREDENTIALS = re.compile(r"(?<=://)\S+(?=@(?<!/@))")  # "/@" starts a channel's handle

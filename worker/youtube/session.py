@@ -16,11 +16,11 @@ from yt_dlp.networking import Response
 from yt_dlp.networking.exceptions import HTTPError, RequestError
 from yt_dlp.utils import DownloadCancelled, YoutubeDLError
 
-from worker.settings import Settings
-from worker.youtube.errors import Trouble, YouTubeError, recognise
-from worker.youtube.replies import PlayerReply, read_player_reply, without_shelves
-from worker.youtube.secrets import redact
-from worker.youtube.urls import watch_url
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube.errors import Trouble, YouTubeError, recognise
+from stereoqc.worker.youtube.replies import PlayerReply, read_player_reply, without_shelves
+from stereoqc.worker.youtube.secrets import redact
+from stereoqc.worker.youtube.urls import watch_url
 
 OnProgress = Callable[[int, int | None], None]
 

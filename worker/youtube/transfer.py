@@ -10,9 +10,9 @@ from yt_dlp.downloader.http import HttpFD
 from yt_dlp.networking import Request
 from yt_dlp.utils import YoutubeDLError, int_or_none, parse_http_range
 
-from worker.youtube.errors import Trouble, YouTubeError
-from worker.youtube.formats import Format
-from worker.youtube.session import Session
+from stereoqc.worker.youtube.errors import Trouble, YouTubeError
+from stereoqc.worker.youtube.formats import Format
+from stereoqc.worker.youtube.session import Session
 
 Answer = TypeVar("Answer")
 

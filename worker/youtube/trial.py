@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import chain, islice
 
-from worker.settings import Settings
-from worker.youtube.download import Offer, probe
-from worker.youtube.errors import Trouble, YouTubeError
-from worker.youtube.listing import list_videos
-from worker.youtube.urls import SEARCHES, search_url
+from stereoqc.worker.settings import Settings
+from stereoqc.worker.youtube.download import Offer, probe
+from stereoqc.worker.youtube.errors import Trouble, YouTubeError
+from stereoqc.worker.youtube.listing import list_videos
+from stereoqc.worker.youtube.urls import SEARCHES, search_url
 
 VIDEOS = 5  # a search also finds videos that are gone or are not stereo
 CONVINCING = 3  # so many flat, and none served, are the client's fault

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
 
-from scheduler.sources import VIDEO_SUFFIXES
+from stereoqc.scheduler.sources import VIDEO_SUFFIXES
 from stereoqc.study.encoding.folder import is_clip_of_a_set
 from stereoqc.study.errors import StudyError
-from worker.comparing.request import Clip
+from stereoqc.worker.comparing.request import Clip
 
 _SUFFIXES = VIDEO_SUFFIXES | {".y4m", ".nut"}  # in which labs keep raw video
 

@@ -9,8 +9,8 @@ import psutil
 
 from stereoqc.study.encoding.clips import Form, Shown, write_clip
 from stereoqc.study.encoding.folder import SetFolder
-from worker.copying.encoders import Encoder
-from worker.cores import usable_cores
+from stereoqc.worker.copying.encoders import Encoder
+from stereoqc.worker.cores import usable_cores
 
 _BYTES_A_PIXEL = 400  # twice what x264 takes with its look-ahead
 _REFRESH_S = 0.25

@@ -8,8 +8,8 @@ from stereoqc.study.encoding.folder import SetFolder, recipe_of
 from stereoqc.study.encoding.jobs import Job
 from stereoqc.study.encoding.source import Source
 from stereoqc.study.manifest import Pairing, Series, View
-from worker.copying.packing import packed_format
-from worker.options import Layout
+from stereoqc.worker.copying.packing import packed_format
+from stereoqc.worker.options import Layout
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metrics.reference.catalog import EYES, Quality
+from stereoqc.metrics.reference.catalog import EYES, Quality
 from stereoqc.study.errors import StudyError, Warn, some
 from stereoqc.study.evaluating.joining import Stimulus, columns_of, find_column, stimuli_named
 from stereoqc.study.sheets import Sheet, fold, is_missing, parse_number

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from metrics.reference.catalog import Quality
+from stereoqc.metrics.reference.catalog import Quality
 from stereoqc.study.errors import StudyError, Warn
 from stereoqc.study.evaluating.agreement import Estimate, lcc, rmse, srocc, varies
 from stereoqc.study.evaluating.columns import choose_metrics, read_metrics

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from metrics.reference.catalog import EYES
+from stereoqc.metrics.reference.catalog import EYES
 from stereoqc.study.errors import StudyError, Warn, some
 from stereoqc.study.evaluating.agreement import MIN_STIMULI, Estimate, lcc, mean, srocc, varies
 from stereoqc.study.evaluating.evaluation import Agreement, Evaluation, Predictor, flat

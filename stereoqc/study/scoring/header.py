@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 from statistics import median
 
-from scheduler.tables import Row
+from stereoqc.scheduler.tables import Row
 from stereoqc.study.errors import StudyError
 from stereoqc.study.scoring.columns import columns_for, find_roles, is_description
 from stereoqc.study.sheets import Sheet, column_letter, fold, is_missing, parse_number, read_rows

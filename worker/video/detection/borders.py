@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.video.detection.likeness import Grey
-from worker.video.format import Box
+from stereoqc.worker.video.detection.likeness import Grey
+from stereoqc.worker.video.format import Box
 
 _BLACK = 6
 _LIFTED_BLACK = 20  # limited-range black that was shown as full range

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from worker.options import Layout, Options, Projection, Squeeze
-from worker.video.container import UnreadableError
-from worker.video.detection.borders import find_content, find_picture
-from worker.video.detection.circles import find_circle, reconcile
-from worker.video.detection.cues import is_cubemap
-from worker.video.detection.decision import Decision, Source
-from worker.video.detection.likeness import Grey
-from worker.video.detection.names import Named, read_name
-from worker.video.detection.packing import choose_layout, is_packed, packed_area, split
-from worker.video.detection.shapes import choose_projection, choose_squeeze
-from worker.video.detection.sideways import is_sideways
-from worker.video.format import WHOLE, Bounds, Box, Circle, Snapshot, StereoFormat, Surround
-from worker.video.metadata.declared import Declared
+from stereoqc.worker.options import Layout, Options, Projection, Squeeze
+from stereoqc.worker.video.container import UnreadableError
+from stereoqc.worker.video.detection.borders import find_content, find_picture
+from stereoqc.worker.video.detection.circles import find_circle, reconcile
+from stereoqc.worker.video.detection.cues import is_cubemap
+from stereoqc.worker.video.detection.decision import Decision, Source
+from stereoqc.worker.video.detection.likeness import Grey
+from stereoqc.worker.video.detection.names import Named, read_name
+from stereoqc.worker.video.detection.packing import choose_layout, is_packed, packed_area, split
+from stereoqc.worker.video.detection.shapes import choose_projection, choose_squeeze
+from stereoqc.worker.video.detection.sideways import is_sideways
+from stereoqc.worker.video.format import WHOLE, Bounds, Box, Circle, Snapshot, StereoFormat, Surround
+from stereoqc.worker.video.metadata.declared import Declared
 
 _SMALLEST_SIDE = 16
 # Of the frame. A floating window, or a view that was shifted, leaves narrower bars in the same places.

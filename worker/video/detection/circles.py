@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.video.detection.likeness import Grey
-from worker.video.format import Circle
+from stereoqc.worker.video.detection.likeness import Grey
+from stereoqc.worker.video.format import Circle
 
 Floats = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.video.detection.likeness import Grey
+from stereoqc.worker.video.detection.likeness import Grey
 
 _SIDE = 192
 _FACE = 40

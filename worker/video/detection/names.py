@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import TypeVar
 
-from worker.options import Layout, Projection, Squeeze
+from stereoqc.worker.options import Layout, Projection, Squeeze
 
 T = TypeVar("T")
 

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from worker.options import Layout
-from worker.video.detection.borders import crop, find_content
-from worker.video.detection.decision import Decision, Source
-from worker.video.detection.likeness import Grey, Likeness, compare
-from worker.video.format import WHOLE, Box, Snapshot, eye_boxes
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.detection.borders import crop, find_content
+from stereoqc.worker.video.detection.decision import Decision, Source
+from stereoqc.worker.video.detection.likeness import Grey, Likeness, compare
+from stereoqc.worker.video.format import WHOLE, Box, Snapshot, eye_boxes
 
 _PACKING = {Layout.SBS: Layout.SBS, Layout.SBS_RL: Layout.SBS, Layout.TB: Layout.TB, Layout.TB_RL: Layout.TB}
 _MOST_FRAMES = 5

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from worker.options import Layout, Projection, Squeeze
-from worker.video.detection import cues
-from worker.video.detection.borders import crop, find_content, find_picture
-from worker.video.detection.decision import Decision, Source
-from worker.video.detection.likeness import Grey
-from worker.video.detection.packing import is_packed
-from worker.video.format import packing_stretch
+from stereoqc.worker.options import Layout, Projection, Squeeze
+from stereoqc.worker.video.detection import cues
+from stereoqc.worker.video.detection.borders import crop, find_content, find_picture
+from stereoqc.worker.video.detection.decision import Decision, Source
+from stereoqc.worker.video.detection.likeness import Grey
+from stereoqc.worker.video.detection.packing import is_packed
+from stereoqc.worker.video.format import packing_stretch
 
 _SURE = 1.5
 _OVERRULES = 3.5

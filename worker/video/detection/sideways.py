@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from worker.video.detection.likeness import Grey
+from stereoqc.worker.video.detection.likeness import Grey
 
 _SIDE = 256
 _MOST_FRAMES = 3

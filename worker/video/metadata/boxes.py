@@ -4,10 +4,15 @@ import struct
 from fractions import Fraction
 from pathlib import Path
 
-from worker.video.metadata import matroska
-from worker.video.metadata.mp4 import PARENTS, SAMPLE_ENTRY_HEADER, SAMPLE_LIST_HEADER, SAMPLE_LIST_PATH
-from worker.video.metadata.spherical import NO_POSE, Pose
-from worker.video.metadata.tree import Node, Tree, box_header, element_header
+from stereoqc.worker.video.metadata import matroska
+from stereoqc.worker.video.metadata.mp4 import (
+    PARENTS,
+    SAMPLE_ENTRY_HEADER,
+    SAMPLE_LIST_HEADER,
+    SAMPLE_LIST_PATH,
+)
+from stereoqc.worker.video.metadata.spherical import NO_POSE, Pose
+from stereoqc.worker.video.metadata.tree import Node, Tree, box_header, element_header
 
 _BOX_HEADER = 8
 _COME_LAST = (b"clap", b"pasp", b"btrt")  # in a sample entry

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from worker.options import Layout, Projection, Squeeze
-from worker.video.metadata.errors import DamageError
+from stereoqc.worker.options import Layout, Projection, Squeeze
+from stereoqc.worker.video.metadata.errors import DamageError
 
 if TYPE_CHECKING:
-    from worker.video.format import Bounds
-    from worker.video.metadata.mesh import Mesh
+    from stereoqc.worker.video.format import Bounds
+    from stereoqc.worker.video.metadata.mesh import Mesh
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The two ways in which reading metadata ends badly."""
 
-from worker.video.container import UnreadableError
+from stereoqc.worker.video.container import UnreadableError
 
 
 class MetadataError(UnreadableError):

@@ -2,10 +2,10 @@
 
 from typing import BinaryIO
 
-from worker.options import Layout
-from worker.video.metadata import spherical
-from worker.video.metadata.declared import Declared, combine, guarded, unsupported
-from worker.video.metadata.tree import Node, Tree, element_header, unpack
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.metadata import spherical
+from stereoqc.worker.video.metadata.declared import Declared, combine, guarded, unsupported
+from stereoqc.worker.video.metadata.tree import Node, Tree, element_header, unpack
 
 SEGMENT, TRACKS, TRACK, TRACK_TYPE, VIDEO = map(bytes.fromhex, ["18538067", "1654ae6b", "ae", "83", "e0"])
 STEREO_MODE, PROJECTION, KIND, PRIVATE = map(bytes.fromhex, ["53b8", "7670", "7671", "7672"])

@@ -9,9 +9,9 @@ import zlib
 
 import numpy as np
 
-from worker.video.metadata.errors import DamageError, MeshError, past_limit
-from worker.video.metadata.mesh import Mesh
-from worker.video.metadata.tree import Tree, box_header, unpack
+from stereoqc.worker.video.metadata.errors import DamageError, MeshError, past_limit
+from stereoqc.worker.video.metadata.mesh import Mesh
+from stereoqc.worker.video.metadata.tree import Tree, box_header, unpack
 
 MAX_INFLATED_BYTES = 16 * 2**20
 MAX_COORDINATES = 500_000

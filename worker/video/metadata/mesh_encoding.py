@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from worker.video.metadata.boxes import box
-from worker.video.metadata.mesh import Mesh
-from worker.video.metadata.mesh_decoding import TRIANGLES, VIDEO_TEXTURE
+from stereoqc.worker.video.metadata.boxes import box
+from stereoqc.worker.video.metadata.mesh import Mesh
+from stereoqc.worker.video.metadata.mesh_decoding import TRIANGLES, VIDEO_TEXTURE
 
 
 def encode_meshes(meshes: Sequence[Mesh]) -> bytes:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import BinaryIO
 
-from metrics.views import Size
-from worker.options import Layout, Projection
-from worker.video.metadata import spherical
-from worker.video.metadata.declared import Declared, combine, guarded, unsupported
-from worker.video.metadata.statement import MP4_UUID, read_statement
-from worker.video.metadata.tree import Node, Tree, box_header, unpack
-from worker.video.metadata.xmp import spherical_v1
+from stereoqc.metrics.views import Size
+from stereoqc.worker.options import Layout, Projection
+from stereoqc.worker.video.metadata import spherical
+from stereoqc.worker.video.metadata.declared import Declared, combine, guarded, unsupported
+from stereoqc.worker.video.metadata.statement import MP4_UUID, read_statement
+from stereoqc.worker.video.metadata.tree import Node, Tree, box_header, unpack
+from stereoqc.worker.video.metadata.xmp import spherical_v1
 
 PARENTS = dict.fromkeys(b"moov trak mdia minf stbl sv3d proj vexu eyes pack".split(), 0)
 SAMPLE_LIST_PATH = (b"mdia", b"minf", b"stbl", b"stsd")

@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from worker.options import Layout, Projection
-from worker.video.metadata.declared import Declared, combine, guarded
-from worker.video.metadata.errors import DamageError, MetadataError, past_limit
-from worker.video.metadata.tree import unpack
-from worker.video.metadata.xmp import MAX_XML_BYTES, panorama, properties
+from stereoqc.worker.options import Layout, Projection
+from stereoqc.worker.video.metadata.declared import Declared, combine, guarded
+from stereoqc.worker.video.metadata.errors import DamageError, MetadataError, past_limit
+from stereoqc.worker.video.metadata.tree import unpack
+from stereoqc.worker.video.metadata.xmp import MAX_XML_BYTES, panorama, properties
 
 MAX_SEGMENTS = 10_000
 MAX_SECOND_VIEW_BYTES = 128 * 2**20

@@ -16,16 +16,16 @@ from pathlib import Path
 
 import av
 
-from worker.options import Layout
-from worker.video.container import is_photo
-from worker.video.metadata.declared import Declared, combine, guarded, unsupported
-from worker.video.metadata.matroska import read_matroska
-from worker.video.metadata.mp4 import read_mp4
-from worker.video.metadata.photos import read_jpeg
-from worker.video.metadata.statement import MATROSKA_TAG, read_photo_statement, read_statement
-from worker.video.metadata.tree import unpack
-from worker.video.metadata.xmp import spherical_v1
-from worker.video.orientation import STEREO3D, VIEW_ID, side_data
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.container import is_photo
+from stereoqc.worker.video.metadata.declared import Declared, combine, guarded, unsupported
+from stereoqc.worker.video.metadata.matroska import read_matroska
+from stereoqc.worker.video.metadata.mp4 import read_mp4
+from stereoqc.worker.video.metadata.photos import read_jpeg
+from stereoqc.worker.video.metadata.statement import MATROSKA_TAG, read_photo_statement, read_statement
+from stereoqc.worker.video.metadata.tree import unpack
+from stereoqc.worker.video.metadata.xmp import spherical_v1
+from stereoqc.worker.video.orientation import STEREO3D, VIEW_ID, side_data
 
 # By FFmpeg's AVStereo3DType.
 PACKINGS = {1: (Layout.SBS, Layout.SBS_RL), 2: (Layout.TB, Layout.TB_RL), 5: (Layout.SBS, Layout.SBS_RL)}

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from worker.options import Layout, Projection
-from worker.video.format import Bounds
-from worker.video.metadata.declared import Declared
-from worker.video.metadata.errors import DamageError
-from worker.video.metadata.mesh_decoding import decode_meshes, has_right_checksum
-from worker.video.metadata.tree import unpack
+from stereoqc.worker.options import Layout, Projection
+from stereoqc.worker.video.format import Bounds
+from stereoqc.worker.video.metadata.declared import Declared
+from stereoqc.worker.video.metadata.errors import DamageError
+from stereoqc.worker.video.metadata.mesh_decoding import decode_meshes, has_right_checksum
+from stereoqc.worker.video.metadata.tree import unpack
 
 WIDEST_180_DEG = 270
 # A crop this far to the side states a compass heading: the lenses still look at the picture's middle.

@@ -10,11 +10,11 @@ import re
 from dataclasses import replace
 from typing import BinaryIO
 
-from metrics.views import Size
-from worker.options import FOV_RANGE, Layout, Projection, Squeeze
-from worker.video.format import StereoFormat
-from worker.video.metadata.declared import Declared, guarded
-from worker.video.metadata.xmp import panorama, properties
+from stereoqc.metrics.views import Size
+from stereoqc.worker.options import FOV_RANGE, Layout, Projection, Squeeze
+from stereoqc.worker.video.format import StereoFormat
+from stereoqc.worker.video.metadata.declared import Declared, guarded
+from stereoqc.worker.video.metadata.xmp import panorama, properties
 
 MATROSKA_TAG = "STEREOQC_FORMAT"
 MP4_UUID = bytes.fromhex("6f1d0c5ab7e34c2f9a5873d1c40e8b26")

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from worker.video.metadata.errors import DamageError, past_limit
+from stereoqc.worker.video.metadata.errors import DamageError, past_limit
 
 MAX_DEPTH = 16
 MAX_NODES = 100_000

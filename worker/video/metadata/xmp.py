@@ -7,10 +7,10 @@ of a .vr.jpg) and MAX_XML_ELEMENTS.
 from dataclasses import replace
 from xml.parsers import expat
 
-from worker.options import Layout
-from worker.video.metadata.declared import Declared, combine, guarded
-from worker.video.metadata.errors import DamageError, past_limit
-from worker.video.metadata.spherical import cropped_sphere
+from stereoqc.worker.options import Layout
+from stereoqc.worker.video.metadata.declared import Declared, combine, guarded
+from stereoqc.worker.video.metadata.errors import DamageError, past_limit
+from stereoqc.worker.video.metadata.spherical import cropped_sphere
 
 MAX_XML_BYTES = 64 * 2**20
 MAX_XML_ELEMENTS = 100_000
