@@ -30,7 +30,7 @@ run: .venv/.installed
 	@set -e; \
 	if [ "$$SOURCE" = demo ]; then \
 		unset STEREOQC_DATABASE_URL STEREOQC_BROKER_URL; \
-		STEREOQC_HOME="$$($(BIN)/python -c 'from stereoqc.worker.settings import Settings; print(Settings().home / "demo")')"; \
+		STEREOQC_HOME="$$($(BIN)/python -c 'from stereoqc.settings import Settings; print(Settings().home / "demo")')"; \
 		export STEREOQC_HOME; \
 	fi; \
 	case "$$SOURCE" in "~/"*) SOURCE="$$HOME/$${SOURCE#??}";; esac; \

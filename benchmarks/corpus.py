@@ -15,8 +15,8 @@ from stereoqc.metrics.catalog import METRICS, METRICS_VERSION
 from stereoqc.metrics.grades import grade_shot, limits_for, worst_grades
 from stereoqc.metrics.pooling import pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
-from stereoqc.worker.result import regions_to_json
-from stereoqc.worker.youtube.urls import watch_url
+from stereoqc.result import regions_to_json
+from stereoqc.youtube.urls import watch_url
 
 TYPICAL = {
     "depth_budget": 3.0,

@@ -21,8 +21,8 @@ import stereoqc
 from stereoqc.scheduler.demo.camera import equirect180
 from stereoqc.scheduler.demo.faults import Faults
 from stereoqc.scheduler.demo.footage import Shot, render_shots, write_video
-from stereoqc.worker.copying.encoders import MUXERS, Picture, add_video, choose_encoder
-from stereoqc.worker.copying.unpacking import planar_format
+from stereoqc.video.writing.encoders import MUXERS, Picture, add_video, choose_encoder
+from stereoqc.video.writing.unpacking import planar_format
 
 FAULTS = Faults(rotation=1.5, vertical_shift=8, tint=(16, 0, -16))
 

@@ -14,9 +14,9 @@ import numpy as np
 from stereoqc.metrics.alignment import align
 from stereoqc.metrics.published.measure import standard_pair
 from stereoqc.metrics.views import PUBLISHED, size_of
-from stereoqc.worker.options import Layout, Options, Projection, Squeeze
-from stereoqc.worker.video.source import open_source
-from stereoqc.worker.video.views import extract_views
+from stereoqc.options import Layout, Options, Projection, Squeeze
+from stereoqc.video.source import open_source
+from stereoqc.video.views import extract_views
 
 
 def mean_difference(photo: Path, options: Options, interpolate: bool) -> dict[str, float | None]:

@@ -12,13 +12,13 @@ from stereoqc.metrics.alignment import align
 from stereoqc.metrics.regions import Box
 from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import FULL, Detail, StereoPair
+from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.scheduler.demo.camera import equirect180, pinhole
 from stereoqc.scheduler.demo.render import render_pair
 from stereoqc.scheduler.demo.scene import make_scene
 from stereoqc.scheduler.demo.titles import BLACK, WHITE, Color, caption, lettering, logo, overlaid
-from stereoqc.worker.options import Layout, Projection, Squeeze
-from stereoqc.worker.video.format import StereoFormat
-from stereoqc.worker.video.views import extract_views
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.views import extract_views
 
 KINDS = ("caption", "translucent", "text", "outlined", "logo")
 WORDS = "The morning we left Harbour Island, DAY 12 NEWS Episode 4 with quiet voices Subscribe TOKYO walk"

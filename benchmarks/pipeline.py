@@ -20,17 +20,17 @@ from pathlib import Path
 import psutil
 import redis
 
+from stereoqc.analysis.steps import analyze_file
 from stereoqc.db import queue, schema
 from stereoqc.db.corpus import Candidate, set_limit
 from stereoqc.db.listings import Finding, Listing, add_findings, add_listings
 from stereoqc.db.status import read_status
+from stereoqc.options import Options
 from stereoqc.scheduler.dispatcher import WINDOW
-from stereoqc.worker.analysis import analyze_file
-from stereoqc.worker.options import Options
+from stereoqc.settings import Settings
 from stereoqc.worker.services import open_services
-from stereoqc.worker.settings import Settings
-from stereoqc.worker.youtube.download import fetch
-from stereoqc.worker.youtube.urls import SEARCHES, search_url, watch_url
+from stereoqc.youtube.download import fetch
+from stereoqc.youtube.urls import SEARCHES, search_url, watch_url
 from tests.media import Shot, write_clip
 from tests.pipeline.processes import COMMAND, running_slot, select, stereoqc, wait_for
 from tests.youtube.standin import CLIENTS, StandIn, Stream

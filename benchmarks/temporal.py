@@ -18,12 +18,12 @@ import numpy as np
 
 import stereoqc
 from stereoqc.metrics.views import Detail
+from stereoqc.options import Options
 from stereoqc.scheduler.demo.camera import equirect180, pinhole, turn
 from stereoqc.scheduler.demo.faults import Faults
 from stereoqc.scheduler.demo.footage import Shot, render_shots, write_video
-from stereoqc.worker.options import Options
-from stereoqc.worker.video.source import open_source
-from stereoqc.worker.video.views import extract_views
+from stereoqc.video.source import open_source
+from stereoqc.video.views import extract_views
 
 FPS = 30
 TOLERANCE = 0.1  # frames

@@ -7,8 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from stereoqc.worker.settings import load_settings
-from stereoqc.worker.youtube.download import fetch
+from stereoqc.settings import load_settings
+from stereoqc.youtube.download import fetch
 from tests.youtube.standin import StandIn
 
 VIDEOS = 50

@@ -11,6 +11,7 @@ from typing import IO
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
+from stereoqc.cores import default_slots, usable_cores
 from stereoqc.db import leases, queue
 from stereoqc.db.embedded.locks import try_lock
 from stereoqc.db.embedded.servers import uninterrupted
@@ -18,7 +19,6 @@ from stereoqc.db.errors import ServiceError
 from stereoqc.db.status import read_status
 from stereoqc.scheduler.dispatcher import TICK_SECONDS, Dispatcher
 from stereoqc.scheduler.local_worker import LocalWorker
-from stereoqc.worker.cores import default_slots, usable_cores
 from stereoqc.worker.downloads import sweep
 from stereoqc.worker.services import Services
 

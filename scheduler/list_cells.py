@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from stereoqc.scheduler.sources import DEMO, PHOTO_SUFFIXES, VIDEO_SUFFIXES
 from stereoqc.scheduler.youtube_sources import YOUTUBE, is_remote
-from stereoqc.worker.youtube import urls
+from stereoqc.youtube import urls
 
 LIST_SUFFIXES = {".txt", ".csv", ".tsv"}
 

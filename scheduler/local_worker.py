@@ -14,7 +14,7 @@ import psutil
 from stereoqc.db.disk import require_room
 from stereoqc.db.embedded.daemon import last_line, trim_log
 from stereoqc.db.errors import ServiceError
-from stereoqc.worker.settings import Settings
+from stereoqc.settings import Settings
 from stereoqc.worker.watchdog import DEAF_SECONDS
 
 STOP_SECONDS = 3

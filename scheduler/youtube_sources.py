@@ -4,7 +4,7 @@ from stereoqc.db.corpus import Candidate
 from stereoqc.db.listings import Listing
 from stereoqc.db.text import storable
 from stereoqc.scheduler.sources import SourceError
-from stereoqc.worker.youtube import urls
+from stereoqc.youtube import urls
 
 YOUTUBE = "youtube"
 LONGEST_URL = 2000  # an index holds little more

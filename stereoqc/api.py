@@ -5,15 +5,15 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stereoqc.analysis.steps import OnProgress, OnStage
 from stereoqc.inputs import analyze_input
 from stereoqc.limits import read_limits
 from stereoqc.metrics.neural.runtime import check_runtime
 from stereoqc.metrics.reference.catalog import parse_qualities
-from stereoqc.worker.analysis import OnProgress, OnStage
+from stereoqc.options import Layout, Method, Options, Projection, Sampling, Squeeze
+from stereoqc.result import Result
 from stereoqc.worker.comparing.request import Clip, Request
 from stereoqc.worker.correction.repairs import check_crf, parse_repairs
-from stereoqc.worker.options import Layout, Method, Options, Projection, Sampling, Squeeze
-from stereoqc.worker.result import Result
 
 if TYPE_CHECKING:
     from stereoqc.worker.comparing.comparison import Comparison

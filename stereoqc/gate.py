@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.grades import GRADES, HALF_WIDTHS, Tolerances
 from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.options import Projection
 from stereoqc.report.video_advice import ADVICE
-from stereoqc.worker.options import Projection
-from stereoqc.worker.result import Result, Shot
+from stereoqc.result import Result, Shot
 
 _SWAP_FIRST = "Swapped views reverse the parallax. Settle the eye order, and then check again."
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from stereoqc.analysis.steps import OnProgress, analyze_file
 from stereoqc.metrics.grades import USUAL, Tolerances
-from stereoqc.worker.analysis import OnProgress, analyze_file
-from stereoqc.worker.options import Options
-from stereoqc.worker.result import Reason, Result, Status
-from stereoqc.worker.youtube import urls
+from stereoqc.options import Options
+from stereoqc.result import Reason, Result, Status
+from stereoqc.youtube import urls
 
 
 def analyze_input(
@@ -42,10 +42,10 @@ def analyze_input(
         return Result(source, Status.FAILED, Reason.UNREADABLE, _no_video(source), method=options.method)
 
     # Imported late, so that measuring a file neither waits for them nor depends on the settings.
-    from stereoqc.worker.settings import load_settings
-    from stereoqc.worker.youtube.download import fetch
-    from stereoqc.worker.youtube.errors import YouTubeError
-    from stereoqc.worker.youtube.temporary import temporary_folder
+    from stereoqc.settings import load_settings
+    from stereoqc.youtube.download import fetch
+    from stereoqc.youtube.errors import YouTubeError
+    from stereoqc.youtube.temporary import temporary_folder
 
     settings = load_settings()
     try:

@@ -2,7 +2,7 @@
 
 from stereoqc.metrics.catalog import Metric, metrics_of
 from stereoqc.metrics.regions import Box
-from stereoqc.worker.result import Result
+from stereoqc.result import Result
 
 SHORT_UNITS = {
     "% of width": "% w",

@@ -12,14 +12,14 @@ from numpy.random import Generator
 
 from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import PUBLISHED
+from stereoqc.options import Options, Projection, Squeeze
 from stereoqc.scheduler.demo.camera import pinhole
 from stereoqc.scheduler.demo.render import render_pair
 from stereoqc.scheduler.demo.scene import make_scene
-from stereoqc.worker.options import Options, Projection, Squeeze
-from stereoqc.worker.video.container import UnreadableError
-from stereoqc.worker.video.detection.choice import NotStereoError
-from stereoqc.worker.video.source import open_source
-from stereoqc.worker.video.views import extract_views
+from stereoqc.video.container import UnreadableError
+from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.source import open_source
+from stereoqc.video.views import extract_views
 from training.collage import collage
 from training.distortions import Pixels, to_pixels
 

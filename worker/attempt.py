@@ -17,11 +17,11 @@ from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from stereoqc.db import leases, schema
 from stereoqc.db.connection import Lock, explain, first_line, is_away, is_disk_full, take_lock
 from stereoqc.db.disk import is_full
+from stereoqc.result import Reason, Result, Status
+from stereoqc.settings import Settings
 from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
-from stereoqc.worker.result import Reason, Result, Status
-from stereoqc.worker.settings import Settings
 from stereoqc.worker.storage import options_from_json, store_result
-from stereoqc.worker.youtube.secrets import redact
+from stereoqc.youtube.secrets import redact
 
 log = logging.getLogger(__name__)
 log.setLevel(logging.INFO)  # Celery itself is kept to warnings
@@ -43,7 +43,7 @@ class Attempt:
         log.info("%s: %s", self.label, redact(news, self.settings))
 
     def measure(self, path: Path) -> Result:
-        from stereoqc.worker.analysis import analyze_file  # heavy, and of no use to Celery's main process
+        from stereoqc.analysis.steps import analyze_file  # heavy, and of no use to Celery's main process
 
         return analyze_file(
             path,

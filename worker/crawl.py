@@ -9,16 +9,16 @@ from stereoqc.db import leases, pauses, refusals
 from stereoqc.db.corpus import Candidate
 from stereoqc.db.listings import Finding, add_findings
 from stereoqc.db.pauses import Cause
+from stereoqc.result import Status
 from stereoqc.worker import downloads, policy
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.policy import Decision, Ending
-from stereoqc.worker.result import Status
 from stereoqc.worker.storage import known_details, store_details
-from stereoqc.worker.youtube.download import Offer, fetch
-from stereoqc.worker.youtube.errors import Trouble, YouTubeError
-from stereoqc.worker.youtube.listing import Found, list_videos
-from stereoqc.worker.youtube.trial import CONVINCING, try_youtube
-from stereoqc.worker.youtube.urls import watch_url
+from stereoqc.youtube.download import Offer, fetch
+from stereoqc.youtube.errors import Trouble, YouTubeError
+from stereoqc.youtube.listing import Found, list_videos
+from stereoqc.youtube.trial import CONVINCING, try_youtube
+from stereoqc.youtube.urls import watch_url
 
 
 def read_listing(attempt: Attempt) -> None:

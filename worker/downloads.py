@@ -15,7 +15,7 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from stereoqc.db import queue
-from stereoqc.worker.settings import Settings
+from stereoqc.settings import Settings
 
 log = logging.getLogger(__name__)
 

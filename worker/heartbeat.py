@@ -11,7 +11,7 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from stereoqc.db import leases
-from stereoqc.worker.settings import Settings
+from stereoqc.settings import Settings
 
 log = logging.getLogger(__name__)
 

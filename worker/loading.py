@@ -9,7 +9,7 @@ from sqlalchemy import Connection, RowMapping, Table, select
 from stereoqc.db.models import SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.regions import Region
-from stereoqc.worker.result import Evidence, Picture, Result, Sample, Shot, Status
+from stereoqc.result import Evidence, Picture, Result, Sample, Shot, Status
 
 
 def load_result(connection: Connection, video_id: int) -> Result:

@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 from stereoqc.db import files
+from stereoqc.result import Status
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.fingerprint import Fingerprint, look_at
-from stereoqc.worker.result import Status
 
 FRESH_SECONDS = 5  # no result is stored until its file has been left alone for this long
 REST_SECONDS = 10  # likewise for a file that was seen to change, as a download can stall

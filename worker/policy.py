@@ -9,8 +9,8 @@ from enum import Enum, auto
 
 from stereoqc.db.pauses import Cause
 from stereoqc.db.refusals import Crawl, Job
-from stereoqc.worker.youtube.errors import DoesNotFitError, Trouble, YouTubeError
-from stereoqc.worker.youtube.trial import Verdict
+from stereoqc.youtube.errors import DoesNotFitError, Trouble, YouTubeError
+from stereoqc.youtube.trial import Verdict
 
 # Were a fifth of all results flat, a sound client would be suspected once in 500,000 videos.
 STREAK = 8

@@ -15,14 +15,14 @@ from celery import signals
 from celery.exceptions import SecurityWarning
 from sqlalchemy.exc import DBAPIError
 
+from stereoqc.cores import threads_per_slot, usable_cores
 from stereoqc.db import files, schema
 from stereoqc.db.connection import corpus_identity
 from stereoqc.db.errors import CorpusBehindError, ServiceError
+from stereoqc.settings import Settings, load_settings
 from stereoqc.worker.celery_app import create_app
-from stereoqc.worker.cores import threads_per_slot, usable_cores
 from stereoqc.worker.downloads import keep_sweeping
 from stereoqc.worker.services import Services, open_services, require_corpus
-from stereoqc.worker.settings import Settings, load_settings
 from stereoqc.worker.watchdog import keep_watch
 
 log = logging.getLogger("stereoqc.worker.service")

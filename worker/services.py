@@ -14,7 +14,7 @@ from stereoqc.db import schema
 from stereoqc.db.connection import connect, corpus_identity, explain
 from stereoqc.db.disk import require_room
 from stereoqc.db.errors import ServiceError
-from stereoqc.worker.settings import Settings
+from stereoqc.settings import Settings
 
 if TYPE_CHECKING:
     from stereoqc.db.embedded.servers import Servers

@@ -11,9 +11,9 @@ from stereoqc.db import leases
 from stereoqc.db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
 from stereoqc.db.text import storable
 from stereoqc.metrics.catalog import Values
-from stereoqc.worker.options import Options
-from stereoqc.worker.result import Evidence, Result, Shot, Status, regions_to_json
-from stereoqc.worker.youtube.details import VideoDetails
+from stereoqc.options import Options
+from stereoqc.result import Evidence, Result, Shot, Status, regions_to_json
+from stereoqc.youtube.details import VideoDetails
 
 
 def options_to_json(options: Options) -> dict[str, Any]:

@@ -14,12 +14,12 @@ from stereoqc.db import leases, schema
 from stereoqc.db.connection import connect, explain
 from stereoqc.db.disk import is_out_of_room
 from stereoqc.db.errors import MisfitError, ServiceError
+from stereoqc.settings import Settings, load_settings
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.celery_app import TASK
 from stereoqc.worker.crawl import download_and_measure, read_listing
 from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
 from stereoqc.worker.local_files import measure_file
-from stereoqc.worker.settings import Settings, load_settings
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +81,7 @@ def _claim(engine: Engine, job_id: int, worker: str, settings: Settings) -> leas
         if not leases.is_remote(connection, job_id):
             return leases.claim(connection, *terms)
     # Loading yt-dlp after taking the turn would push this request up against the next worker's.
-    import_module("stereoqc.worker.youtube.session")
+    import_module("stereoqc.youtube.session")
     with engine.begin() as connection:
         return leases.claim_remote(connection, *terms, settings.request_interval)
 

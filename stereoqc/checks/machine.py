@@ -9,9 +9,9 @@ from stereoqc.db.embedded.programs import Program, find_broker
 from stereoqc.db.errors import ServiceError
 from stereoqc.db.pauses import read_pause
 from stereoqc.db.schema import require_fit
+from stereoqc.settings import Settings
 from stereoqc.worker import services
-from stereoqc.worker.settings import Settings
-from stereoqc.worker.youtube.formats import GB
+from stereoqc.youtube.formats import GB
 
 DECODERS = {"H.264": "h264", "HEVC": "hevc", "VP9": "vp9", "AV1": "libdav1d"}
 

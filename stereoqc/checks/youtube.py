@@ -7,9 +7,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from stereoqc.db.errors import ServiceError
-from stereoqc.worker.settings import Settings
-from stereoqc.worker.youtube.errors import Trouble
-from stereoqc.worker.youtube.trial import Verdict, try_youtube
+from stereoqc.settings import Settings
+from stereoqc.youtube.errors import Trouble
+from stereoqc.youtube.trial import Verdict, try_youtube
 
 REFUSALS = {  # the error itself says what to do
     Trouble.BLOCKED: "Blocked.",

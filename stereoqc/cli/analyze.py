@@ -27,10 +27,10 @@ from stereoqc.cli.terminal import fail, printable, say, stderr, stdout, warn
 from stereoqc.db.errors import ServiceError
 from stereoqc.gate import Offence, offences
 from stereoqc.metrics.grades import Tolerances
+from stereoqc.options import Options
 from stereoqc.report.video_file import check_target, write_whole
-from stereoqc.worker.options import Options
-from stereoqc.worker.result import Reason, Result, Status
-from stereoqc.worker.youtube.urls import video_id, watch_url
+from stereoqc.result import Reason, Result, Status
+from stereoqc.youtube.urls import video_id, watch_url
 
 if TYPE_CHECKING:
     from stereoqc.report.video import Details

@@ -19,9 +19,9 @@ from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, stdout, warn
 from stereoqc.metrics.reference.catalog import Quality, parse_qualities
+from stereoqc.options import Layout, Method, Options, Sampling
 from stereoqc.worker.comparing.request import Clip, CompareError, Request
-from stereoqc.worker.options import Layout, Method, Options, Sampling
-from stereoqc.worker.youtube.urls import is_url
+from stereoqc.youtube.urls import is_url
 
 MANY = "Many clips"
 

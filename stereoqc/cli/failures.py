@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stereoqc.cli.terminal import printable
-from stereoqc.worker.result import Reason
+from stereoqc.result import Reason
 
 if TYPE_CHECKING:
     from stereoqc.db.failures import FailureGroup

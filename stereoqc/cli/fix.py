@@ -20,9 +20,9 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, stdout, warn
+from stereoqc.options import Options
 from stereoqc.worker.correction.repairs import FixError, Repair, check_crf, parse_repairs
-from stereoqc.worker.options import Options
-from stereoqc.worker.youtube.urls import is_url
+from stereoqc.youtube.urls import is_url
 
 
 def fix(

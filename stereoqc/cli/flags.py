@@ -9,7 +9,7 @@ from stereoqc.cli.terminal import fail, printable
 from stereoqc.limits import read_limits
 from stereoqc.metrics.grades import Tolerances
 from stereoqc.metrics.neural.runtime import check_runtime
-from stereoqc.worker.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, Sampling, Squeeze
+from stereoqc.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, Sampling, Squeeze
 
 PANEL = "Reading and measuring"
 

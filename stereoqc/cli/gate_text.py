@@ -10,7 +10,7 @@ from stereoqc.cli.terminal import printable
 from stereoqc.gate import Offence
 from stereoqc.labels import clock
 from stereoqc.report.video_advice import ADVICE
-from stereoqc.worker.result import Result
+from stereoqc.result import Result
 
 UNITS = {"0 to 1": "", "8-bit levels": " levels"}
 

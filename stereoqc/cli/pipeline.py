@@ -15,7 +15,7 @@ from stereoqc.cli.flags import (
     options_from_flags,
 )
 from stereoqc.cli.terminal import printable, say
-from stereoqc.worker.options import Options
+from stereoqc.options import Options
 
 Sources = Annotated[
     list[str] | None,
@@ -142,7 +142,7 @@ def worker(concurrency: Slots = None) -> None:
     """Measure the videos that a scheduler hands out, until stopped."""
     _require_unix()
     from stereoqc.cli.session import choose_settings, ending_cleanly
-    from stereoqc.worker.cores import default_slots, usable_cores
+    from stereoqc.cores import default_slots, usable_cores
     from stereoqc.worker.service import serve
 
     with ending_cleanly():

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stereoqc.worker.options import Method
+from stereoqc.options import Method
 
 
 def report(

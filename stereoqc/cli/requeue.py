@@ -10,8 +10,8 @@ import typer
 from stereoqc.cli.failures import Reasons, counted
 from stereoqc.cli.terminal import printable, say
 from stereoqc.metrics.catalog import METRICS_VERSION
-from stereoqc.worker.result import Status
-from stereoqc.worker.youtube import urls
+from stereoqc.result import Status
+from stereoqc.youtube import urls
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection

@@ -15,8 +15,8 @@ from stereoqc.db import schema
 from stereoqc.db.disk import is_out_of_room
 from stereoqc.db.errors import ServiceError
 from stereoqc.scheduler.sources import DEMO
+from stereoqc.settings import Settings, default_home, load_settings
 from stereoqc.worker.services import Services, open_services
-from stereoqc.worker.settings import Settings, default_home, load_settings
 
 IN_USE = "in-use"  # a file in a home that videos were added to, and that was not merely looked at
 

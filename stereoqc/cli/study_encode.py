@@ -20,10 +20,10 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, warn
+from stereoqc.options import Options
 from stereoqc.study.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
 from stereoqc.study.errors import StudyError
 from stereoqc.study.manifest import MANIFEST, VIEWS
-from stereoqc.worker.options import Options
 
 if TYPE_CHECKING:
     from stereoqc.study.encoding.listing import Listing

@@ -13,7 +13,7 @@ from stereoqc.report.folder import page_of
 from stereoqc.report.study_charts import DEPTH_CLASSES, PERCENTILE_LINES, TREND_LINES
 from stereoqc.report.study_data import ARTIFACTS, Study
 from stereoqc.report.trends import Row, counts_for
-from stereoqc.worker.result import Result
+from stereoqc.result import Result
 
 QUANTILE_STEP = 2  # percent
 _BARS_PER_DECADE = 3

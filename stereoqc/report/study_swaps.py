@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report.trends import Row
 from stereoqc.report.video_evidence import data_uri
-from stereoqc.worker.result import PictureKind, Result
+from stereoqc.result import PictureKind, Result
 
 MAX_EXAMPLES = 12  # of each kind
 

@@ -10,8 +10,8 @@ from stereoqc.labels import DECIDED_BY, LAYOUTS, clock, shown_metrics
 from stereoqc.report import video_timeline, video_verdict
 from stereoqc.report.pages import render
 from stereoqc.report.video_evidence import exhibits
-from stereoqc.worker.result import Result, Status
-from stereoqc.worker.youtube import urls
+from stereoqc.result import Result, Status
+from stereoqc.youtube import urls
 
 _PROJECTIONS = {
     "equirect180": "VR180, equirectangular",

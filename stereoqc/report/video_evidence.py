@@ -9,7 +9,7 @@ from stereoqc.metrics.catalog import Metric, metrics_of
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report.video_advice import ADVICE
 from stereoqc.report.video_verdict import name_of, places, quantity
-from stereoqc.worker.result import Evidence, PictureKind, Result, Shot
+from stereoqc.result import Evidence, PictureKind, Result, Shot
 
 CAPTIONS = {
     "left": ("Left view", "The part of the picture that was measured."),

@@ -9,7 +9,7 @@ from stereoqc.labels import clock
 from stereoqc.metrics.catalog import Metric
 from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE
 from stereoqc.report.video_verdict import GRADED_AS, limits_of, name_of
-from stereoqc.worker.result import Result
+from stereoqc.result import Result
 
 Json = dict[str, Any]
 

@@ -10,7 +10,7 @@ from stereoqc.metrics.catalog import Metric, metrics_of
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report import names
 from stereoqc.report.video_advice import ADVICE, Advice
-from stereoqc.worker.result import Result, Shot
+from stereoqc.result import Result, Shot
 
 # The metric whose grade and limits a shown one carries.
 GRADED_AS = {shown: graded for graded, shown in SHOWN_AS.items()}

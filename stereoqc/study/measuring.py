@@ -12,12 +12,12 @@ from pathlib import Path
 
 from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR
+from stereoqc.options import Layout
 from stereoqc.study.errors import StudyError
 from stereoqc.study.sheets import Record, read_sheet, write_sheet
 from stereoqc.worker.comparing.comparison import Comparison, compare_clips
 from stereoqc.worker.comparing.request import Clip, CompareError, Request
 from stereoqc.worker.comparing.scoring import Memory
-from stereoqc.worker.options import Layout
 
 
 @dataclass(frozen=True)

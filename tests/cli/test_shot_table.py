@@ -1,7 +1,7 @@
 from stereoqc.cli.shot_table import CONFLICT_ADVICE, describe
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.regions import Region
-from stereoqc.worker.result import Result, Shot, Status
+from stereoqc.result import Result, Shot, Status
 
 LARGE = dict.fromkeys(METRICS, -12.345) | {"color_mismatch": 123.4, "channel_mismatch": 1.0}
 

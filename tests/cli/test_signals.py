@@ -5,7 +5,7 @@ STRUCK_AT_THE_END = """
 import signal, sys
 from pathlib import Path
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.worker.copying.target import unfinished
+from stereoqc.video.writing.target import unfinished
 
 def strike(frame, event, _):
     if event == "call" and frame.f_code.co_name == "__exit__":

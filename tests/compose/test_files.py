@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from stereoqc.worker.settings import Settings
+from stereoqc.settings import Settings
 from tests.compose.project import (
     COMPOSE,
     DOCKERFILE,

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from stereoqc.worker.youtube.urls import SEARCHES
+from stereoqc.youtube.urls import SEARCHES
 from tests.compose.stack import REAL_REDIS, compose_up
 from tests.media import write_clip
 from tests.pipeline.processes import wait_for

@@ -6,11 +6,11 @@ import av
 import cv2
 import numpy as np
 
-from stereoqc.worker.copying.writing import write_copy
-from stereoqc.worker.options import Options
-from stereoqc.worker.video.orientation import Turn, side_data, turn_of
-from stereoqc.worker.video.planes import planes_of
-from stereoqc.worker.video.source import open_source
+from stereoqc.options import Options
+from stereoqc.video.orientation import Turn, side_data, turn_of
+from stereoqc.video.planes import planes_of
+from stereoqc.video.source import open_source
+from stereoqc.video.writing.writing import write_copy
 
 VR180 = Options("sbs", "equirect180")
 RATE = 48_000

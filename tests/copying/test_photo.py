@@ -5,9 +5,9 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.worker.options import Options
-from stereoqc.worker.video.metadata.photos import second_view
-from stereoqc.worker.video.metadata.png import profile_of
+from stereoqc.options import Options
+from stereoqc.video.metadata.photos import second_view
+from stereoqc.video.metadata.png import profile_of
 from tests.copying.clips import attached, copy, format_of, frames, views
 from tests.metadata import inject
 

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.worker.copying import encoders, video
-from stereoqc.worker.video.orientation import Turn
-from stereoqc.worker.video.planes import planes_of
+from stereoqc.video.orientation import Turn
+from stereoqc.video.planes import planes_of
+from stereoqc.video.writing import encoders, video
 from tests.copying.clips import copy, frames
 
 

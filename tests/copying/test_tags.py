@@ -5,16 +5,16 @@ import av
 import numpy as np
 import pytest
 
-from stereoqc.worker.copying.encoders import H264, Picture, add_video
-from stereoqc.worker.copying.meshes import fisheye_mesh, padded_mesh
-from stereoqc.worker.copying.tagging import make_room, video_tags, write_tags
-from stereoqc.worker.options import Layout, Options, Projection, Squeeze
-from stereoqc.worker.video.container import open_stream
-from stereoqc.worker.video.format import Bounds, Circle, StereoFormat
-from stereoqc.worker.video.metadata.mesh_decoding import decode_meshes
-from stereoqc.worker.video.metadata.mesh_encoding import encode_meshes
-from stereoqc.worker.video.metadata.reading import read_declared
-from stereoqc.worker.video.projections import view_coordinates
+from stereoqc.options import Layout, Options, Projection, Squeeze
+from stereoqc.video.container import open_stream
+from stereoqc.video.format import Bounds, Circle, StereoFormat
+from stereoqc.video.metadata.mesh_decoding import decode_meshes
+from stereoqc.video.metadata.mesh_encoding import encode_meshes
+from stereoqc.video.metadata.reading import read_declared
+from stereoqc.video.projections import view_coordinates
+from stereoqc.video.writing.encoders import H264, Picture, add_video
+from stereoqc.video.writing.meshes import fisheye_mesh, padded_mesh
+from stereoqc.video.writing.tagging import make_room, video_tags, write_tags
 from tests.copying.clips import attached, copy, format_of, frames, views, write
 from tests.metadata.inject import box, equi, inject_mp4, mesh_payload, st3d, sv3d, v1_box
 from tests.metadata.lenses import fisheye_box

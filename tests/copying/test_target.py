@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.worker.copying.target import CopyError, check_target
-from stereoqc.worker.copying.writing import write_copy
-from stereoqc.worker.options import Options
-from stereoqc.worker.video.container import UnreadableError
+from stereoqc.options import Options
+from stereoqc.video.container import UnreadableError
+from stereoqc.video.writing.target import CopyError, check_target
+from stereoqc.video.writing.writing import write_copy
 from tests.copying.clips import VR180, copy, frames, unchanged, views, write
 
 

@@ -6,8 +6,8 @@ import av
 import numpy as np
 import pytest
 
-from stereoqc.worker.copying.target import CopyError, check_target
-from stereoqc.worker.options import Options
+from stereoqc.options import Options
+from stereoqc.video.writing.target import CopyError, check_target
 from tests.copying.clips import (
     attached,
     click_after_first_frame,

@@ -3,8 +3,8 @@
 import av
 import numpy as np
 
-from stereoqc.worker.video.orientation import Turn
-from stereoqc.worker.video.planes import planes_of
+from stereoqc.video.orientation import Turn
+from stereoqc.video.planes import planes_of
 
 VR180 = {"layout": "sbs", "projection": "equirect180"}
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}

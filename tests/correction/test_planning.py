@@ -3,15 +3,15 @@ import pytest
 
 from stereoqc.metrics.grades import limits_for
 from stereoqc.metrics.parallax import parallax_values
-from stereoqc.worker.copying.eyes import Eyes
+from stereoqc.options import Layout, Projection, Squeeze
+from stereoqc.result import Shot
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.planes import Planes
+from stereoqc.video.writing.eyes import Eyes
 from stereoqc.worker.correction.editing import corrected
 from stereoqc.worker.correction.plan import Correction, ShotPlan
 from stereoqc.worker.correction.planning import Rules, plan_shot
 from stereoqc.worker.correction.repairs import parse_repairs
-from stereoqc.worker.options import Layout, Projection, Squeeze
-from stereoqc.worker.result import Shot
-from stereoqc.worker.video.format import StereoFormat
-from stereoqc.worker.video.planes import Planes
 
 
 def planned(only=None, spherical=True, near=-3.0, far=0.0, **values):

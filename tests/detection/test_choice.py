@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.scheduler.demo.footage import render_shots
-from stereoqc.worker.options import Layout, Options, Projection, Squeeze
-from stereoqc.worker.video.container import UnreadableError
-from stereoqc.worker.video.detection.choice import NotStereoError, choose_format
-from stereoqc.worker.video.detection.names import Named, read_name
-from stereoqc.worker.video.format import WHOLE, Snapshot
-from stereoqc.worker.video.metadata.declared import Declared
+from stereoqc.video.container import UnreadableError
+from stereoqc.video.detection.choice import NotStereoError, choose_format
+from stereoqc.video.detection.names import Named, read_name
+from stereoqc.video.format import WHOLE, Snapshot
+from stereoqc.video.metadata.declared import Declared
 from tests.media import Shot, make_camera
 
 NOTHING = Declared()

@@ -1,8 +1,8 @@
 import csv
 
-from stereoqc.worker.options import Options
-from stereoqc.worker.video.detection.choice import NotStereoError
-from stereoqc.worker.video.source import open_source
+from stereoqc.options import Options
+from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.source import open_source
 
 
 def detect(path, right=None):

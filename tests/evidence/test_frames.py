@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from stereoqc.worker.evidence.choice import choose_frames
-from stereoqc.worker.evidence.fetching import fetch_frames
-from stereoqc.worker.options import Options
-from stereoqc.worker.result import Result, Sample, Shot, Status
-from stereoqc.worker.video.measuring import MeasuredFrame
-from stereoqc.worker.video.source import opener
+from stereoqc.analysis.evidence.choice import choose_frames
+from stereoqc.analysis.evidence.fetching import fetch_frames
+from stereoqc.analysis.measuring import MeasuredFrame
+from stereoqc.options import Options
+from stereoqc.result import Result, Sample, Shot, Status
+from stereoqc.video.source import opener
 from tests.media import write_video
 
 

@@ -4,11 +4,11 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.analysis.evidence import budget, making
+from stereoqc.analysis.steps import analyze_file
+from stereoqc.options import Layout, Method, Options, Projection
+from stereoqc.result import PictureKind
 from stereoqc.scheduler.demo.footage import render_shots
-from stereoqc.worker.analysis import analyze_file
-from stereoqc.worker.evidence import budget, making
-from stereoqc.worker.options import Layout, Method, Options, Projection
-from stereoqc.worker.result import PictureKind
 from tests.media import Faults, Shot, make_camera, write_clip, write_photo, write_video
 
 FLAT = Options(Layout.SBS, Projection.FLAT)

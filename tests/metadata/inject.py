@@ -9,11 +9,11 @@ import base64
 import io
 import struct
 
-from stereoqc.worker.video.metadata import boxes
-from stereoqc.worker.video.metadata.boxes import box, equi, full_box, projection, st3d, stereo_mode, sv3d
-from stereoqc.worker.video.metadata.mesh_encoding import mesh_box, mesh_payload
-from stereoqc.worker.video.metadata.photos import segment
-from stereoqc.worker.video.metadata.tree import Tree, element_header
+from stereoqc.video.metadata import boxes
+from stereoqc.video.metadata.boxes import box, equi, full_box, projection, st3d, stereo_mode, sv3d
+from stereoqc.video.metadata.mesh_encoding import mesh_box, mesh_payload
+from stereoqc.video.metadata.photos import segment
+from stereoqc.video.metadata.tree import Tree, element_header
 
 __all__ = [
     "box",

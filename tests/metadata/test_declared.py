@@ -5,12 +5,12 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.worker.video.container import open_stream
-from stereoqc.worker.video.metadata.declared import Declared
-from stereoqc.worker.video.metadata.errors import MetadataError
-from stereoqc.worker.video.metadata.photos import second_view
-from stereoqc.worker.video.metadata.reading import read_declared
-from stereoqc.worker.video.metadata.tree import MAX_DEPTH, MAX_NODES
+from stereoqc.video.container import open_stream
+from stereoqc.video.metadata.declared import Declared
+from stereoqc.video.metadata.errors import MetadataError
+from stereoqc.video.metadata.photos import second_view
+from stereoqc.video.metadata.reading import read_declared
+from stereoqc.video.metadata.tree import MAX_DEPTH, MAX_NODES
 from tests.metadata import inject
 from tests.metadata.inject import box, equi, full_box, inject_matroska, inject_mp4, st3d, sv3d, v1_box, vexu
 from tests.metadata.lenses import SQUARE_BOX, fisheye_box

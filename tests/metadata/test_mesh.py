@@ -3,9 +3,9 @@ import struct
 import numpy as np
 import pytest
 
-from stereoqc.worker.video.metadata.errors import MetadataError
-from stereoqc.worker.video.metadata.mesh_decoding import MAX_INFLATED_BYTES, decode_meshes
-from stereoqc.worker.video.metadata.spherical import meshed
+from stereoqc.video.metadata.errors import MetadataError
+from stereoqc.video.metadata.mesh_decoding import MAX_INFLATED_BYTES, decode_meshes
+from stereoqc.video.metadata.spherical import meshed
 from tests.metadata.inject import box, mesh_box, mesh_payload
 from tests.metadata.lenses import SQUARE, SQUARE_BOX, fisheye_box, fisheye_rays
 

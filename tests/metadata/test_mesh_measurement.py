@@ -10,7 +10,7 @@ import stereoqc
 from stereoqc.scheduler.demo.camera import spherical
 from stereoqc.scheduler.demo.render import render_pair
 from stereoqc.scheduler.demo.scene import make_scene
-from stereoqc.worker.video.metadata.mesh_decoding import decode_meshes
+from stereoqc.video.metadata.mesh_decoding import decode_meshes
 from tests.media import write_video
 from tests.metadata import inject
 from tests.metadata.lenses import fisheye_box, fisheye_rays

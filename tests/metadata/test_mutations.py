@@ -7,12 +7,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from stereoqc.worker.video.metadata.declared import guarded
-from stereoqc.worker.video.metadata.errors import MetadataError
-from stereoqc.worker.video.metadata.matroska import read_matroska
-from stereoqc.worker.video.metadata.mesh_decoding import decode_meshes
-from stereoqc.worker.video.metadata.mp4 import read_mp4
-from stereoqc.worker.video.metadata.photos import read_jpeg
+from stereoqc.video.metadata.declared import guarded
+from stereoqc.video.metadata.errors import MetadataError
+from stereoqc.video.metadata.matroska import read_matroska
+from stereoqc.video.metadata.mesh_decoding import decode_meshes
+from stereoqc.video.metadata.mp4 import read_mp4
+from stereoqc.video.metadata.photos import read_jpeg
 from tests.metadata import inject
 from tests.metadata.inject import box, element
 from tests.metadata.lenses import SQUARE_BOX, fisheye_box

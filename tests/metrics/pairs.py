@@ -7,12 +7,12 @@ import numpy as np
 
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.views import FULL
+from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.scheduler.demo.faults import NO_FAULTS
 from stereoqc.scheduler.demo.render import render_pair
 from stereoqc.scheduler.demo.scene import make_scene
-from stereoqc.worker.options import Layout, Projection, Squeeze
-from stereoqc.worker.video.format import StereoFormat
-from stereoqc.worker.video.views import extract_views
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.views import extract_views
 from tests.media import make_camera
 
 SIZES = {"equirect180": (640, 640), "flat": (640, 360)}

@@ -8,8 +8,8 @@ from sqlalchemy import text
 from stereoqc.db import leases, queue
 from stereoqc.db.corpus import Candidate, add_videos
 from stereoqc.metrics.catalog import METRICS
+from stereoqc.result import Reason, Result, Sample, Shot, Status
 from stereoqc.scheduler.sources import find_videos
-from stereoqc.worker.result import Reason, Result, Sample, Shot, Status
 
 FAILED = Result("x", Status.FAILED, Reason.UNREADABLE, "It is no video.")
 

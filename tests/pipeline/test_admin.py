@@ -15,7 +15,7 @@ from stereoqc.db.corpus import Candidate, add_videos, set_limit
 from stereoqc.db.listings import Listing, add_listings
 from stereoqc.db.pauses import Cause, pause_youtube, read_pause
 from stereoqc.metrics.catalog import METRICS_VERSION
-from stereoqc.worker.youtube.urls import search_url, watch_url
+from stereoqc.youtube.urls import search_url, watch_url
 from tests.pipeline.corpus import add
 from tests.pipeline.processes import select
 

@@ -21,13 +21,13 @@ from stereoqc.db.listings import Finding, Listing, add_findings, add_listings
 from stereoqc.db.status import read_status
 from stereoqc.scheduler.sources import SourceError
 from stereoqc.scheduler.youtube_sources import find_on_youtube
+from stereoqc.settings import load_settings
 from stereoqc.worker import downloads, tasks, watchdog
 from stereoqc.worker.policy import STREAK
-from stereoqc.worker.settings import load_settings
 from stereoqc.worker.storage import store_result
-from stereoqc.worker.youtube.download import fetch
-from stereoqc.worker.youtube.listing import list_videos
-from stereoqc.worker.youtube.urls import search_url, watch_url
+from stereoqc.youtube.download import fetch
+from stereoqc.youtube.listing import list_videos
+from stereoqc.youtube.urls import search_url, watch_url
 from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
 from tests.pipeline.processes import select, wait_for
 from tests.youtube.standin import CLIENTS, Stream
@@ -62,7 +62,7 @@ def crawl(engine, youtube, tmp_path, monkeypatch):
 def patient_crawl(crawl, monkeypatch):
     """It stops at a pause or a back-off, until `wait_out`."""
     monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "60")
-    monkeypatch.setattr("stereoqc.worker.youtube.transfer.RETRY_WAITS", (0,))
+    monkeypatch.setattr("stereoqc.youtube.transfer.RETRY_WAITS", (0,))
     return crawl
 
 
@@ -445,7 +445,7 @@ def test_searches_wait_for_a_higher_limit(crawl, youtube, engine, clip):
 @pytest.mark.parametrize(("interval", "gap"), [(12, 0.75), (0.1, 0.1)])
 def test_pages_are_paced(interval, gap, crawl, youtube, monkeypatch):
     slept = []
-    monkeypatch.setattr("stereoqc.worker.youtube.session.time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.setattr("stereoqc.youtube.session.time", SimpleNamespace(sleep=slept.append))
     monkeypatch.setenv("STEREOQC_REQUEST_INTERVAL", str(interval))
     youtube.page_size, youtube.searches["x"] = 1, [A, B, C]
     assert len(list(list_videos(search_url("x"), None, load_settings()))) == 3

@@ -10,7 +10,7 @@ import redis
 
 from stereoqc.db.connection import connect
 from stereoqc.db.embedded.servers import embedded_servers
-from stereoqc.worker.youtube.urls import watch_url
+from stereoqc.youtube.urls import watch_url
 from tests.pipeline.processes import (
     PATIENCE,
     alive,

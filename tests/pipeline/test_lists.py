@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from stereoqc.scheduler import tables
 from stereoqc.scheduler.lists import MAX_DEPTH, expand_lists
-from stereoqc.worker.youtube.urls import video_id
+from stereoqc.youtube.urls import video_id
 
 ID = "aB3-_efghij"
 URL = f"https://youtu.be/{ID}"

@@ -11,10 +11,10 @@ from stereoqc.cli.status_text import status_lines
 from stereoqc.db import files
 from stereoqc.db.status import read_status
 from stereoqc.scheduler.dispatcher import Dispatcher
+from stereoqc.settings import Settings
 from stereoqc.worker import local_files
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.services import open_services
-from stereoqc.worker.settings import Settings
 from tests.pipeline.corpus import FAILED, add_file, measured
 from tests.pipeline.processes import PATIENCE, select, started
 

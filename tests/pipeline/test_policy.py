@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from stereoqc.db.pauses import Cause
 from stereoqc.db.refusals import Crawl, Job
 from stereoqc.worker.policy import MOST_PAUSES, STREAK, Ending, after_refusal, after_stereo, wants_trial
-from stereoqc.worker.youtube.errors import Trouble, YouTubeError
-from stereoqc.worker.youtube.trial import Verdict
+from stereoqc.youtube.errors import Trouble, YouTubeError
+from stereoqc.youtube.trial import Verdict
 
 ids = st.frozensets(st.integers(1, 12))
 crawls = st.builds(Crawl, st.none() | st.sampled_from(Cause), st.integers(0, 12), ids, ids, ids, ids)

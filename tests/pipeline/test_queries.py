@@ -10,7 +10,7 @@ from sqlalchemy import text
 from benchmarks.corpus import TITLED, fill
 from stereoqc.db.query import shipped_queries
 from stereoqc.metrics.grades import worst_grades
-from stereoqc.worker.result import Reason, Result, Shot, Status
+from stereoqc.result import Reason, Result, Shot, Status
 from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import FAILED, add, claim_due, rows
 

@@ -11,8 +11,8 @@ from stereoqc.db import leases, queue
 from stereoqc.db.corpus import set_limit
 from stereoqc.db.leases import RetryPolicy
 from stereoqc.db.status import read_status
+from stereoqc.settings import Settings
 from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
-from stereoqc.worker.settings import Settings
 from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
 from tests.pipeline.processes import PATIENCE, select, wait_for

@@ -15,8 +15,8 @@ from stereoqc.db.errors import ServiceError
 from stereoqc.db.query import shipped_queries
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.regions import Region
+from stereoqc.result import Evidence, Picture
 from stereoqc.worker.loading import load_result
-from stereoqc.worker.result import Evidence, Picture
 from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import add, add_file, claim_due, measured, rows
 from tests.pipeline.processes import stereoqc

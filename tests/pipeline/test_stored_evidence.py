@@ -4,8 +4,8 @@ import pytest
 
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.regions import Region
+from stereoqc.result import Evidence, Picture, Result, Sample, Shot, Status
 from stereoqc.worker.loading import load_result
-from stereoqc.worker.result import Evidence, Picture, Result, Sample, Shot, Status
 from stereoqc.worker.storage import store_result
 from tests.pipeline.corpus import add, claim_due, rows
 

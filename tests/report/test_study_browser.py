@@ -13,7 +13,7 @@ from sqlalchemy import text
 from benchmarks.corpus import fill
 from stereoqc.metrics.regions import Region
 from stereoqc.report.study import write_study
-from stereoqc.worker.result import Evidence, Picture
+from stereoqc.result import Evidence, Picture
 from tests.pipeline.test_queries import store
 from tests.report.test_video_page import measured, with_conflicts
 

@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from stereoqc.analysis.evidence.drawing import disparity_picture
 from stereoqc.labels import clock
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.grades import grade_shot, limits_for, worst_grades
@@ -14,8 +15,7 @@ from stereoqc.report.video import Details, inputs_page, video_page
 from stereoqc.report.video_advice import ADVICE
 from stereoqc.report.video_evidence import CAPTIONS
 from stereoqc.report.video_timeline import STRETCHES, peaks
-from stereoqc.worker.evidence.drawing import disparity_picture
-from stereoqc.worker.result import Evidence, Picture, PictureKind, Reason, Result, Sample, Shot, Status
+from stereoqc.result import Evidence, Picture, PictureKind, Reason, Result, Sample, Shot, Status
 
 WATCH = "https://www.youtube.com/watch?v=abcdefghijk"
 CLEAN = dict.fromkeys(metrics_of("standard"), 0.0)

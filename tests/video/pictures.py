@@ -7,9 +7,9 @@ import av
 import cv2
 import numpy as np
 
-from stereoqc.worker.video.decoding import Frame
-from stereoqc.worker.video.thumbnails import Thumbnailer
-from stereoqc.worker.video.timeline import Timeline
+from stereoqc.video.decoding import Frame
+from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.timeline import Timeline
 
 VIEW_WIDTH, HEIGHT, FPS = 192, 144, 30
 

@@ -2,8 +2,8 @@ import av
 import numpy as np
 import pytest
 
-from stereoqc.worker.video.container import open_stream
-from stereoqc.worker.video.decoding import Decoder
+from stereoqc.video.container import open_stream
+from stereoqc.video.decoding import Decoder
 from tests.media import write_video
 from tests.video.pictures import FPS, shot, to_bytes, write_timed
 

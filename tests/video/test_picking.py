@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from stereoqc.worker.options import Options
-from stereoqc.worker.video.picking import frames_including
-from stereoqc.worker.video.source import opener
+from stereoqc.options import Options
+from stereoqc.video.picking import frames_including
+from stereoqc.video.source import opener
 from tests.media import write_video
 
 WANTED = [3, 9, 10, 11, 38, 39, 40, 59]

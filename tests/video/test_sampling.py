@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stereoqc.worker.video.decoding import Frame
-from stereoqc.worker.video.sampling import few_per_shot
-from stereoqc.worker.video.timeline import Cue
+from stereoqc.analysis.sampling import few_per_shot
+from stereoqc.video.decoding import Frame
+from stereoqc.video.shots.timeline import Cue
 from tests.video.pictures import follow, picture, shot
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from stereoqc.scheduler.demo.footage import render_shots
-from stereoqc.worker.video.container import open_stream
-from stereoqc.worker.video.decoding import Decoder
-from stereoqc.worker.video.shots import divide
-from stereoqc.worker.video.thumbnails import Thumbnailer
-from stereoqc.worker.video.timeline import Timeline
+from stereoqc.video.container import open_stream
+from stereoqc.video.decoding import Decoder
+from stereoqc.video.shots.division import divide
+from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.timeline import Timeline
 from tests.media import Shot, make_camera
 from tests.video.pictures import FPS, HEIGHT, VIEW_WIDTH, follow, picture, shot
 

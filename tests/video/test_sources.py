@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import stereoqc
-from stereoqc.worker.options import Layout, Options, Projection, Squeeze
-from stereoqc.worker.video.format import Bounds, StereoFormat
-from stereoqc.worker.video.orientation import pixel_aspect
-from stereoqc.worker.video.source import open_source
-from stereoqc.worker.video.views import extract_views
+from stereoqc.options import Layout, Options, Projection, Squeeze
+from stereoqc.video.format import Bounds, StereoFormat
+from stereoqc.video.orientation import pixel_aspect
+from stereoqc.video.source import open_source
+from stereoqc.video.views import extract_views
 from tests.media import write_video
 from tests.video.forms import encode, save
 from tests.video.pictures import VIEW_WIDTH, picture, shot, to_bytes, write_timed

@@ -1,6 +1,6 @@
 import pytest
 
-from stereoqc.worker.settings import load_settings
+from stereoqc.settings import load_settings
 from tests.youtube.guard import loopback_only
 from tests.youtube.standin import StandIn
 

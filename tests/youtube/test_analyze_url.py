@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import stereoqc
 from stereoqc.cli.main import app
-from stereoqc.worker.youtube.temporary import temporary_folder
+from stereoqc.youtube.temporary import temporary_folder
 from tests.media import Shot, write_clip
 
 ID = "abcdefghijk"

@@ -9,10 +9,10 @@ from datetime import date
 import pytest
 from yt_dlp.extractor.youtube._base import INNERTUBE_CLIENTS
 
-from stereoqc.worker.settings import PLAYER_CLIENTS
-from stereoqc.worker.youtube.download import VideoDetails, fetch, probe
-from stereoqc.worker.youtube.errors import Trouble, YouTubeError
-from stereoqc.worker.youtube.trial import Verdict, try_youtube
+from stereoqc.settings import PLAYER_CLIENTS
+from stereoqc.youtube.download import VideoDetails, fetch, probe
+from stereoqc.youtube.errors import Trouble, YouTubeError
+from stereoqc.youtube.trial import Verdict, try_youtube
 from tests.youtube.guard import loopback_only
 from tests.youtube.responses import CHANNEL_ID
 from tests.youtube.standin import Stream

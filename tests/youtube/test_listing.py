@@ -1,8 +1,8 @@
 import pytest
 
-from stereoqc.worker.youtube.errors import Trouble, YouTubeError
-from stereoqc.worker.youtube.listing import Found, list_videos
-from stereoqc.worker.youtube.urls import listing_url, search_url
+from stereoqc.youtube.errors import Trouble, YouTubeError
+from stereoqc.youtube.listing import Found, list_videos
+from stereoqc.youtube.urls import listing_url, search_url
 
 IDS = [f"video{number:06}" for number in range(8)]
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stereoqc.db.errors import ServiceError
-from stereoqc.worker.youtube import urls
-from stereoqc.worker.youtube.secrets import redact
+from stereoqc.youtube import urls
+from stereoqc.youtube.secrets import redact
 
 ID = "aB3-_efghij"
 

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from stereoqc.analysis.steps import OnProgress, analyze_file
 from stereoqc.metrics.catalog import Values
-from stereoqc.worker.analysis import OnProgress, analyze_file
+from stereoqc.options import Layout, Options, Projection, Sampling, Squeeze
+from stereoqc.result import Status
+from stereoqc.video.detection.packing import is_packed
+from stereoqc.video.format import StereoFormat
 from stereoqc.worker.comparing.sides import Side
-from stereoqc.worker.options import Layout, Options, Projection, Sampling, Squeeze
-from stereoqc.worker.result import Status
-from stereoqc.worker.video.detection.packing import is_packed
-from stereoqc.worker.video.format import StereoFormat
 
 
 def analyze_distorted(

@@ -7,12 +7,14 @@ from functools import partial
 from statistics import fmean
 from typing import Any
 
+from stereoqc.analysis.steps import OnStage
+from stereoqc.cores import usable_cores
 from stereoqc.metrics.catalog import Values
 from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR, Quality
 from stereoqc.metrics.reference.psnr import MAX_PSNR
 from stereoqc.metrics.reference.ssim import SCALE_WEIGHTS, WINDOW, scales_within
 from stereoqc.metrics.views import Size
-from stereoqc.worker.analysis import OnStage
+from stereoqc.options import EQUIRECTANGULAR, Layout, Sampling
 from stereoqc.worker.comparing.analysis import analyze_distorted
 from stereoqc.worker.comparing.luma import Coding, bits_of, coding_of
 from stereoqc.worker.comparing.measuring import Totals, measure
@@ -21,8 +23,6 @@ from stereoqc.worker.comparing.request import Clip, CompareError, Request
 from stereoqc.worker.comparing.scoring import Memory, Scorer
 from stereoqc.worker.comparing.sides import Side, open_distorted, open_reference
 from stereoqc.worker.comparing.vmaf import why_no_vmaf
-from stereoqc.worker.cores import usable_cores
-from stereoqc.worker.options import EQUIRECTANGULAR, Layout, Sampling
 
 DECIMALS = 6  # float32 gives no more
 

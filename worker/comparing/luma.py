@@ -6,9 +6,9 @@ import av
 import cv2
 import numpy as np
 
-from stereoqc.worker.copying.unpacking import planar_format
-from stereoqc.worker.video.orientation import Turn
-from stereoqc.worker.video.planes import planes_of
+from stereoqc.video.orientation import Turn
+from stereoqc.video.planes import planes_of
+from stereoqc.video.writing.unpacking import planar_format
 
 _LIMITED_RANGE = 1  # FFmpeg's AVCOL_RANGE_MPEG
 

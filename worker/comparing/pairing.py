@@ -8,15 +8,15 @@ from pathlib import Path
 
 import av
 
+from stereoqc.analysis.sampling import few_per_shot
+from stereoqc.options import Layout, Options, Sampling
+from stereoqc.video.decoding import Decoder, Frame, Reader
+from stereoqc.video.detection.packing import is_packed
+from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.timeline import Cue, Timeline
+from stereoqc.video.source import opener
 from stereoqc.worker.comparing.request import CompareError
 from stereoqc.worker.comparing.sides import Side, about
-from stereoqc.worker.options import Layout, Options, Sampling
-from stereoqc.worker.video.decoding import Decoder, Frame, Reader
-from stereoqc.worker.video.detection.packing import is_packed
-from stereoqc.worker.video.sampling import few_per_shot
-from stereoqc.worker.video.source import opener
-from stereoqc.worker.video.thumbnails import Thumbnailer
-from stereoqc.worker.video.timeline import Cue, Timeline
 
 Pair = tuple[Frame, Frame]  # of the reference and of the distorted clip
 RATE_TOLERANCE = 1.03  # Matroska rounds times to milliseconds

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from stereoqc.metrics.reference.catalog import Quality
-from stereoqc.worker.options import LAYOUT_FLAGS, Layout, Options, Sampling
+from stereoqc.options import LAYOUT_FLAGS, Layout, Options, Sampling
 
 
 class CompareError(Exception):

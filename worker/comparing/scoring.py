@@ -10,10 +10,10 @@ from stereoqc.metrics.reference.catalog import Quality
 from stereoqc.metrics.reference.psnr import psnr, row_errors, sphere_weights
 from stereoqc.metrics.reference.ssim import WINDOW, ssim, ssim_and_ms_ssim
 from stereoqc.metrics.views import Mask, Size
-from stereoqc.worker.options import Projection
-from stereoqc.worker.video.format import Box, StereoFormat, eye_boxes
-from stereoqc.worker.video.projections import bounds_of, coverage, native_size, view_coordinates
-from stereoqc.worker.video.resampling import Resampler, plan_resampling
+from stereoqc.options import Projection
+from stereoqc.video.format import Box, StereoFormat, eye_boxes
+from stereoqc.video.projections import bounds_of, coverage, native_size, view_coordinates
+from stereoqc.video.resampling import Resampler, plan_resampling
 
 Scores = dict[Quality, float]
 # The costly scores of views that were seen before, by a digest of their samples.

@@ -9,18 +9,18 @@ import av
 import numpy as np
 
 from stereoqc.metrics.views import Size
+from stereoqc.options import Layout, Options, Projection, Squeeze
+from stereoqc.video.container import NO_PICTURE, UnreadableError
+from stereoqc.video.decoding import Frame
+from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.detection.packing import is_packed
+from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.metadata.errors import MeshError
+from stereoqc.video.metadata.reading import read_declared
+from stereoqc.video.orientation import Turn, turn_of
+from stereoqc.video.source import open_source, opener
 from stereoqc.worker.comparing.luma import Coding, luma_of
 from stereoqc.worker.comparing.request import Clip, CompareError, Request
-from stereoqc.worker.options import Layout, Options, Projection, Squeeze
-from stereoqc.worker.video.container import NO_PICTURE, UnreadableError
-from stereoqc.worker.video.decoding import Frame
-from stereoqc.worker.video.detection.choice import NotStereoError
-from stereoqc.worker.video.detection.packing import is_packed
-from stereoqc.worker.video.format import StereoFormat, eye_boxes
-from stereoqc.worker.video.metadata.errors import MeshError
-from stereoqc.worker.video.metadata.reading import read_declared
-from stereoqc.worker.video.orientation import Turn, turn_of
-from stereoqc.worker.video.source import open_source, opener
 
 _MONO = StereoFormat(Layout.MONO, Projection.FLAT, Squeeze.FULL, None)
 _TAKEN_FOR_2D = (

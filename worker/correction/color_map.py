@@ -14,8 +14,8 @@ import numpy as np
 
 from stereoqc.metrics.kernel import inlined, kernel
 from stereoqc.metrics.views import Floats, Mask, size_of
+from stereoqc.video.planes import Planes
 from stereoqc.worker.correction.color_points import BLACK, brightness_of
-from stereoqc.worker.video.planes import Planes
 
 KNOTS = 17  # of a curve
 NODES = 17  # along each side of the field

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from stereoqc.metrics.views import Floats, Mask, Size, blurred, resized, size_of, size_within
-from stereoqc.worker.video.planes import Planes
+from stereoqc.video.planes import Planes
 
 PIXELS = 320**2
 POINTS = 16_000  # of all frames together

@@ -9,13 +9,13 @@ from itertools import chain, groupby
 import numpy as np
 
 from stereoqc.metrics.views import size_of
-from stereoqc.worker.copying.eyes import Eyes
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.planes import Planes
+from stereoqc.video.writing.eyes import Eyes
 from stereoqc.worker.correction.color_map import Recolor
 from stereoqc.worker.correction.plan import Correction, ShotPlan
 from stereoqc.worker.correction.rays import Lens
 from stereoqc.worker.correction.warping import Move, Warp
-from stereoqc.worker.video.format import StereoFormat
-from stereoqc.worker.video.planes import Planes
 
 
 def corrected(

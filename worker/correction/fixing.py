@@ -5,23 +5,23 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
+from stereoqc.analysis.summary import MISLEADING_LAG, OUT_OF_SYNC
+from stereoqc.cores import usable_cores
 from stereoqc.metrics.grades import USUAL, Tolerances
-from stereoqc.worker.analysis import OnProgress, OnStage, analyze_file
-from stereoqc.worker.copying.target import CopyError, check_target
-from stereoqc.worker.copying.writing import write_copy
-from stereoqc.worker.cores import usable_cores
+from stereoqc.options import Method, Options, Projection, Sampling
+from stereoqc.result import Result, Status
+from stereoqc.video.container import UnreadableError
+from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.picking import frames_including
+from stereoqc.video.source import open_source, opener
+from stereoqc.video.writing.target import CopyError, check_target
+from stereoqc.video.writing.writing import write_copy
 from stereoqc.worker.correction.editing import corrected, has_own_lenses
 from stereoqc.worker.correction.plan import Plan, ShotPlan
 from stereoqc.worker.correction.planning import Rules, plan_shot
 from stereoqc.worker.correction.repairs import ALL_REPAIRS, FixError, Repair
 from stereoqc.worker.correction.survey import surveys
-from stereoqc.worker.options import Method, Options, Projection, Sampling
-from stereoqc.worker.result import Result, Status
-from stereoqc.worker.video.container import UnreadableError
-from stereoqc.worker.video.detection.choice import NotStereoError
-from stereoqc.worker.video.picking import frames_including
-from stereoqc.worker.video.source import open_source, opener
-from stereoqc.worker.video.summary import MISLEADING_LAG, OUT_OF_SYNC
 
 
 def fix_file(

@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from stereoqc.metrics.geometry import Geometry
+from stereoqc.result import Result, Shot
 from stereoqc.worker.correction.color_map import ColorMap
 from stereoqc.worker.correction.repairs import Repair
-from stereoqc.worker.result import Result, Shot
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from stereoqc.metrics.geometry import Geometry
 from stereoqc.metrics.grades import Limits
 from stereoqc.metrics.parallax import parallax_values
 from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.result import Shot
 from stereoqc.worker.correction import wording
 from stereoqc.worker.correction.color_fit import fit_colors
 from stereoqc.worker.correction.color_map import ColorMap
 from stereoqc.worker.correction.plan import Correction, Leftover, ShotPlan
 from stereoqc.worker.correction.repairs import GEOMETRY, METRIC_OF, Repair
 from stereoqc.worker.correction.survey import Survey
-from stereoqc.worker.result import Shot
 
 SURE_SWAP = 0.8  # flipping a good shot is worse than leaving a doubtful one
 PLAIN_SWAP = 0.98  # the cue of infinity alone cannot bring a good shot this far

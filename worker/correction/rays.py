@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from stereoqc.metrics.views import Size
-from stereoqc.worker.options import Projection
-from stereoqc.worker.video.format import StereoFormat, eye_boxes
-from stereoqc.worker.video.metadata.mesh import Mesh
-from stereoqc.worker.video.projections import INSCRIBED, bounds_of, half_fov, native_size
+from stereoqc.options import Projection
+from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.metadata.mesh import Mesh
+from stereoqc.video.projections import INSCRIBED, bounds_of, half_fov, native_size
 
 RIM = 0.96  # of a fisheye's radius. The soft edge beyond stays in place, as the lens is found by it.
 MESH_REACH = 0.75  # of the way to straight behind, where a flattened mesh tears

@@ -15,13 +15,13 @@ from stereoqc.metrics.parallax import SHARES, parallax_map
 from stereoqc.metrics.pooling import pool_shot
 from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import FULL, StereoPair
-from stereoqc.worker.copying.unpacking import Unpacker
+from stereoqc.options import EQUIRECTANGULAR, Layout
+from stereoqc.result import Shot
+from stereoqc.video.decoding import Frame
+from stereoqc.video.format import StereoFormat, Surround
+from stereoqc.video.views import extract_views
+from stereoqc.video.writing.unpacking import Unpacker
 from stereoqc.worker.correction.color_points import Points, match_colors
-from stereoqc.worker.options import EQUIRECTANGULAR, Layout
-from stereoqc.worker.result import Shot
-from stereoqc.worker.video.decoding import Frame
-from stereoqc.worker.video.format import StereoFormat, Surround
-from stereoqc.worker.video.views import extract_views
 
 MOST_FRAMES = 5  # of a shot
 FRAMES_EACH = 40  # a shot gets two, and one more for every so many of its own

@@ -7,10 +7,10 @@ import numpy as np
 
 from stereoqc.metrics.geometry import Geometry
 from stereoqc.metrics.views import Size, size_of, size_within
+from stereoqc.options import Projection
+from stereoqc.video.planes import Planes
 from stereoqc.worker.correction.lanczos import Lanczos, plan_lanczos
 from stereoqc.worker.correction.rays import Lens
-from stereoqc.worker.options import Projection
-from stereoqc.worker.video.planes import Planes
 
 BAND = 64  # rows whose rays are worked out at once
 MESH_PIXELS = 480**2  # a mesh is searched at this many places, and is smooth between them

@@ -8,7 +8,10 @@ from pathlib import Path
 
 import av
 
+from stereoqc.analysis.steps import OnStage, analyze_file
 from stereoqc.metrics.catalog import METRICS_VERSION
+from stereoqc.options import Options, Projection
+from stereoqc.result import Status
 from stereoqc.study.encoding.folder import Member, SetFolder, open_set, recipe_of
 from stereoqc.study.encoding.jobs import Job, run_jobs
 from stereoqc.study.encoding.listing import Listing, series_of, write_tables
@@ -18,13 +21,10 @@ from stereoqc.study.encoding.settings import Settings
 from stereoqc.study.encoding.source import Source, inspect_source
 from stereoqc.study.errors import StudyError, Warn
 from stereoqc.study.manifest import MANIFEST, VIEWS, Series
-from stereoqc.worker.analysis import OnStage, analyze_file
+from stereoqc.video.container import UnreadableError
+from stereoqc.video.detection.names import read_name
+from stereoqc.video.writing.packing import packed_format
 from stereoqc.worker.comparing.request import Clip
-from stereoqc.worker.copying.packing import packed_format
-from stereoqc.worker.options import Options, Projection
-from stereoqc.worker.result import Status
-from stereoqc.worker.video.container import UnreadableError
-from stereoqc.worker.video.detection.names import read_name
 
 # A lossless stereo clip takes this share of its two pristine views, or more.
 _LEAST_SHARE = 0.5

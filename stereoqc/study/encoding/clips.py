@@ -9,13 +9,13 @@ from typing import NamedTuple
 import av
 import numpy as np
 
-from stereoqc.worker.copying.encoders import H264, Encoder, Picture, add_video
-from stereoqc.worker.copying.tagging import VideoTags, write_tags
-from stereoqc.worker.copying.video import muxer_options
-from stereoqc.worker.video.container import declared_duration, input_of, open_stream
-from stereoqc.worker.video.decoding import Decoder
-from stereoqc.worker.video.orientation import Turn
-from stereoqc.worker.video.planes import planes_of
+from stereoqc.video.container import declared_duration, input_of, open_stream
+from stereoqc.video.decoding import Decoder
+from stereoqc.video.orientation import Turn
+from stereoqc.video.planes import planes_of
+from stereoqc.video.writing.encoders import H264, Encoder, Picture, add_video
+from stereoqc.video.writing.tagging import VideoTags, write_tags
+from stereoqc.video.writing.video import muxer_options
 
 # A lab's player must keep up with hundreds of Mbit/s, which is three times the work with CABAC.
 LOSSLESS = replace(H264, crf=None, options={"preset": "superfast", "tune": "fastdecode", "qp": "0"})

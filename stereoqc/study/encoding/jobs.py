@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import psutil
 
+from stereoqc.cores import usable_cores
 from stereoqc.study.encoding.clips import Form, Shown, write_clip
 from stereoqc.study.encoding.folder import SetFolder
-from stereoqc.worker.copying.encoders import Encoder
-from stereoqc.worker.cores import usable_cores
+from stereoqc.video.writing.encoders import Encoder
 
 _BYTES_A_PIXEL = 400  # twice what x264 takes with its look-ahead
 _REFRESH_S = 0.25

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from functools import partial
 
+from stereoqc.options import Layout
 from stereoqc.study.encoding.clips import read_clip, read_packed, stereo_encoder, view_encoder
 from stereoqc.study.encoding.folder import SetFolder, recipe_of
 from stereoqc.study.encoding.jobs import Job
 from stereoqc.study.encoding.source import Source
 from stereoqc.study.manifest import Pairing, Series, View
-from stereoqc.worker.copying.packing import packed_format
-from stereoqc.worker.options import Layout
+from stereoqc.video.writing.packing import packed_format
 
 
 @dataclass(frozen=True)

@@ -9,23 +9,23 @@ import av
 from av.video.reformatter import Interpolation
 
 from stereoqc.metrics.views import Size
+from stereoqc.options import Layout, Options, Squeeze
 from stereoqc.study.encoding.clips import Form, Shown, planes_in
 from stereoqc.study.encoding.folder import recipe_of, sha256_of
 from stereoqc.study.errors import StudyError
+from stereoqc.video.container import UnreadableError, open_stream, tick_of
+from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.format import StereoFormat, stretch_of
+from stereoqc.video.metadata.declared import Declared
+from stereoqc.video.source import open_source, opener
+from stereoqc.video.writing.encoders import H264, Picture
+from stereoqc.video.writing.hdr import carry_hdr
+from stereoqc.video.writing.meshes import within_eye
+from stereoqc.video.writing.packing import packed_format
+from stereoqc.video.writing.tagging import VideoTags, video_tags
+from stereoqc.video.writing.unpacking import Unpacker
+from stereoqc.video.writing.video import declared_by, frame_rate
 from stereoqc.worker.comparing.request import Clip
-from stereoqc.worker.copying.encoders import H264, Picture
-from stereoqc.worker.copying.hdr import carry_hdr
-from stereoqc.worker.copying.meshes import within_eye
-from stereoqc.worker.copying.packing import packed_format
-from stereoqc.worker.copying.tagging import VideoTags, video_tags
-from stereoqc.worker.copying.unpacking import Unpacker
-from stereoqc.worker.copying.video import declared_by, frame_rate
-from stereoqc.worker.options import Layout, Options, Squeeze
-from stereoqc.worker.video.container import UnreadableError, open_stream, tick_of
-from stereoqc.worker.video.detection.choice import NotStereoError
-from stereoqc.worker.video.format import StereoFormat, stretch_of
-from stereoqc.worker.video.metadata.declared import Declared
-from stereoqc.worker.video.source import open_source, opener
 
 _HDR_CURVES = (16, 18)  # FFmpeg's AVColorTransferCharacteristic
 _BT709, _UNSPECIFIED, _BT601 = 1, 2, 6  # its AVColorSpace

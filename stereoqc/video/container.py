@@ -1,0 +1,197 @@
+"""Opening a media file and finding its picture stream."""
+
+import re
+import stat
+import struct
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import av
+from av.stream import Disposition
+
+from stereoqc.options import MAX_HOURS
+
+MAX_PIXELS = 150 * 10**6  # a frame of 16384 x 8192 has 134 million
+
+# Only formats that hold their own pictures: playlists and scripts would have FFmpeg open what they name.
+# Sound is let in to be refused by name.
+FORMATS = ",".join(
+    [
+        "mov,matroska,mpegts,mpeg,avi,asf,flv,mxf,ogg,nut,dv,ivf,yuv4mpegpipe,gif,apng",
+        "image2,webp_anim",
+        "h264,hevc,vvc,av1,obu,m4v,mpegvideo,mjpeg",
+        "wav,w64,aiff,caf,mp3,aac,ac3,eac3,flac",
+        *sorted(name for name in av.formats_available if name.endswith("_pipe")),
+    ]
+)
+PHOTO_CODECS = {"mjpeg", "png", "bmp", "webp"}
+NO_PICTURE = "No picture could be decoded: the file is damaged or incomplete. Check that it plays."
+
+# PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise. PyAV 19 has no such option.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_PLAYLIST = re.compile(rb"#EXTM3U|ffconcat version|\[playlist\]|v=0\s|(<\?xml[^>]*>\s*)?<MPD", re.IGNORECASE)
+_WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body|\?xml|!--)", re.IGNORECASE)
+
+# Only the demuxer of photos takes this option, and which one opens a file is not known beforehand.
+warnings.filterwarnings("ignore", r"The demuxer did not use these options: \{'pattern_type': 'none'\}")
+
+
+class UnreadableError(Exception):
+    """An input cannot be measured. The message says why, and leaves naming the input to the caller."""
+
+
+class TooLargeError(UnreadableError):
+    """An input is past one of the stated limits."""
+
+
+@contextmanager
+def open_stream(path: Path) -> Iterator[av.VideoStream]:
+    """The main picture stream of a video or photo."""
+    head = _read_head(path)
+    _refuse_text(head)
+    with _open(path, head) as container:
+        for tags in (container.metadata, *(stream.metadata for stream in container.streams)):
+            mended = valid_text(tags)
+            tags.clear()
+            tags.update(mended)
+        stream = _main_stream(container)
+        codec = stream.codec_context
+        check_size(*((codec.width, codec.height) if codec.width else _photo_size(head)))
+        if (seconds := declared_duration(stream) or 0) > MAX_HOURS * 3600:
+            raise TooLargeError(
+                f"The video lasts {seconds / 3600:.1f} hours; the limit is {MAX_HOURS}. Cut it into parts."
+            )
+        yield stream
+
+
+def valid_text(tags: Mapping[str, str]) -> dict[str, str]:
+    """PyAV 19 gives bytes that are not UTF-8 as surrogates, which are no text for a parser or a copy."""
+    return {_SURROGATE.sub("\ufffd", name): _SURROGATE.sub("\ufffd", value) for name, value in tags.items()}
+
+
+def check_size(width: int, height: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise TooLargeError(
+            f"A frame of {width}x{height} is past the limit of {MAX_PIXELS // 10**6} megapixels. "
+            "Scale it down first."
+        )
+
+
+def input_of(stream: av.VideoStream) -> av.container.InputContainer:
+    container = stream.container
+    assert isinstance(container, av.container.InputContainer)
+    return container
+
+
+def pixels_of(stream: av.VideoStream) -> int:
+    return stream.codec_context.width * stream.codec_context.height
+
+
+def tick_of(stream: av.VideoStream) -> Fraction:
+    """The unit of its timestamps. PyAV 19 has a type of its own for it."""
+    return Fraction(stream.time_base or Fraction(1, 90_000))
+
+
+def is_photo(stream: av.VideoStream) -> bool:
+    name = stream.container.format.name
+    return name == "image2" or name.endswith("_pipe") or stream.frames == 1
+
+
+def declared_duration(stream: av.VideoStream) -> float | None:
+    """Seconds of picture according to the header, where it says."""
+    if stream.duration and stream.time_base:
+        return float(stream.duration * stream.time_base)
+    # Matroska states when a track ends, not how long it lasts.
+    start = float((stream.start_time or 0) * (stream.time_base or 0))
+    try:
+        hours, minutes, seconds = map(float, stream.metadata["DURATION"].split(":"))
+        end = 3600 * hours + 60 * minutes + seconds
+    except (KeyError, ValueError):
+        container = input_of(stream)
+        # The file's duration is that of its longest track, which may be the sound.
+        end = (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0
+    return end - start if end > start else None
+
+
+def _open(path: Path, head: bytes) -> av.container.InputContainer:
+    # With these, a name like `http:x.mp4` or `%d.jpg` is a file and not a URL or a pattern.
+    options = {"protocol_whitelist": "file", "format_whitelist": FORMATS, "pattern_type": "none"}
+    opening = partial(av.open, f"file:{path}", "r", container_options=options, **_LENIENT_TAGS)
+    try:
+        try:
+            return opening()
+        except av.FFmpegError:
+            if not head.startswith(b"\xff\xd8"):
+                raise
+            # FFmpeg 9 gives a JPEG with further pictures to jpeg_mpf, which FORMATS leaves out: it refuses
+            # the whole photo if a preview is missing. The second view is found by `photos.second_view`.
+            return opening(format="jpeg_pipe")
+    except av.FFmpegError as error:
+        raise UnreadableError(_why_unopened(head)) from error
+
+
+def _main_stream(container: av.container.InputContainer) -> av.VideoStream:
+    streams = [
+        stream
+        for stream in container.streams.video
+        if stream.codec_context is not None and not stream.disposition & Disposition.attached_pic
+    ]
+    if not streams:
+        raise UnreadableError("The file has no video stream that can be decoded. Give a video or photo.")
+    if any(stream.disposition & Disposition.dependent and stream.frames == 1 for stream in streams):
+        raise UnreadableError("This photo is stored in tiles, as HEIC is. Export it as JPEG or PNG first.")
+    # Cover art is not always marked as such, and may be larger than the video.
+    return max(streams, key=lambda s: (s.frames != 1, s.name not in PHOTO_CODECS, pixels_of(s)))
+
+
+def _refuse_text(head: bytes) -> None:
+    text = head.removeprefix(b"\xef\xbb\xbf").lstrip()
+    if _PLAYLIST.match(text):
+        raise UnreadableError("This is a playlist or script, not a video. Give the video files themselves.")
+    if _WEB_PAGE.match(text):
+        raise UnreadableError("This is a web page, not a video or photo. Download the file itself.")
+
+
+def _why_unopened(head: bytes) -> str:
+    if head[4:8] == b"ftyp":
+        return (
+            "The file's index is missing or damaged, as after an interrupted recording or download. "
+            "Copy or download it again."
+        )
+    return "This is not a video or photo, or it is damaged or incomplete. Check that it plays."
+
+
+def _photo_size(head: bytes) -> tuple[int, int]:
+    """From the header of a PNG or JPEG, as FFmpeg reports no size past its own limit. Otherwise 0 x 0."""
+    if head.startswith(b"\x89PNG") and len(head) >= 24:
+        return struct.unpack_from(">II", head, 16)
+    at = 2
+    while head.startswith(b"\xff\xd8") and at + 9 <= len(head):
+        marker, length, _, height, width = struct.unpack_from(">HHBHH", head, at)
+        if 0xFFC0 <= marker <= 0xFFC2:
+            return width, height
+        at += 2 + length
+    return 0, 0
+
+
+def _read_head(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise UnreadableError("This is a folder. Name the files in it, or give it to `stereoqc run`.")
+        if not stat.S_ISREG(status.st_mode):
+            raise UnreadableError("This is a pipe or a device. Save the video to a file first.")
+        if status.st_size == 0:
+            raise UnreadableError("The file is empty. Copy or download it again.")
+        with path.open("rb") as file:
+            return file.read(2**17)
+    except FileNotFoundError as error:
+        raise UnreadableError("There is no such file. Check the path.") from error
+    except OSError as error:
+        raise UnreadableError(f"The file cannot be opened: {error.strerror}.") from error

@@ -1,0 +1,98 @@
+"""How a frame holds its two views."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from stereoqc.options import Layout, Projection, Squeeze
+from stereoqc.video.orientation import Turn
+
+if TYPE_CHECKING:
+    from stereoqc.video.metadata.mesh import Mesh
+
+Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of a picture
+WHOLE: Box = (0, 0, 1, 1)
+
+
+class Bounds(NamedTuple):
+    """The edges of an equirectangular picture in degrees. Longitude grows to the right, latitude upwards."""
+
+    left: float
+    right: float
+    top: float
+    bottom: float
+
+
+class Circle(NamedTuple):
+    """A fisheye's image circle, in shares of the width and height of the eye's picture."""
+
+    x: float
+    y: float
+    radius_x: float
+    radius_y: float
+
+
+@dataclass(frozen=True, eq=False)
+class Surround:
+    """For each eye, a small bool array over its whole picture: True where there is picture."""
+
+    left: np.ndarray
+    right: np.ndarray
+
+
+@dataclass(frozen=True)
+class StereoFormat:
+    """Pairs are (left eye, right eye), wherever the layout puts them."""
+
+    layout: Layout
+    projection: Projection
+    squeeze: Squeeze
+    detected_by: str | None
+    bounds: Bounds | None = None  # None: all that the projection names
+    fov: float | None = None  # degrees across a fisheye's circle; None: 180
+    circles: tuple[Circle, Circle] | None = None  # None: they touch the edges of the eye's picture
+    meshes: "tuple[Mesh, Mesh] | None" = None
+    mesh_spans_frame: bool = False  # the meshes point into the whole frame, not into one eye's picture
+    area: Box = WHOLE  # the frame without bars that lie around both views together
+    content: Box = WHOLE  # a flat eye's picture without its bars
+    surround: Surround | None = None
+    warnings: tuple[str, ...] = ()
+    turns: tuple[Turn, Turn] = (Turn(), Turn())  # all of the above describes frames made upright by these
+    frame_aspect: float | None = None  # of the upright frame as shown; None: its pixels are square
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A small upright sample of a whole frame: grey, uint8, full range, in the shape that is stored."""
+
+    first: np.ndarray
+    second: np.ndarray | None = None  # the right view of a multiview stream or of two files
+    stored_size: tuple[int, int] = (0, 0)  # of the upright frame
+    pixel_aspect: float = 1.0  # width over height, without what Matroska's stereo mode adds
+    separate: bool = False  # `second` comes from a file of its own
+
+
+def stretch_of(stereo_format: StereoFormat) -> float:
+    """By how much a flat view's width over its height must grow to undo the squeeze."""
+    return packing_stretch(stereo_format.layout) if stereo_format.squeeze == Squeeze.HALF else 1.0
+
+
+def packing_stretch(layout: Layout) -> float:
+    """The frame's width over its height, relative to that of one eye's part of it."""
+    left, top, right, bottom = eye_boxes(layout)[0]
+    return (bottom - top) / (right - left)
+
+
+def eye_boxes(layout: Layout, area: Box = WHOLE) -> tuple[Box, Box]:
+    """Where the left and the right eye's pictures lie in their frames."""
+    left, top, right, bottom = area
+    if layout in (Layout.SBS, Layout.SBS_RL):
+        middle = (left + right) / 2
+        first, second = (left, top, middle, bottom), (middle, top, right, bottom)
+    elif layout in (Layout.TB, Layout.TB_RL):
+        middle = (top + bottom) / 2
+        first, second = (left, top, right, middle), (left, middle, right, bottom)
+    else:
+        first = second = area
+    return (second, first) if layout in (Layout.SBS_RL, Layout.TB_RL) else (first, second)

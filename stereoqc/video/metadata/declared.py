@@ -1,0 +1,58 @@
+"""The claims that a file's metadata makes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from stereoqc.options import Layout, Projection, Squeeze
+from stereoqc.video.metadata.errors import DamageError
+
+if TYPE_CHECKING:
+    from stereoqc.video.format import Bounds
+    from stereoqc.video.metadata.mesh import Mesh
+
+
+@dataclass(frozen=True)
+class Declared:
+    """None is no claim. `meshes` are (left, right); with `mesh_spans_frame` they point into the whole frame
+    and not into one eye's picture. A weak projection comes from tags that are often wrong."""
+
+    layout: Layout | None = None
+    projection: Projection | None = None
+    cubemap: bool = False
+    bounds: Bounds | None = None
+    fov: float | None = None
+    meshes: tuple[Mesh, Mesh] | None = None
+    mesh_spans_frame: bool = False
+    weak_projection: bool = False
+    warnings: tuple[str, ...] = ()
+    squeeze: Squeeze | None = None
+    # Not needed for measuring, but for a copy: yaw, pitch and roll in degrees, and the rest as stored.
+    pose: tuple[float, float, float] | None = field(default=None, compare=False)
+    mesh_payload: bytes | None = field(default=None, compare=False, repr=False)
+    v1_xml: bytes | None = field(default=None, compare=False, repr=False)
+
+
+def combine(claims: Sequence[Declared]) -> Declared:
+    """The first layout, the first projection with all that belongs to it, and every warning."""
+    return replace(
+        next((claim for claim in claims if claim.projection or claim.cubemap), Declared()),
+        layout=next((claim.layout for claim in claims if claim.layout), None),
+        pose=next((claim.pose for claim in claims if claim.pose), None),
+        v1_xml=next((claim.v1_xml for claim in claims if claim.v1_xml), None),
+        warnings=tuple(dict.fromkeys(warning for claim in claims for warning in claim.warnings)),
+    )
+
+
+def guarded(read: Callable[..., Declared], *arguments: object) -> Declared:
+    """What `read` finds, or a warning where that is damaged."""
+    try:
+        return read(*arguments)
+    except DamageError as error:
+        return Declared(warnings=(f"Some of the file's metadata is damaged and was ignored: {error}.",))
+
+
+def unsupported(what: str) -> Declared:
+    return Declared(warnings=(f"The metadata declares {what}, which cannot be read, and was ignored.",))

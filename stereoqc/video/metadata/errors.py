@@ -1,0 +1,22 @@
+"""The two ways in which reading metadata ends badly."""
+
+from stereoqc.video.container import UnreadableError
+
+
+class MetadataError(UnreadableError):
+    """The input cannot be measured: its mesh or second view is damaged, or its metadata is past a limit."""
+
+
+class MeshError(MetadataError):
+    """The mesh is damaged, which matters only where it would be used."""
+
+
+class DamageError(Exception):
+    """Metadata that can be done without is damaged. The message is a clause, for a warning."""
+
+
+def past_limit(what: str) -> MetadataError:
+    return MetadataError(
+        f"The file's metadata has {what}, which is past the limit. Export the file again, or copy it "
+        "without that metadata and give --layout and --projection."
+    )

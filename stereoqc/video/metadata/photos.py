@@ -1,0 +1,145 @@
+"""Stereo in JPEG files: MPO, Google's .vr.jpg and GPano, all known by content and not by name.
+
+Limits: MAX_SEGMENTS before the picture, MAX_SECOND_VIEW_BYTES in an MPO, and xmp.MAX_XML_BYTES.
+"""
+
+import base64
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from stereoqc.options import Layout, Projection
+from stereoqc.video.metadata.declared import Declared, combine, guarded
+from stereoqc.video.metadata.errors import DamageError, MetadataError, past_limit
+from stereoqc.video.metadata.tree import unpack
+from stereoqc.video.metadata.xmp import MAX_XML_BYTES, panorama, properties
+
+MAX_SEGMENTS = 10_000
+MAX_SECOND_VIEW_BYTES = 128 * 2**20
+JPEG_START = b"\xff\xd8"
+APP1, APP2, START_OF_SCAN = 0xE1, 0xE2, 0xDA
+XMP = b"http://ns.adobe.com/xap/1.0/\0"
+EXTENDED_XMP = b"http://ns.adobe.com/xmp/extension/\0"
+MPF = b"MPF\0"
+MP_ENTRIES = 0xB002
+# Disparity and multi-angle pictures. Previews and gain maps have other types.
+VIEW_TYPES = {0x020002, 0x020003}
+
+
+def read_jpeg(file: BinaryIO) -> Declared:
+    return combine([guarded(_google_claim, file), guarded(_mpo_claim, file)])
+
+
+def second_view(path: Path) -> bytes | None:
+    """The other eye's encoded picture, if this is an MPO or a .vr.jpg."""
+    with path.open("rb") as file:
+        try:
+            if guarded(_google_claim, file).layout:
+                return _google_view(file)
+            return _mpo_view(file) if guarded(_mpo_claim, file).layout else None
+        except DamageError as error:
+            raise MetadataError(
+                f"The photo's second view is damaged: {error}. Use the camera's original file."
+            ) from error
+
+
+def segment(marker: int, payload: bytes) -> bytes:
+    return bytes([0xFF, marker]) + (len(payload) + 2).to_bytes(2) + payload
+
+
+def _segments(file: BinaryIO, marker: int, signature: bytes) -> Iterator[tuple[int, bytes]]:
+    """The offset and the bytes of what follows `signature` in each such segment."""
+    file.seek(0)
+    if file.read(2) != JPEG_START:
+        return
+    for _ in range(MAX_SEGMENTS):
+        head = file.read(4)
+        if head[:2] == b"\xff\xff":  # padding
+            file.seek(1 - len(head), io.SEEK_CUR)
+            continue
+        if len(head) < 4 or head[0] != 0xFF or head[1] == START_OF_SCAN:
+            return
+        start, length = file.tell(), max(int.from_bytes(head[2:]) - 2, 0)
+        if head[1] == marker and length >= len(signature) and file.read(len(signature)) == signature:
+            yield file.tell(), file.read(length - len(signature))
+        file.seek(start + length)
+    raise past_limit(f"more than {MAX_SEGMENTS:,} JPEG segments")
+
+
+def _xmp(file: BinaryIO) -> bytes:
+    return next((xml for _, xml in _segments(file, APP1, XMP) if b"GPano" in xml), b"<none/>")
+
+
+def _google_claim(file: BinaryIO) -> Declared:
+    """Only a panorama counts: portrait modes keep the unblurred photo in a GImage too."""
+    xml = _xmp(file)
+    pano = properties(xml, "GPano")
+    if not pano:
+        return Declared()
+    claim = guarded(panorama, {"ProjectionType": "equirectangular", **pano})
+    if properties(xml, "GImage"):
+        return replace(claim, layout=Layout.MULTIVIEW, weak_projection=False)
+    return claim
+
+
+def _google_view(file: BinaryIO) -> bytes:
+    xml = _xmp(file)
+    data = properties(xml, "GImage").get("Data")
+    if not data:
+        digest = properties(xml, "xmpNote").get("HasExtendedXMP", "").encode()
+        data = properties(_extended_xmp(file, digest), "GImage").get("Data")
+    if not data:
+        raise DamageError("it is missing")
+    try:
+        # Google's cameras leave the padding off.
+        return base64.b64decode(data + "==")
+    except ValueError as error:
+        raise DamageError("it is not valid base64") from error
+
+
+def _extended_xmp(file: BinaryIO, digest: bytes) -> bytes:
+    parts = {}
+    size = total = 0
+    for _, part in _segments(file, APP1, EXTENDED_XMP + digest):
+        total, offset = unpack(">II", part)
+        parts[offset] = part[8:]
+        size += len(parts[offset])
+        if max(size, total) > MAX_XML_BYTES:
+            raise past_limit(f"more than {MAX_XML_BYTES >> 20} MiB of XMP")
+    if not parts or size < total:
+        raise DamageError("all or part of it is missing")
+    return b"".join(parts[offset] for offset in sorted(parts))
+
+
+def _mpo_claim(file: BinaryIO) -> Declared:
+    return Declared(Layout.MULTIVIEW, Projection.FLAT) if _mpo_place(file) else Declared()
+
+
+def _mpo_place(file: BinaryIO) -> tuple[int, int] | None:
+    """The offset and size of the first view after the one that opens the file."""
+    for base, index in _segments(file, APP2, MPF):
+        order = "<" if index.startswith(b"II") else ">"
+        (directory,) = unpack(order + "I", index, 4)
+        for field in range(unpack(order + "H", index, directory)[0]):
+            tag, _, length, start = unpack(order + "HHII", index, directory + 2 + 12 * field)
+            if tag != MP_ENTRIES:
+                continue
+            for entry in range(start + 16, start + length, 16):
+                kind, size, offset = unpack(order + "III", index, entry)
+                if kind & 0xFFFFFF in VIEW_TYPES and offset:
+                    return base + offset, size
+            return None
+    return None
+
+
+def _mpo_view(file: BinaryIO) -> bytes:
+    offset, size = _mpo_place(file) or (0, 0)
+    if size > MAX_SECOND_VIEW_BYTES:
+        raise past_limit(f"a second view of more than {MAX_SECOND_VIEW_BYTES >> 20} MiB")
+    file.seek(offset)
+    picture = file.read(size)
+    if len(picture) < size or not picture.startswith(JPEG_START):
+        raise DamageError("all or part of it is missing")
+    return picture

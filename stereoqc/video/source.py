@@ -1,0 +1,156 @@
+"""From a path to its format and its frames. Every command that reads pictures starts here.
+
+with open_source(path, options) as (stereo_format, reader):
+    for frame in reader.frames():
+        pair = extract_views(frame.picture, stereo_format, FULL, frame.second)
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import av
+
+from stereoqc.options import Layout, Options, Projection, Squeeze
+from stereoqc.video.container import NO_PICTURE, UnreadableError, is_photo, open_stream
+from stereoqc.video.decoding import Decoder, Frame, Reader
+from stereoqc.video.detection.choice import choose_format
+from stereoqc.video.format import Snapshot, StereoFormat, stretch_of
+from stereoqc.video.metadata.declared import Declared
+from stereoqc.video.metadata.errors import MeshError
+from stereoqc.video.metadata.reading import read_declared
+from stereoqc.video.multiview import has_layers
+from stereoqc.video.orientation import Turn, pixel_aspect, turn_of, without_stretch
+from stereoqc.video.snapshots import BRIEF, THOROUGH, Greys, Samples, early_frames, spread_keyframes
+from stereoqc.video.stills import Still
+from stereoqc.video.two_files import TwoFiles, about_right_file
+
+_HDR_CURVES = {16: "PQ", 18: "HLG"}  # by FFmpeg's AVColorTransferCharacteristic
+
+Reopen = Callable[[], AbstractContextManager[tuple[av.VideoStream, Reader]]]
+
+
+@contextmanager
+def open_source(
+    path: Path, options: Options, right: Path | None = None, threads: int = 1
+) -> Iterator[tuple[StereoFormat, Reader]]:
+    """The format, and a reader at the first frame. Raises UnreadableError or NotStereoError."""
+    reopen = opener(path, options, right, threads)
+    with reopen() as (stream, reader):
+        stereo_format = _find_format(path, options, stream, reader, reopen)
+        if reader.is_photo:
+            yield stereo_format, reader
+            return
+    del stream, reader  # their decoder holds frames
+    # Seeking back is not exact in every container, and a decoder's threads are fixed once it has run.
+    with reopen() as (_, reader):
+        yield stereo_format, reader
+
+
+def opener(path: Path, options: Options, right: Path | None, threads: int) -> Reopen:
+    """Each call of it gives the stream and a new reader at the first frame."""
+    return partial(_open, path, right, options.layout in (Layout.AUTO, Layout.MULTIVIEW), threads)
+
+
+@contextmanager
+def _open(
+    path: Path, right: Path | None, both_views: bool, threads: int
+) -> Iterator[tuple[av.VideoStream, Reader]]:
+    with ExitStack() as stack:
+        stream = stack.enter_context(open_stream(path))
+        reader = _reader(path, stream, both_views and right is None, threads)
+        if right is not None:
+            with about_right_file(right):
+                other = _reader(right, stack.enter_context(open_stream(right)), False, threads)
+            reader = TwoFiles(reader, other, (path, right))
+        yield stream, reader
+
+
+def _reader(path: Path, stream: av.VideoStream, both_views: bool, threads: int) -> Reader:
+    if is_photo(stream) and not has_layers(stream):
+        return Still(path, stream, both_views)
+    return Decoder(stream, threads, both_views)
+
+
+def _find_format(
+    path: Path, options: Options, stream: av.VideoStream, reader: Reader, reopen: Reopen
+) -> StereoFormat:
+    first = reader.keyframe_near(0) or _first_frame(reopen)
+    separate = isinstance(reader, TwoFiles)
+    turn = turn_of(first.picture)
+    turns = turn, turn_of(first.second) if separate and first.second else turn
+    aspect = pixel_aspect(stream) ** (-1 if turn.transpose else 1)
+    width, height = turn.size(first.picture)
+    greys = _sample(first, turns, options, reader, reopen)
+    snapshots = [Snapshot(*pair, (width, height), aspect, separate) for pair in greys]
+
+    declared = _declared(path, options, stream, first)
+    chosen = _choose(options, declared, path.name, snapshots)
+    if chosen.squeeze == Squeeze.HALF:  # a pixel aspect that says the same must not count twice
+        aspect = without_stretch(aspect, stretch_of(chosen))
+    warnings = (*chosen.warnings, *_cautions(first, turns))
+    return replace(chosen, turns=turns, frame_aspect=aspect * width / height, warnings=warnings)
+
+
+def _choose(options: Options, declared: Declared, name: str, snapshots: list[Snapshot]) -> StereoFormat:
+    if declared.squeeze is None or options.squeeze != Squeeze.AUTO:
+        return choose_format(options, declared, name, snapshots)
+    # The pixels are not asked about the squeeze, so they raise no doubts about it.
+    chosen = choose_format(replace(options, squeeze=Squeeze.FULL), declared, name, snapshots)
+    as_declared = (chosen.layout, chosen.projection) == (declared.layout, declared.projection)
+    return replace(chosen, squeeze=declared.squeeze) if as_declared else chosen
+
+
+def _declared(path: Path, options: Options, stream: av.VideoStream, first: Frame) -> Declared:
+    try:
+        return read_declared(path, stream, first.picture)
+    except MeshError:
+        # The layout and its eye order are lost with the mesh, so flags must give both.
+        if options.layout == Layout.AUTO or options.projection in (Projection.AUTO, Projection.MESH):
+            raise
+        return Declared(warnings=("The projection mesh is damaged, so the file's metadata was ignored.",))
+
+
+def _first_frame(reopen: Reopen) -> Frame:
+    """For a stream whose first keyframe is damaged or unmarked."""
+    with reopen() as (_, reader):
+        for frame in reader.frames():
+            return frame
+    raise UnreadableError(NO_PICTURE)
+
+
+def _sample(
+    first: Frame, turns: tuple[Turn, Turn], options: Options, reader: Reader, reopen: Reopen
+) -> list[Greys]:
+    # With both named, only bars and surround are left to find.
+    named = options.layout != Layout.AUTO and options.projection not in (Projection.AUTO, Projection.FISHEYE)
+    effort = BRIEF if named else THOROUGH
+    samples = Samples(turns, effort.count)
+    samples.take_from([first])
+    samples.take_from(spread_keyframes(reader, effort))
+    pixels = first.picture.width * first.picture.height
+    worth_decoding = not samples or (len(samples) < BRIEF.count and effort.pixels >= effort.count * pixels)
+    if worth_decoding and not reader.is_photo:
+        with reopen() as (_, again):
+            samples.take_from(early_frames(again, effort, pixels, search=not samples))
+    return samples.best()
+
+
+def _cautions(first: Frame, turns: tuple[Turn, Turn]) -> Iterator[str]:
+    if curve := _HDR_CURVES.get(first.picture.color_trc):
+        yield (
+            f"The video is HDR ({curve}) and was measured as coded, without tone mapping. Geometry holds, "
+            "but colour and sharpness are not comparable with those of other videos."
+        )
+    if first.second is not None:
+        (width, height), (other_width, other_height) = (
+            turns[0].size(first.picture),
+            turns[1].size(first.second),
+        )
+        if (width, height) != (other_width, other_height):
+            yield (
+                f"The views differ in size ({width}x{height} and {other_width}x{other_height}). They were "
+                "taken to show the same field; if one is cropped, its geometry is wrong."
+            )

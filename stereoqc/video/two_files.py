@@ -1,0 +1,93 @@
+"""A file for each eye, read as one video."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from stereoqc.video.container import UnreadableError, open_stream
+from stereoqc.video.decoding import Decoder, Frame, Reader
+
+
+class TwoFiles:
+    """Gives each left frame the right one that is nearest in time, each file counting from its own start."""
+
+    def __init__(self, left: Reader, right: Reader, paths: tuple[Path, Path]) -> None:
+        self.frame_count = 0
+        self.end_s = 0.0
+        self.warnings: list[str] = []
+        self.is_photo = left.is_photo and right.is_photo
+        self.step_s = left.step_s
+        self.declared_s = min(filter(None, (left.declared_s, right.declared_s)), default=None)
+        self._left, self._right, self._paths = left, right, paths
+        self._same_time_s = min(left.step_s, right.step_s) / 2
+
+    def frames(self) -> Iterator[Frame]:
+        return self._pair(self._left.frames(), self._right.frames())
+
+    def keyframes(self) -> Iterator[Frame]:
+        """The left file's keyframes. If the right one has its own elsewhere, all of it is decoded."""
+        left, right = map(_keyframe_times, self._paths)
+        end_s = self._right.declared_s or float("inf")
+        wanted = [time_s for time_s in left if time_s < end_s]
+        in_step = 0 < len(wanted) <= len(right) and all(
+            abs(ours - theirs) < self._same_time_s for ours, theirs in zip(wanted, right, strict=False)
+        )
+        return self._pair(
+            self._left.keyframes(), self._right.keyframes() if in_step else self._right.frames()
+        )
+
+    def keyframe_near(self, time_s: float) -> Frame | None:
+        left = self._left.keyframe_near(time_s)
+        right = left and self._right.keyframe_near(left.time_s and left.time_s + self._same_time_s)
+        if left and right and abs(left.time_s - right.time_s) < self._same_time_s:
+            return replace(left, second=right.picture)
+        return None
+
+    def _pair(self, lefts: Iterator[Frame], rights: Iterator[Frame]) -> Iterator[Frame]:
+        with about_right_file(self._paths[1]):
+            right, ahead = next(rights), next(rights, None)
+        for left in lefts:
+            while ahead and abs(ahead.time_s - left.time_s) <= abs(right.time_s - left.time_s):
+                right, ahead = ahead, next(rights, None)
+            if ahead is None and left.time_s > self._right.end_s - self._same_time_s:
+                self._finish(left.number, left.time_s, "left")
+                return
+            yield replace(left, second=right.picture)
+        while ahead and ahead.time_s < self._left.end_s:
+            ahead = next(rights, None)
+        surplus_s = self._right.end_s - self._left.end_s
+        longer = None if abs(surplus_s) < self._same_time_s else "right" if surplus_s > 0 else "left"
+        self._finish(self._left.frame_count, self._left.end_s, longer)
+
+    def _finish(self, frame_count: int, end_s: float, longer: str | None) -> None:
+        self.end_s = min(end_s, self._right.end_s) if longer else end_s
+        self.frame_count = max(frame_count - round((end_s - self.end_s) / self.step_s), 1)
+        self.warnings = [
+            *(f"Left file: {warning}" for warning in self._left.warnings),
+            *(f"Right file: {warning}" for warning in self._right.warnings),
+        ]
+        if longer:
+            self.warnings.append(
+                f"The two files differ in length: the {longer} one is longer. "
+                f"Only the first {self.end_s:.2f} s, which both have, were measured."
+            )
+        if self.frame_count > 1 and abs(self._left.step_s / self._right.step_s - 1) > 0.01:
+            self.warnings.append(
+                f"The two files differ in frame rate ({1 / self._left.step_s:.4g} and "
+                f"{1 / self._right.step_s:.4g} a second), so motion can show as a fault."
+            )
+
+
+@contextmanager
+def about_right_file(path: Path) -> Iterator[None]:
+    """Callers name the left file in an error, so one about the right file has to say so."""
+    try:
+        yield
+    except UnreadableError as error:
+        raise type(error)(f"The right view, {path}: {error}") from error
+
+
+def _keyframe_times(path: Path) -> list[float]:
+    with open_stream(path) as stream:
+        return Decoder(stream, threads=1).keyframe_times()

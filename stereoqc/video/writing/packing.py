@@ -1,0 +1,87 @@
+"""Cutting the eyes out of upright frames, and putting them back left eye first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stereoqc.metrics.views import Size
+from stereoqc.options import Layout, Projection
+from stereoqc.video.format import WHOLE, StereoFormat
+from stereoqc.video.planes import Planes
+
+Corner = tuple[int, int]  # x, y in luma pixels
+_STACKED = (Layout.TB, Layout.TB_RL)
+_RIGHT_FIRST = (Layout.SBS_RL, Layout.TB_RL)
+_APART = (Layout.MULTIVIEW, Layout.SEPARATE)
+
+
+@dataclass(frozen=True)
+class Packing:
+    """Pairs are (left eye, right eye)."""
+
+    eye: Size
+    sources: tuple[Corner, Corner]
+    places: tuple[Corner, Corner]
+    size: Size  # of the copy's frame
+    subsampling: tuple[int, int]  # luma pixels to a chroma sample, across and down
+    keeps_bars: bool  # the frame holds more than the two eyes
+
+    def cut(self, planes: Planes, eye: int) -> Planes:
+        luma, chroma = self._windows(self.sources[eye])
+        return replace(planes, y=planes.y[luma], u=planes.u[chroma], v=planes.v[chroma])
+
+    def pack(self, left: Planes, right: Planes, source: Planes, into: Sequence[np.ndarray]) -> None:
+        """Fills the Y, U and V arrays `into`. What lies past their edges is left out."""
+        if self.keeps_bars:
+            for whole, plane in zip(into, (source.y, source.u, source.v), strict=True):
+                whole[:] = plane[: whole.shape[0], : whole.shape[1]]
+        for eye, place in zip((left, right), self.places, strict=True):
+            luma, chroma = self._windows(place)
+            for whole, window, plane in zip(into, (luma, chroma, chroma), (eye.y, eye.u, eye.v), strict=True):
+                part = whole[window]
+                part[:] = plane[: part.shape[0], : part.shape[1]]
+
+    def _windows(self, corner: Corner) -> tuple[tuple[slice, slice], tuple[slice, slice]]:
+        """In the luma and in the chroma planes. Eyes of odd size share a line of chroma."""
+        (x, y), (width, height), (across, down) = corner, self.eye, self.subsampling
+        luma = slice(y, y + height), slice(x, x + width)
+        x, y, width, height = x // across, y // down, -(-width // across), -(-height // down)
+        return luma, (slice(y, y + height), slice(x, x + width))
+
+
+def plan_packing(stereo_format: StereoFormat, first: Planes) -> Packing:
+    height, width = first.y.shape
+    subsampling = round(width / first.u.shape[1]), round(height / first.u.shape[0])
+    if stereo_format.layout in _APART:
+        places = (0, 0), (width, 0)
+        return Packing((width, height), ((0, 0), (0, 0)), places, (2 * width, height), subsampling, False)
+    left, top, right, bottom = (
+        round(share * side) for share, side in zip(stereo_format.area, (width, height) * 2, strict=True)
+    )
+    stacked = stereo_format.layout in _STACKED
+    eye = (right - left, (bottom - top) // 2) if stacked else ((right - left) // 2, bottom - top)
+    step = (0, eye[1]) if stacked else (eye[0], 0)
+    places = (left, top), (left + step[0], top + step[1])
+    sources = places[::-1] if stereo_format.layout in _RIGHT_FIRST else places
+    both = eye[0] + step[0], eye[1] + step[1]
+    if stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT:
+        # A player wraps each half of the frame around the viewer, so bars around both must go.
+        return Packing(eye, sources, ((0, 0), step), both, subsampling, False)
+    return Packing(eye, sources, places, (width, height), subsampling, both != (width, height))
+
+
+def packed_format(stereo_format: StereoFormat) -> StereoFormat:
+    """The format of the copy."""
+    return replace(stereo_format, layout=Layout.TB if stereo_format.layout in _STACKED else Layout.SBS)
+
+
+def packing_notes(stereo_format: StereoFormat) -> list[str]:
+    notes = []
+    if stereo_format.layout in _APART:
+        notes.append("The copy holds the two views side by side in one picture, left eye first.")
+    if stereo_format.layout in _RIGHT_FIRST:
+        notes.append("The source has the right eye first; the copy has the left eye first.")
+    if stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT:
+        notes.append("The bars around both views were cut off, as a player would show them as picture.")
+    return notes

@@ -1,0 +1,70 @@
+"""Writing an edited copy. The copy keeps each eye's projection and is packed left eye first."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import av
+
+from stereoqc.cores import usable_cores
+from stereoqc.options import Layout, Options
+from stereoqc.video.container import open_stream
+from stereoqc.video.detection.names import read_name
+from stereoqc.video.source import open_source
+from stereoqc.video.writing.encoders import MUXERS
+from stereoqc.video.writing.eyes import Edit
+from stereoqc.video.writing.packing import packed_format, packing_notes
+from stereoqc.video.writing.photo import write_photo
+from stereoqc.video.writing.target import cannot_write, check_target, unfinished
+from stereoqc.video.writing.video import Job, write_video
+
+
+def write_copy(
+    source: Path,
+    target: Path,
+    options: Options,
+    edit: Edit,
+    *,
+    right: Path | None = None,
+    force: bool = False,
+    crf: float | None = None,
+    on_progress: Callable[[float, float | None], None] | None = None,
+) -> list[str]:
+    """Returns notes for the user. Raises CopyError, UnreadableError or NotStereoError, and leaves nothing.
+
+    `on_progress` gets the seconds done and the total, where known; what it raises ends the copy.
+    """
+    check_target(source, target, force, right, crf)
+    with open_source(source, options, right, usable_cores() + 1) as (stereo_format, reader):
+        try:
+            with unfinished(target, force, [source, right] if right else [source]) as part:
+                if muxer := MUXERS.get(target.suffix.lower()):
+                    job = Job(source, part, muxer, edit, crf, on_progress)
+                    notes = [*packing_notes(stereo_format), *write_video(job, stereo_format, reader)]
+                else:
+                    notes = write_photo(source, part, target.name, stereo_format, next(reader.frames()), edit)
+                    if crf is not None:
+                        notes.append("A CRF is for video, and was not used.")
+                    if on_progress:
+                        on_progress(reader.end_s, reader.end_s)
+        except (OSError, av.FFmpegError) as error:
+            raise cannot_write(target, error) from error
+    damage = [
+        warning.replace("measured", "copied").replace("its values may", "the copy may")
+        for warning in reader.warnings
+    ]
+    if right:
+        notes += _lost_sound(right)
+    return [*damage, *notes, *_misleading_name(target, packed_format(stereo_format).layout)]
+
+
+def _lost_sound(right: Path) -> list[str]:
+    with open_stream(right) as stream:
+        has_sound = bool(stream.container.streams.audio)
+    return ["The right file's sound was left out: only the left file's is copied."] if has_sound else []
+
+
+def _misleading_name(target: Path, layout: Layout) -> list[str]:
+    named = read_name(target.name).layout
+    if named in (None, layout):
+        return []
+    return [f"The copy's name says {named}, but it is {layout}. Rename it, as some players go by the name."]

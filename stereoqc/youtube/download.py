@@ -1,0 +1,191 @@
+"""Finding a player client that serves a video's stereo stream, and downloading it exactly as it is served."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from stereoqc.settings import Settings
+from stereoqc.youtube import formats
+from stereoqc.youtube.details import VideoDetails
+from stereoqc.youtube.errors import DoesNotFitError, Trouble, YouTubeError
+
+if TYPE_CHECKING:
+    from stereoqc.youtube.session import OnProgress, Session
+
+Use = TypeVar("Use")
+
+_STREAM_PREFIX = "stream-"
+_LATE = 0.9  # of a stream; YouTube may serve the first minute and refuse the rest
+
+
+@dataclass(frozen=True)
+class Offer:
+    details: VideoDetails
+    client: str
+    format: str  # such as "313 vp9 3840x2160 mesh"
+    size: int
+
+    @property
+    def is_mesh(self) -> bool:
+        """Only VR180 has a mesh. An equirectangular stream may be 360-degree video for one eye."""
+        return "mesh" in self.format.split()
+
+
+@dataclass(frozen=True)
+class Download:
+    path: Path
+    offer: Offer
+
+
+def probe(video_id: str, settings: Settings, on_progress: OnProgress | None = None) -> Offer:
+    """What `fetch` would download, once a late byte of it has come. Raises YouTubeError as it does."""
+    from stereoqc.youtube.transfer import request_byte
+
+    def sample(session: Session, stream: formats.Format, offer: Offer) -> Offer:
+        request_byte(session, stream, int(offer.size * _LATE))
+        return offer
+
+    return _with_any_client(video_id, settings, None, on_progress, sample)
+
+
+def fetch(
+    video_id: str,
+    folder: Path,
+    settings: Settings,
+    on_progress: OnProgress | None = None,
+    first_client: str | None = None,
+) -> Download:
+    """Download into the video's own folder, going on from what an earlier attempt left there.
+
+    Raises YouTubeError. `on_progress` gets the bytes done and the total; what it raises propagates.
+    """
+    from stereoqc.youtube.transfer import save
+
+    def watch(done: int, total: int | None) -> None:
+        if on_progress:
+            on_progress(done, total)
+        if done:  # the size announced may be wrong, and other workers fill the same disk
+            formats.check_size(max(done, total or 0), settings)
+            _check_room(folder, 0, settings)
+
+    def download(session: Session, stream: formats.Format, offer: Offer) -> Download:
+        session.users_words.append(str(folder))
+        # yt-dlp resumes any part file of this name, so the name must tell the streams apart.
+        path = folder / f"{_STREAM_PREFIX}{formats.itag(stream)}-{offer.size}.{stream['ext']}"
+        part = path.with_name(f"{path.name}.part")
+        for stale in set(folder.glob(f"{_STREAM_PREFIX}*")) - {path, part}:
+            stale.unlink(missing_ok=True)
+        if not path.exists():
+            _check_room(folder, offer.size - (part.stat().st_size if part.exists() else 0), settings)
+            save(session, stream, path)
+        received = path.stat().st_size if path.exists() else 0
+        if received != offer.size:
+            path.unlink(missing_ok=True)
+            raise YouTubeError(Trouble.PASSING, f"YouTube sent {received} bytes of {offer.size}; try again.")
+        return Download(path, offer)
+
+    return _with_any_client(video_id, settings, first_client, watch, download)
+
+
+def _with_any_client(
+    video_id: str,
+    settings: Settings,
+    first_client: str | None,
+    on_progress: OnProgress | None,
+    use: Callable[[Session, formats.Format, Offer], Use],
+) -> Use:
+    from stereoqc.youtube.session import open_session
+
+    clients = [name for name in settings.player_clients if not name.startswith("-")] or ["default"]
+    errors: dict[str, YouTubeError] = {}
+    with open_session(settings, on_progress) as session:
+        for client in sorted(clients, key=lambda name: name != first_client):
+            details = None
+            try:
+                info = session.read_video(video_id, client)
+                details = _details(info)
+                stream, size = _choose(session, info)
+                return use(session, stream, Offer(details, client, formats.describe(stream), size))
+            except YouTubeError as error:
+                error.details, error.listed_height = details, session.listed_height
+                errors[client] = error
+                if error.trouble == Trouble.LOW_RESOLUTION and client != clients[0]:
+                    error.blames_client = True  # it may lack the codec of the taller streams
+                if not error.blames_client:
+                    break
+    raise _verdict(errors, clients[0], settings)
+
+
+def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int]:
+    from stereoqc.youtube.transfer import request_byte
+
+    if info.get("live_status") in ("is_live", "is_upcoming", "post_live"):
+        raise YouTubeError(Trouble.UPCOMING, "It is a live stream whose recording is not ready yet.")
+    try:
+        stream = formats.choose(info.get("formats") or [], session.listed_height, session.settings)
+    except YouTubeError as error:
+        if error.trouble == Trouble.WITHHELD and (refusal := session.refusal()):
+            raise refusal from None
+        raise
+    formats.check_duration(info.get("duration"))
+    # Only the exact size tells this stream from another of the same number, and a whole file from a part.
+    size = stream.get("filesize") or request_byte(session, stream, 0)
+    formats.check_size(size, session.settings)
+    return stream, size
+
+
+def _verdict(errors: dict[str, YouTubeError], best_client: str, settings: Settings) -> YouTubeError:
+    """The first client lists the most formats, so no other's word excludes a video that it may serve."""
+    last = [*errors.values()][-1]
+    if best_client not in errors or (last.listed_height and not last.blames_client):
+        return last  # that client works, so the trouble is with the video, the network or the disk
+    best, others = errors[best_client], [error for name, error in errors.items() if name != best_client]
+    if best.is_final:
+        if hopeful := [other for other in others if other.listed_height > best.listed_height]:
+            return hopeful[0]
+        if best.trouble == Trouble.NO_STEREO and not all(other.is_final for other in others):
+            best.is_final = False
+        return best
+    for other in others:
+        if other.holds_for_every_client:
+            return other
+        if other.trouble == Trouble.LOW_RESOLUTION and 0 < best.listed_height < settings.min_height:
+            return other
+        if other.trouble == Trouble.NO_STEREO and best.trouble == Trouble.WITHHELD and not best.listed_height:
+            other.is_final = False
+            return other
+    if best.trouble == Trouble.BLOCKED and any(other.is_final or other.listed_height for other in others):
+        message = (
+            f"YouTube bot-checks the player client {best_client}, and no other gets this video in stereo."
+        )
+        return YouTubeError(Trouble.WITHHELD, message)  # no block, as other videos may well be served
+    return best
+
+
+def _details(info: dict[str, Any]) -> VideoDetails:
+    day = info.get("upload_date")
+    return VideoDetails(
+        title=info.get("title"),
+        channel=info.get("channel") or info.get("uploader"),
+        channel_id=info.get("channel_id"),
+        view_count=info.get("view_count"),
+        upload_date=date.fromisoformat(day) if day else None,
+        duration_s=info.get("duration"),
+    )
+
+
+def _check_room(folder: Path, still_to_come: int, settings: Settings) -> None:
+    free_gb = shutil.disk_usage(folder).free / formats.GB
+    needed_gb = max(still_to_come, 0) / formats.GB + settings.min_free_gb
+    if free_gb < needed_gb:
+        kind = YouTubeError if free_gb < settings.min_free_gb else DoesNotFitError
+        raise kind(
+            Trouble.DISK_SHORT,
+            f"The disk of {folder} has {free_gb:.1f} GB free, and the download needs {needed_gb:.1f} GB "
+            f"with the {settings.min_free_gb:g} GB of STEREOQC_MIN_FREE_GB. Make room.",
+        )

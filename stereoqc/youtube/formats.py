@@ -1,0 +1,119 @@
+"""Choosing the stereo stream among a video's formats."""
+
+from typing import Any
+
+from stereoqc.options import MAX_HOURS
+from stereoqc.settings import Settings
+from stereoqc.youtube.errors import Trouble, YouTubeError
+
+Format = dict[str, Any]  # as yt-dlp describes one
+
+GB = 1e9
+_CODECS = ("av01", "avc1", "vp9", "vp09")  # the later, the better: AV1 is the slowest to decode
+_PROJECTIONS = ("mesh", "equi")  # the better first; any other format holds one eye
+
+
+def choose(formats: list[Format], listed_height: int, settings: Settings) -> Format:
+    """The tallest stereo format within the limits, or else the smallest one above them.
+
+    `listed_height` is that of the tallest stereo format in YouTube's reply, which may be withheld.
+    """
+    videos = [stream for stream in formats if _is_plain_video(stream)]
+    stereo = _stereo(videos)
+    tallest = max((stream["height"] for stream in stereo), default=0)
+    if not videos or (tallest < max(settings.min_height, 1) and listed_height > tallest):
+        advice = "; with login cookies yt-dlp drops some clients" if settings.cookies else ""
+        raise YouTubeError(
+            Trouble.WITHHELD,
+            f"YouTube withholds the formats, as when it streams by SABR only or wants a PO token{advice}.",
+        )
+    if not stereo:
+        clients = ", ".join(settings.player_clients)
+        raise YouTubeError(
+            Trouble.NO_STEREO, f"YouTube lists no stereo format for this video (player clients: {clients})."
+        )
+    if tallest < settings.min_height:
+        raise YouTubeError(
+            Trouble.LOW_RESOLUTION,
+            f"Its best stereo format is {tallest} pixels high, "
+            f"and STEREOQC_MIN_HEIGHT is {settings.min_height}.",
+        )
+    tall_enough = [stream for stream in stereo if stream["height"] >= settings.min_height]
+    if allowed := [stream for stream in tall_enough if stream["height"] <= settings.max_height]:
+        return max(allowed, key=lambda stream: (_is_sound(stream), stream["height"], _merit(stream)))
+    limit = settings.max_download_gb * GB
+    return max(
+        tall_enough, key=lambda it: (_is_sound(it), _expected_bytes(it) <= limit, -it["height"], _merit(it))
+    )
+
+
+def check_size(size: int, settings: Settings) -> None:
+    if size > settings.max_download_gb * GB:
+        raise YouTubeError(
+            Trouble.TOO_LARGE,
+            f"The stream has {size / GB:.3g} GB or more, and STEREOQC_MAX_DOWNLOAD_GB is "
+            f"{settings.max_download_gb:g}. Raise that, or lower STEREOQC_MAX_HEIGHT.",
+        )
+
+
+def check_duration(seconds: float | None) -> None:
+    if seconds and seconds > MAX_HOURS * 3600:
+        raise YouTubeError(
+            Trouble.TOO_LARGE,
+            f"It lasts {seconds / 3600:.3g} hours, and at most {MAX_HOURS} can be measured.",
+        )
+
+
+def itag(stream: Format) -> str:
+    return str(stream["format_id"]).partition("-")[0]
+
+
+def describe(stream: Format) -> str:
+    kind = f"{_projection(stream)} upscaled" if _is_upscaled(stream) else _projection(stream)
+    return f"{itag(stream)} {_codec(stream)} {stream.get('width')}x{stream['height']} {kind}"
+
+
+def _stereo(videos: list[Format]) -> list[Format]:
+    """Those of the best kind on offer. YouTube's upscaling would hide the blur that is to be measured."""
+    for upscaled in (False, True):
+        for projection in _PROJECTIONS:
+            if found := [
+                it for it in videos if (_is_upscaled(it), _projection(it)) == (upscaled, projection)
+            ]:
+                return found
+    return []
+
+
+def _is_plain_video(stream: Format) -> bool:
+    return (
+        stream.get("acodec") == "none"
+        and bool(stream.get("height"))
+        and not stream.get("has_drm")
+        # One plain file. The extractor leaves the protocol out for these, and names it for fragments.
+        and stream.get("protocol", "https") == "https"
+    )
+
+
+def _projection(stream: Format) -> str | None:
+    return next((name for name in _PROJECTIONS if name in (stream.get("format_note") or "")), None)
+
+
+def _is_upscaled(stream: Format) -> bool:
+    return "sr" in str(stream["format_id"]).split("-")
+
+
+def _is_sound(stream: Format) -> bool:
+    return "DAMAGED" not in stream["format_note"] and "MISSING POT" not in stream["format_note"]
+
+
+def _codec(stream: Format) -> str:
+    return str(stream.get("vcodec")).partition(".")[0]
+
+
+def _expected_bytes(stream: Format) -> int:
+    return int(stream.get("filesize") or stream.get("filesize_approx") or 0)
+
+
+def _merit(stream: Format) -> tuple[bool, int, int]:
+    rank = _CODECS.index(codec) if (codec := _codec(stream)) in _CODECS else -1
+    return "HDR" not in stream["format_note"], rank, _expected_bytes(stream)
