@@ -14,10 +14,10 @@ import numpy as np
 
 import stereoqc
 from stereoqc.options import Method
-from stereoqc.scheduler.demo.camera import equirect180, pinhole
-from stereoqc.scheduler.demo.faults import Faults
-from stereoqc.scheduler.demo.render import render_pair, true_parallax
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.synthetic.camera import equirect180, pinhole
+from stereoqc.synthetic.faults import Faults
+from stereoqc.synthetic.render import render_pair, true_parallax
+from stereoqc.synthetic.scene import make_scene
 
 CAMERAS = {"flat": lambda: pinhole(960, 540, baseline_m=0.06), "equirect180": lambda: equirect180(960, 960)}
 BY_ERROR = ("rotation", "scale", "vertical_shift", "near_parallax", "far_parallax")

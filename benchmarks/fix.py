@@ -18,9 +18,9 @@ import cv2
 import numpy as np
 
 import stereoqc
-from stereoqc.scheduler.demo.camera import equirect180
-from stereoqc.scheduler.demo.faults import Faults
-from stereoqc.scheduler.demo.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.camera import equirect180
+from stereoqc.synthetic.faults import Faults
+from stereoqc.synthetic.footage import Shot, render_shots, write_video
 from stereoqc.video.writing.encoders import MUXERS, Picture, add_video, choose_encoder
 from stereoqc.video.writing.unpacking import planar_format
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import av
 import cv2
 
-from stereoqc.scheduler.demo.camera import equirect180
-from stereoqc.scheduler.demo.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.camera import equirect180
+from stereoqc.synthetic.footage import Shot, render_shots, write_video
 
 COMMAND = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "analyze"]
 

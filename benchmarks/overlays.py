@@ -13,10 +13,10 @@ from stereoqc.metrics.regions import Box
 from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import FULL, Detail, StereoPair
 from stereoqc.options import Layout, Projection, Squeeze
-from stereoqc.scheduler.demo.camera import equirect180, pinhole
-from stereoqc.scheduler.demo.render import render_pair
-from stereoqc.scheduler.demo.scene import make_scene
-from stereoqc.scheduler.demo.titles import BLACK, WHITE, Color, caption, lettering, logo, overlaid
+from stereoqc.synthetic.camera import equirect180, pinhole
+from stereoqc.synthetic.render import render_pair
+from stereoqc.synthetic.scene import make_scene
+from stereoqc.synthetic.titles import BLACK, WHITE, Color, caption, lettering, logo, overlaid
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.views import extract_views
 

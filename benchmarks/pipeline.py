@@ -28,7 +28,7 @@ from stereoqc.db.status import read_status
 from stereoqc.options import Options
 from stereoqc.scheduler.dispatcher import WINDOW
 from stereoqc.settings import Settings
-from stereoqc.worker.services import open_services
+from stereoqc.worker.servers import open_services
 from stereoqc.youtube.download import fetch
 from stereoqc.youtube.urls import SEARCHES, search_url, watch_url
 from tests.media import Shot, write_clip

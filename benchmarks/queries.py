@@ -18,7 +18,7 @@ from benchmarks.corpus import fill
 from stereoqc.db import schema
 from stereoqc.db.query import read_only, shipped_queries
 from stereoqc.settings import Settings
-from stereoqc.worker.services import open_services
+from stereoqc.worker.servers import open_services
 
 TARGET_S = 2
 RUNS = 3

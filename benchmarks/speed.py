@@ -15,10 +15,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from stereoqc.scheduler.demo.camera import equirect180
-from stereoqc.scheduler.demo.faults import Faults
-from stereoqc.scheduler.demo.footage import write_video
-from stereoqc.scheduler.demo.tripod import render_tripod_shot
+from stereoqc.synthetic.camera import equirect180
+from stereoqc.synthetic.faults import Faults
+from stereoqc.synthetic.footage import write_video
+from stereoqc.synthetic.tripod import render_tripod_shot
 
 ANALYZE = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "analyze", "--json"]
 DECODE = [

@@ -19,9 +19,9 @@ import numpy as np
 import stereoqc
 from stereoqc.metrics.views import Detail
 from stereoqc.options import Options
-from stereoqc.scheduler.demo.camera import equirect180, pinhole, turn
-from stereoqc.scheduler.demo.faults import Faults
-from stereoqc.scheduler.demo.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.camera import equirect180, pinhole, turn
+from stereoqc.synthetic.faults import Faults
+from stereoqc.synthetic.footage import Shot, render_shots, write_video
 from stereoqc.video.source import open_source
 from stereoqc.video.views import extract_views
 

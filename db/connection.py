@@ -8,7 +8,7 @@ from enum import IntEnum
 from sqlalchemy import URL, Connection, Engine, create_engine, func, make_url, select, text
 from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
 
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 
 MALFORMED = (
     "STEREOQC_DATABASE_URL must look like postgresql://user:password@host/database, "

@@ -11,8 +11,8 @@ import psycopg2.extensions
 import psycopg2.extras
 from sqlalchemy import Engine
 
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.text import storable
+from stereoqc.errors import ServiceError
 
 BATCH_ROWS = 2000
 

@@ -7,8 +7,8 @@ from sqlalchemy import Connection, Engine, func, select, text, update
 
 from stereoqc import migrations
 from stereoqc.db.connection import Lock, take_lock
-from stereoqc.db.errors import CorpusBehindError, MisfitError
 from stereoqc.db.models import corpus
+from stereoqc.errors import CorpusBehindError, MisfitError
 from stereoqc.metrics.catalog import METRICS_VERSION
 
 MIGRATIONS = Path(migrations.__file__).parent

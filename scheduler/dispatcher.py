@@ -13,12 +13,12 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 
 from stereoqc.db import files, leases, queue
 from stereoqc.db.connection import Lock, corpus_identity, explain, take_lock
-from stereoqc.db.disk import require_room
 from stereoqc.db.leases import Lease
 from stereoqc.db.pauses import Pause, read_pause
-from stereoqc.worker.celery_app import BROKER_ERRORS, TASK, create_app
+from stereoqc.files import require_room
+from stereoqc.worker.app import BROKER_ERRORS, TASK, create_app
 from stereoqc.worker.fingerprint import look_at
-from stereoqc.worker.services import Services, require_corpus
+from stereoqc.worker.servers import Services, require_corpus
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from stereoqc.db.text import storable
-from stereoqc.scheduler.tables import read_text
+from stereoqc.tables import read_text
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ].*)?|(\d{4})(\d\d)(\d\d)(?:\.0|[T ].*)?")
 # Editing by hand leaves comments, code fences and last commas. Strings are matched so as to be kept.

@@ -15,12 +15,12 @@ from stereoqc.cores import default_slots, usable_cores
 from stereoqc.db import leases, queue
 from stereoqc.db.embedded.locks import try_lock
 from stereoqc.db.embedded.servers import uninterrupted
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.status import read_status
+from stereoqc.errors import ServiceError
 from stereoqc.scheduler.dispatcher import TICK_SECONDS, Dispatcher
 from stereoqc.scheduler.local_worker import LocalWorker
 from stereoqc.worker.downloads import sweep
-from stereoqc.worker.services import Services
+from stereoqc.worker.servers import Services
 
 log = logging.getLogger(__name__)
 

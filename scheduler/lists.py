@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stereoqc.scheduler.list_cells import LIST_SUFFIXES, Kind, Named, existing_path, meant_as_source, named_by
 from stereoqc.scheduler.sources import Warn
-from stereoqc.scheduler.tables import SEPARATORS, Row, TableError, read_text, split_rows
+from stereoqc.tables import SEPARATORS, Row, TableError, read_text, split_rows
 from stereoqc.youtube import urls
 
 MAX_DEPTH = 20

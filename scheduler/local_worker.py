@@ -11,9 +11,9 @@ from typing import IO
 
 import psutil
 
-from stereoqc.db.disk import require_room
 from stereoqc.db.embedded.daemon import last_line, trim_log
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
+from stereoqc.files import require_room
 from stereoqc.settings import Settings
 from stereoqc.worker.watchdog import DEAF_SECONDS
 
@@ -94,7 +94,7 @@ class LocalWorker:
         with self.log.open("ab") as log:
             self._process = subprocess.Popen(
                 # -P: a folder named `stereoqc` where the user stands is not ours.
-                [sys.executable, "-P", "-m", "stereoqc.worker.service", str(self._slots), self.name],
+                [sys.executable, "-P", "-m", "stereoqc.worker.process", str(self._slots), self.name],
                 env={**os.environ, "STEREOQC_HOME": str(self._settings.home)},
                 stdin=subprocess.PIPE,
                 stdout=log,

@@ -41,7 +41,7 @@ class SourceError(Exception):
 
 def find_videos(source: str, home: Path, warn: Warn) -> list[Candidate]:
     if source == DEMO:
-        from stereoqc.scheduler.demo.corpus import write_corpus  # heavy, and only the demo needs it
+        from stereoqc.synthetic.corpus import write_corpus  # heavy, and only the demo needs it
 
         folder = home / "demo-videos"
         try:

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from stereoqc.worker.comparing.request import CompareError
-from stereoqc.worker.correction.repairs import FixError
+from stereoqc.comparison.request import CompareError
+from stereoqc.repair.repairs import FixError
 
 if TYPE_CHECKING:
     from stereoqc.api import analyze, compare, fix

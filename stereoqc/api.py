@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stereoqc.analysis.steps import OnProgress, OnStage
+from stereoqc.comparison.request import Clip, Request
 from stereoqc.inputs import analyze_input
 from stereoqc.limits import read_limits
 from stereoqc.metrics.neural.runtime import check_runtime
 from stereoqc.metrics.reference.catalog import parse_qualities
 from stereoqc.options import Layout, Method, Options, Projection, Sampling, Squeeze
+from stereoqc.repair.repairs import check_crf, parse_repairs
 from stereoqc.result import Result
-from stereoqc.worker.comparing.request import Clip, Request
-from stereoqc.worker.correction.repairs import check_crf, parse_repairs
 
 if TYPE_CHECKING:
-    from stereoqc.worker.comparing.comparison import Comparison
-    from stereoqc.worker.correction.plan import Plan
+    from stereoqc.comparison.comparison import Comparison
+    from stereoqc.repair.plan import Plan
 
 
 def analyze(
@@ -83,7 +83,7 @@ def fix(
     ValueError. An input that cannot be read or a copy that cannot be written raises `stereoqc.FixError`.
     `on_progress` gets the stage, the seconds done in it and the total.
     """
-    from stereoqc.worker.correction.fixing import fix_file  # `analyze` need not wait for it
+    from stereoqc.repair.fixing import fix_file  # `analyze` need not wait for it
 
     if output is None and not dry_run:
         raise ValueError("Give output, the name of the corrected copy, or dry_run=True.")
@@ -126,7 +126,7 @@ def compare(
     read or do not match raise `stereoqc.CompareError`. `on_progress` gets the stage, what is done of it and
     the total.
     """
-    from stereoqc.worker.comparing.comparison import compare_clips  # `analyze` need not wait for it
+    from stereoqc.comparison.comparison import compare_clips  # `analyze` need not wait for it
 
     _check_threads(threads)
     options = _options(layout, projection, squeeze, sample, method, fov, two_files=False)

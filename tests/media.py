@@ -7,9 +7,9 @@ write_video(tmp_path / "b.mkv", rgb_frames, fps=25)
 
 import cv2
 
-from stereoqc.scheduler.demo.camera import equirect180, pinhole
-from stereoqc.scheduler.demo.faults import NO_FAULTS, Faults
-from stereoqc.scheduler.demo.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.camera import equirect180, pinhole
+from stereoqc.synthetic.faults import NO_FAULTS, Faults
+from stereoqc.synthetic.footage import Shot, render_shots, write_video
 
 __all__ = ["Faults", "Shot", "make_camera", "write_clip", "write_photo", "write_video"]
 

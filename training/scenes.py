@@ -13,9 +13,9 @@ from numpy.random import Generator
 from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import PUBLISHED
 from stereoqc.options import Options, Projection, Squeeze
-from stereoqc.scheduler.demo.camera import pinhole
-from stereoqc.scheduler.demo.render import render_pair
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.synthetic.camera import pinhole
+from stereoqc.synthetic.render import render_pair
+from stereoqc.synthetic.scene import make_scene
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.source import open_source

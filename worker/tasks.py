@@ -12,11 +12,11 @@ from sqlalchemy.exc import DBAPIError
 
 from stereoqc.db import leases, schema
 from stereoqc.db.connection import connect, explain
-from stereoqc.db.disk import is_out_of_room
-from stereoqc.db.errors import MisfitError, ServiceError
+from stereoqc.errors import MisfitError, ServiceError
+from stereoqc.files import is_out_of_room
 from stereoqc.settings import Settings, load_settings
+from stereoqc.worker.app import TASK
 from stereoqc.worker.attempt import Attempt
-from stereoqc.worker.celery_app import TASK
 from stereoqc.worker.crawl import download_and_measure, read_listing
 from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
 from stereoqc.worker.local_files import measure_file

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from stereoqc.db.disk import is_full
 from stereoqc.db.embedded.locks import is_held, locked
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
+from stereoqc.files import is_full
 
 START_SECONDS = 120  # recovery after a power cut can be slow
 FULL_DISK_SECONDS = 5  # there, a server may run without ever accepting anyone

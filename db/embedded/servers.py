@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from stereoqc.db.disk import is_out_of_room, require_room
 from stereoqc.db.embedded import postgres, valkey
 from stereoqc.db.embedded.daemon import Daemon
 from stereoqc.db.embedded.locks import holding, is_held
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
+from stereoqc.files import is_out_of_room, require_room
 
 RUNTIME_PREFIX = "stereoqc-run-"
 RUNTIME_PARENT = "/tmp"  # $TMPDIR can be too long

@@ -8,7 +8,7 @@ from functools import partial
 
 from stereoqc.checks import machine
 from stereoqc.checks.youtube import check_youtube
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
 
 Check = Callable[[], str]

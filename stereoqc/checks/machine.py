@@ -6,18 +6,18 @@ import tempfile
 from sqlalchemy import text
 
 from stereoqc.db.embedded.programs import Program, find_broker
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.pauses import read_pause
 from stereoqc.db.schema import require_fit
+from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
-from stereoqc.worker import services
+from stereoqc.worker import servers
 from stereoqc.youtube.formats import GB
 
 DECODERS = {"H.264": "h264", "HEVC": "hevc", "VP9": "vp9", "AV1": "libdav1d"}
 
 
 def check_database(settings: Settings) -> str:
-    with services.open_services(settings) as opened:
+    with servers.open_services(settings) as opened:
         opened.require_tables()
         with opened.engine.connect() as connection:
             require_fit(connection)
@@ -33,10 +33,10 @@ def check_database(settings: Settings) -> str:
 
 def check_broker(settings: Settings) -> str:
     if settings.broker_url:
-        services.check_broker(settings.broker_url)
+        servers.check_broker(settings.broker_url)
         return "The broker answers."
-    with services.open_embedded(settings, "STEREOQC_BROKER_URL") as servers:
-        services.check_broker(servers.ensure_broker())
+    with servers.open_embedded(settings, "STEREOQC_BROKER_URL") as embedded:
+        servers.check_broker(embedded.ensure_broker())
     return f"The embedded broker answers. {_origin(find_broker())}"
 
 

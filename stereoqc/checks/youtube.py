@@ -6,7 +6,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
 from stereoqc.youtube.errors import Trouble
 from stereoqc.youtube.trial import Verdict, try_youtube

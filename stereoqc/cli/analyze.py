@@ -24,7 +24,7 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, say, stderr, stdout, warn
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 from stereoqc.gate import Offence, offences
 from stereoqc.metrics.grades import Tolerances
 from stereoqc.options import Options

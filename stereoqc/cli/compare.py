@@ -18,9 +18,9 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, stdout, warn
+from stereoqc.comparison.request import Clip, CompareError, Request
 from stereoqc.metrics.reference.catalog import Quality, parse_qualities
 from stereoqc.options import Layout, Method, Options, Sampling
-from stereoqc.worker.comparing.request import Clip, CompareError, Request
 from stereoqc.youtube.urls import is_url
 
 MANY = "Many clips"
@@ -116,7 +116,7 @@ def _compare_two(reference: Clip, distorted: Clip, request: Request, as_json: bo
         raise typer.BadParameter(str(error)) from error
     with exit_on_signals():
         from stereoqc.cli.compare_text import describe
-        from stereoqc.worker.comparing.comparison import compare_clips
+        from stereoqc.comparison.comparison import compare_clips
 
         name = distorted.path.name
         try:

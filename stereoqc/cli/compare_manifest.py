@@ -6,9 +6,9 @@ from pathlib import Path
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.study_output import check_outputs
 from stereoqc.cli.terminal import fail, say, stderr, warn
-from stereoqc.study.errors import StudyError
-from stereoqc.study.measuring import Entry, Journal, Outcome, measure_entries, read_entries, write_table
-from stereoqc.worker.comparing.request import Request
+from stereoqc.comparison.request import Request
+from stereoqc.subjective.errors import StudyError
+from stereoqc.subjective.measuring import Entry, Journal, Outcome, measure_entries, read_entries, write_table
 
 
 def compare_manifest(manifest: Path, out: Path | None, request: Request, as_json: bool) -> None:

@@ -3,10 +3,10 @@
 from rich.text import Text
 
 from stereoqc.cli.terminal import printable
+from stereoqc.comparison.comparison import Comparison
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.reference.catalog import EYES, SHOWN, Quality
 from stereoqc.options import Layout
-from stereoqc.worker.comparing.comparison import Comparison
 
 LABEL_WIDTH, VALUE_WIDTH = 20, 9
 

@@ -21,7 +21,7 @@ from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, stdout, warn
 from stereoqc.options import Options
-from stereoqc.worker.correction.repairs import FixError, Repair, check_crf, parse_repairs
+from stereoqc.repair.repairs import FixError, Repair, check_crf, parse_repairs
 from stereoqc.youtube.urls import is_url
 
 
@@ -83,7 +83,7 @@ def fix(
 
     with exit_on_signals():
         from stereoqc.cli.fix_text import describe_plan
-        from stereoqc.worker.correction.fixing import fix_file
+        from stereoqc.repair.fixing import fix_file
 
         path = Path(source)
         try:

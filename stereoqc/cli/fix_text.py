@@ -4,7 +4,7 @@ from rich.text import Text
 
 from stereoqc.cli.terminal import printable
 from stereoqc.labels import LAYOUTS, clock
-from stereoqc.worker.correction.plan import Plan
+from stereoqc.repair.plan import Plan
 
 
 def describe_plan(plan: Plan) -> Text:

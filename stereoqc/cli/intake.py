@@ -14,7 +14,7 @@ from stereoqc.options import Options
 from stereoqc.scheduler.lists import expand_lists
 from stereoqc.scheduler.sources import SourceError, find_videos
 from stereoqc.scheduler.youtube_sources import find_on_youtube, is_remote
-from stereoqc.worker.services import Services
+from stereoqc.worker.servers import Services
 from stereoqc.worker.storage import options_to_json
 
 

@@ -143,7 +143,7 @@ def worker(concurrency: Slots = None) -> None:
     _require_unix()
     from stereoqc.cli.session import choose_settings, ending_cleanly
     from stereoqc.cores import default_slots, usable_cores
-    from stereoqc.worker.service import serve
+    from stereoqc.worker.process import serve
 
     with ending_cleanly():
         raise typer.Exit(serve(choose_settings(), concurrency or default_slots(usable_cores())))
@@ -159,7 +159,7 @@ def upgrade() -> None:
 
 def _require_unix() -> None:
     from stereoqc.cli.session import ending_cleanly
-    from stereoqc.worker.services import require_unix
+    from stereoqc.worker.servers import require_unix
 
     with ending_cleanly():
         require_unix("The pipeline needs Linux or macOS. Install stereoqc in WSL, or use `stereoqc analyze`.")

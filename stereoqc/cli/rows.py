@@ -13,7 +13,7 @@ from typing import Any
 from rich.cells import cell_len
 
 from stereoqc.cli.terminal import printable
-from stereoqc.scheduler.tables import guard_formula
+from stereoqc.tables import guard_formula
 
 Rows = Iterator[Sequence[Any]]
 

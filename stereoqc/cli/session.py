@@ -12,11 +12,11 @@ import typer
 
 from stereoqc.cli.terminal import fail, say
 from stereoqc.db import schema
-from stereoqc.db.disk import is_out_of_room
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
+from stereoqc.files import is_out_of_room
 from stereoqc.scheduler.sources import DEMO
 from stereoqc.settings import Settings, default_home, load_settings
-from stereoqc.worker.services import Services, open_services
+from stereoqc.worker.servers import Services, open_services
 
 IN_USE = "in-use"  # a file in a home that videos were added to, and that was not merely looked at
 

@@ -10,7 +10,7 @@ import typer
 from stereoqc.cli.terminal import printable, stdout
 
 if TYPE_CHECKING:
-    from stereoqc.worker.services import Services
+    from stereoqc.worker.servers import Services
 
 WATCH_SECONDS = 2
 

@@ -21,12 +21,12 @@ from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, warn
 from stereoqc.options import Options
-from stereoqc.study.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
-from stereoqc.study.errors import StudyError
-from stereoqc.study.manifest import MANIFEST, VIEWS
+from stereoqc.subjective.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
+from stereoqc.subjective.errors import StudyError
+from stereoqc.subjective.manifest import MANIFEST, VIEWS
 
 if TYPE_CHECKING:
-    from stereoqc.study.encoding.listing import Listing
+    from stereoqc.subjective.encoding.listing import Listing
 
 
 def encode(
@@ -97,8 +97,8 @@ def encode(
         raise typer.BadParameter(printable(error)) from error
 
     with exit_on_signals():
-        from stereoqc.study.encoding.building import build_set
-        from stereoqc.study.encoding.finding import find_sources
+        from stereoqc.subjective.encoding.building import build_set
+        from stereoqc.subjective.encoding.finding import find_sources
 
         try:
             found = find_sources(sources, right or [], out)

@@ -9,7 +9,7 @@ import typer
 
 from stereoqc.cli import study_output as output
 from stereoqc.cli.terminal import fail
-from stereoqc.study.errors import StudyError
+from stereoqc.subjective.errors import StudyError
 
 
 class Statistic(StrEnum):
@@ -48,8 +48,8 @@ def evaluate(
     files = [str(path) for path in [*tables, manifest] if path]
     output.check_outputs(files, out, report)
 
-    from stereoqc.study.evaluating.evaluation import evaluate_tables
-    from stereoqc.study.evaluating.tables import group_tables, legend, overall_table
+    from stereoqc.subjective.evaluating.evaluation import evaluate_tables
+    from stereoqc.subjective.evaluating.tables import group_tables, legend, overall_table
 
     names = [name.strip() for listed in metrics or [] for name in listed.split(",") if name.strip()]
     warnings = output.Warnings()

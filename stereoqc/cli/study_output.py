@@ -11,7 +11,7 @@ from stereoqc.cli.terminal import fail, printable, say, warn
 from stereoqc.report.video_file import check_target, write_whole
 
 if TYPE_CHECKING:
-    from stereoqc.study.evaluating.tables import Table
+    from stereoqc.subjective.evaluating.tables import Table
 
 WIDTH = 100
 _LONGEST_LABEL = 36
@@ -55,7 +55,7 @@ def check_outputs(inputs: Sequence[str], out: Path | None, report: Path | None =
 
 
 def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
-    from stereoqc.study.sheets import write_sheet
+    from stereoqc.subjective.sheets import write_sheet
 
     columns = list(dict.fromkeys(column for row in rows for column in row))
     write_sheet(path, columns, ([row.get(column) for column in columns] for row in rows))

@@ -11,12 +11,12 @@ import typer
 from stereoqc.cli.rows import write_table
 from stereoqc.cli.study_output import check_outputs
 from stereoqc.cli.terminal import fail, printable, say
-from stereoqc.study.errors import StudyError
-from stereoqc.study.scoring.scale import Scale
-from stereoqc.study.sheets import write_sheet
+from stereoqc.subjective.errors import StudyError
+from stereoqc.subjective.scoring.scale import Scale
+from stereoqc.subjective.sheets import write_sheet
 
 if TYPE_CHECKING:
-    from stereoqc.study.scoring.scores import Scores
+    from stereoqc.subjective.scoring.scores import Scores
 
 COLUMNS = ("stimulus", "reference", "is_reference", "votes", "mos", "mos_ci95", "dmos", "dmos_ci95")
 MAX_MESSAGES = 30
@@ -65,8 +65,8 @@ def scores(
         raise typer.BadParameter(str(error), param_hint="--scale") from error
     check_outputs([str(path) for path in (file, manifest) if path], out)
 
-    from stereoqc.study.scoring.scores import score
-    from stereoqc.study.scoring.votes import FaultyVotes, read_votes
+    from stereoqc.subjective.scoring.scores import score
+    from stereoqc.subjective.scoring.votes import FaultyVotes, read_votes
 
     try:
         votes = read_votes(file, limits, manifest, exclude=exclude or (), keep_going=keep_going)

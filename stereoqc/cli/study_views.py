@@ -9,7 +9,7 @@ import typer
 
 from stereoqc.cli import study_output as output
 from stereoqc.cli.terminal import fail, say
-from stereoqc.study.errors import StudyError
+from stereoqc.subjective.errors import StudyError
 
 
 def views(
@@ -55,8 +55,8 @@ def views(
     files = [str(path) for path in [table, *(view_tables or []), manifest] if path]
     output.check_outputs(files, out, report)
 
-    from stereoqc.study.evaluating.tables import legend, views_tables
-    from stereoqc.study.evaluating.views import relate_views
+    from stereoqc.subjective.evaluating.tables import legend, views_tables
+    from stereoqc.subjective.evaluating.views import relate_views
 
     warnings = output.Warnings()
     try:

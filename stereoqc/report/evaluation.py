@@ -8,10 +8,10 @@ import numpy as np
 
 from stereoqc.report.pages import BLUE, INK, MUTED, render
 from stereoqc.report.study_charts import ORANGE, Spec, named_chart, sized_spec
-from stereoqc.study.evaluating.evaluation import Evaluation, Predictor
-from stereoqc.study.evaluating.groups import ASYMMETRIC, SYMMETRIC, Group
-from stereoqc.study.evaluating.tables import Table, group_tables, legend, overall_table, views_tables
-from stereoqc.study.evaluating.views import Relation
+from stereoqc.subjective.evaluating.evaluation import Evaluation, Predictor
+from stereoqc.subjective.evaluating.groups import ASYMMETRIC, SYMMETRIC, Group
+from stereoqc.subjective.evaluating.tables import Table, group_tables, legend, overall_table, views_tables
+from stereoqc.subjective.evaluating.views import Relation
 
 _MARKS = {ASYMMETRIC: (BLUE, "circle"), SYMMETRIC: (ORANGE, "triangle-up"), "other": (MUTED, "square")}
 

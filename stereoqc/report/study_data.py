@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, text
 
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.query import shipped_queries
+from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS_VERSION, Metric, metrics_of
 from stereoqc.report.trends import Row
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 from stereoqc.cli.main import app
-from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.synthetic.footage import render_shots
 from tests.media import Shot, make_camera, write_video
 
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}

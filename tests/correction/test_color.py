@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from stereoqc.scheduler.demo.render import render_pair
-from stereoqc.scheduler.demo.scene import make_scene
-from stereoqc.worker.correction.color_fit import fit_colors
-from stereoqc.worker.correction.color_map import Recolor
-from stereoqc.worker.correction.color_points import match_colors
+from stereoqc.repair.color_fit import fit_colors
+from stereoqc.repair.color_map import Recolor
+from stereoqc.repair.color_points import match_colors
+from stereoqc.synthetic.render import render_pair
+from stereoqc.synthetic.scene import make_scene
 from tests.correction.pictures import planes_from
 from tests.media import make_camera
 

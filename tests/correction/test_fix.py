@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import stereoqc
 from stereoqc.cli.main import app
-from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.synthetic.footage import render_shots
 from tests.correction.pictures import FLAT, LOSSLESS, VR180, decoded, repairs, unrepaired
 from tests.media import Faults, Shot, make_camera, write_clip, write_photo, write_video
 

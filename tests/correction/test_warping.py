@@ -8,17 +8,17 @@ import stereoqc
 from stereoqc.metrics.alignment import align
 from stereoqc.metrics.geometry import Geometry
 from stereoqc.options import Layout, Options, Projection, Squeeze
-from stereoqc.scheduler.demo.camera import spherical
-from stereoqc.scheduler.demo.render import render_pair
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.repair.rays import Lens
+from stereoqc.repair.warping import Move, Warp
+from stereoqc.synthetic.camera import spherical
+from stereoqc.synthetic.render import render_pair
+from stereoqc.synthetic.scene import make_scene
 from stereoqc.video.format import Bounds, Circle, StereoFormat
 from stereoqc.video.metadata.mesh import Mesh
 from stereoqc.video.planes import Planes
 from stereoqc.video.projections import view_coordinates
 from stereoqc.video.source import open_source
 from stereoqc.video.views import extract_views
-from stereoqc.worker.correction.rays import Lens
-from stereoqc.worker.correction.warping import Move, Warp
 from tests.correction.pictures import repairs
 from tests.media import Faults, write_photo, write_video
 from tests.metadata import inject

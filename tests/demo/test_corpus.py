@@ -4,11 +4,11 @@ import av
 import numpy as np
 import pytest
 
-from stereoqc.scheduler.demo import corpus
-from stereoqc.scheduler.demo.camera import equirect180
-from stereoqc.scheduler.demo.faults import Faults
-from stereoqc.scheduler.demo.footage import Shot, render_shots
-from stereoqc.scheduler.demo.tripod import render_tripod_shot
+from stereoqc.synthetic import corpus
+from stereoqc.synthetic.camera import equirect180
+from stereoqc.synthetic.faults import Faults
+from stereoqc.synthetic.footage import Shot, render_shots
+from stereoqc.synthetic.tripod import render_tripod_shot
 
 
 @pytest.fixture

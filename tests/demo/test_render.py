@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.scheduler.demo.camera import equirect180, pinhole, spherical
-from stereoqc.scheduler.demo.faults import Faults
-from stereoqc.scheduler.demo.render import render_pair, true_depth, true_parallax
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.synthetic.camera import equirect180, pinhole, spherical
+from stereoqc.synthetic.faults import Faults
+from stereoqc.synthetic.render import render_pair, true_depth, true_parallax
+from stereoqc.synthetic.scene import make_scene
 
 ROOM, SQUARE = make_scene(1), make_scene(2)
 WIDTH = 256

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stereoqc.options import Layout, Options, Projection, Squeeze
-from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.synthetic.footage import render_shots
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError, choose_format
 from stereoqc.video.detection.names import Named, read_name

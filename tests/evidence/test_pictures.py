@@ -8,7 +8,7 @@ from stereoqc.analysis.evidence import budget, making
 from stereoqc.analysis.steps import analyze_file
 from stereoqc.options import Layout, Method, Options, Projection
 from stereoqc.result import PictureKind
-from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.synthetic.footage import render_shots
 from tests.media import Faults, Shot, make_camera, write_clip, write_photo, write_video
 
 FLAT = Options(Layout.SBS, Projection.FLAT)

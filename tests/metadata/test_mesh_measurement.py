@@ -7,9 +7,9 @@ import pytest
 from scipy.interpolate import LinearNDInterpolator
 
 import stereoqc
-from stereoqc.scheduler.demo.camera import spherical
-from stereoqc.scheduler.demo.render import render_pair
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.synthetic.camera import spherical
+from stereoqc.synthetic.render import render_pair
+from stereoqc.synthetic.scene import make_scene
 from stereoqc.video.metadata.mesh_decoding import decode_meshes
 from tests.media import write_video
 from tests.metadata import inject

@@ -8,9 +8,9 @@ import numpy as np
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.views import FULL
 from stereoqc.options import Layout, Projection, Squeeze
-from stereoqc.scheduler.demo.faults import NO_FAULTS
-from stereoqc.scheduler.demo.render import render_pair
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.synthetic.faults import NO_FAULTS
+from stereoqc.synthetic.render import render_pair
+from stereoqc.synthetic.scene import make_scene
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.views import extract_views
 from tests.media import make_camera

@@ -15,8 +15,8 @@ from stereoqc.metrics.conflicts.pooling import pool_conflicts
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.parallax import parallax_map
 from stereoqc.metrics.views import QUICK
-from stereoqc.scheduler.demo import corpus
-from stereoqc.scheduler.demo.titles import caption, lettering, logo, overlaid
+from stereoqc.synthetic import corpus
+from stereoqc.synthetic.titles import caption, lettering, logo, overlaid
 from tests.media import Faults, write_video
 from tests.metrics.pairs import pair_of, rendered
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from stereoqc.metrics.measure import measure_pair
-from stereoqc.scheduler.demo.render import true_parallax
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.synthetic.render import true_parallax
+from stereoqc.synthetic.scene import make_scene
 from tests.media import Faults
 from tests.metrics.pairs import camera_of, measure, measure_render, pair_of, rendered
 

@@ -5,7 +5,7 @@ import pytest
 from stereoqc.checks import machine
 from stereoqc.checks.examine import examine
 from stereoqc.checks.youtube import check_youtube, upgrade_advice
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
 from tests.pipeline.processes import stereoqc
 from tests.youtube.standin import CLIENTS, StandIn, Stream

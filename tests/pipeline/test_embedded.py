@@ -10,8 +10,8 @@ import pytest
 from stereoqc.db.connection import connect, corpus_identity
 from stereoqc.db.embedded import postgres, programs
 from stereoqc.db.embedded.servers import embedded_servers
-from stereoqc.db.errors import ServiceError
-from stereoqc.worker.services import check_broker
+from stereoqc.errors import ServiceError
+from stereoqc.worker.servers import check_broker
 from tests.pipeline.processes import (
     PATIENCE,
     alive,

@@ -9,12 +9,12 @@ import pytest
 from sqlalchemy import text
 
 from stereoqc.db.embedded import servers as embedded
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.status import read_status
+from stereoqc.errors import ServiceError
 from stereoqc.scheduler.dispatcher import Dispatcher
 from stereoqc.settings import Settings
 from stereoqc.worker.attempt import Attempt
-from stereoqc.worker.services import open_services
+from stereoqc.worker.servers import open_services
 from tests.pipeline.corpus import add, add_file, claim_due
 from tests.pipeline.processes import COMMAND, PATIENCE, select, started, stereoqc, wait_for
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from stereoqc.scheduler import tables
+from stereoqc import tables
 from stereoqc.scheduler.lists import MAX_DEPTH, expand_lists
 from stereoqc.youtube.urls import video_id
 

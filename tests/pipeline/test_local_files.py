@@ -14,7 +14,7 @@ from stereoqc.scheduler.dispatcher import Dispatcher
 from stereoqc.settings import Settings
 from stereoqc.worker import local_files
 from stereoqc.worker.attempt import Attempt
-from stereoqc.worker.services import open_services
+from stereoqc.worker.servers import open_services
 from tests.pipeline.corpus import FAILED, add_file, measured
 from tests.pipeline.processes import PATIENCE, select, started
 

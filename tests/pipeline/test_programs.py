@@ -12,8 +12,8 @@ from stereoqc.db.connection import connect
 from stereoqc.db.embedded import programs
 from stereoqc.db.embedded.programs import Program, find_broker, find_postgres
 from stereoqc.db.embedded.servers import embedded_servers
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.query import read_only
+from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
 from tests.pipeline.corpus import add_file
 from tests.pipeline.processes import server, stereoqc

@@ -11,8 +11,8 @@ from sqlalchemy import text
 
 from stereoqc.db import models, schema
 from stereoqc.db.connection import connect
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.query import shipped_queries
+from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.regions import Region
 from stereoqc.result import Evidence, Picture

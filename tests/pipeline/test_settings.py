@@ -4,9 +4,9 @@ import typer
 from stereoqc.cli.session import IN_USE, choose_settings, command_for
 from stereoqc.cores import default_slots, threads_per_slot
 from stereoqc.db.connection import connect
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 from stereoqc.settings import load_settings
-from stereoqc.worker.celery_app import create_app
+from stereoqc.worker.app import create_app
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ from itertools import islice
 import pytest
 
 from stereoqc.cli.rows import write_csv, write_json, write_table
-from stereoqc.db.errors import ServiceError
 from stereoqc.db.query import read_only
+from stereoqc.errors import ServiceError
 from tests.pipeline.corpus import add
 from tests.pipeline.processes import PATIENCE, select, started
 

@@ -9,7 +9,7 @@ from stereoqc.metrics.catalog import METRICS_VERSION
 from stereoqc.scheduler.dispatcher import Dispatcher
 from stereoqc.settings import Settings
 from stereoqc.worker.attempt import Attempt
-from stereoqc.worker.services import open_services
+from stereoqc.worker.servers import open_services
 from tests.pipeline.corpus import add, add_file, measured
 from tests.pipeline.processes import PATIENCE, select, started, stereoqc, wait_for
 

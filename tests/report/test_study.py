@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from benchmarks.corpus import fill
 from stereoqc.cli.main import app
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.report import study_datasets
 from stereoqc.report.study import write_study

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stereoqc
-from stereoqc.study.manifest import Series
+from stereoqc.subjective.manifest import Series
 from tests.comparing.clips import FLAGS, FLAT, lumas, rendered, write
 from tests.copying.clips import format_of
 from tests.media import Shot, write_clip

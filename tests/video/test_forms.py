@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import stereoqc
-from stereoqc.scheduler.demo.render import render_pair
-from stereoqc.scheduler.demo.scene import make_scene
+from stereoqc.synthetic.render import render_pair
+from stereoqc.synthetic.scene import make_scene
 from tests.media import Faults, make_camera
 from tests.video.forms import encode, save, turned_clockwise, v360, with_exif_orientation
 

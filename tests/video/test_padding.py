@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stereoqc
-from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.synthetic.footage import render_shots
 from tests.media import Shot, make_camera, write_video
 
 

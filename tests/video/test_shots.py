@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from stereoqc.scheduler.demo.footage import render_shots
+from stereoqc.synthetic.footage import render_shots
 from stereoqc.video.container import open_stream
 from stereoqc.video.decoding import Decoder
 from stereoqc.video.shots.division import divide

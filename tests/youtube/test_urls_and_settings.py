@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stereoqc.db.errors import ServiceError
+from stereoqc.errors import ServiceError
 from stereoqc.youtube import urls
 from stereoqc.youtube.secrets import redact
 

@@ -1,0 +1,169 @@
+"""Two clips become a comparison. The command, the Python interface and a manifest all come through here."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import fmean
+from typing import Any
+
+from stereoqc.analysis.steps import OnStage
+from stereoqc.comparison.analysis import analyze_distorted
+from stereoqc.comparison.luma import Coding, bits_of, coding_of
+from stereoqc.comparison.measuring import Totals, measure
+from stereoqc.comparison.pairing import Pairing, moments
+from stereoqc.comparison.request import Clip, CompareError, Request
+from stereoqc.comparison.scoring import Memory, Scorer
+from stereoqc.comparison.sides import Side, open_distorted, open_reference
+from stereoqc.comparison.vmaf import why_no_vmaf
+from stereoqc.cores import usable_cores
+from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR, Quality
+from stereoqc.metrics.reference.psnr import MAX_PSNR
+from stereoqc.metrics.reference.ssim import SCALE_WEIGHTS, WINDOW, scales_within
+from stereoqc.metrics.views import Size
+from stereoqc.options import EQUIRECTANGULAR, Layout, Sampling
+
+DECIMALS = 6  # float32 gives no more
+
+
+@dataclass(frozen=True)
+class Comparison:
+    reference: str
+    distorted: str
+    layout: str  # the reference's
+    distorted_layout: str
+    projection: str | None
+    width: int  # of a view
+    height: int
+    bit_depth: int
+    frames: int
+    samples: int  # the frames that were measured
+    warnings: list[str]
+    metrics: dict[str, Values]  # by name: left, right and mean
+    no_reference: Values | None  # what `analyze` finds in the distorted clip, if that was asked for
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `compare --json` prints."""
+        return dict(vars(self))
+
+
+def compare_clips(
+    reference: Clip,
+    distorted: Clip,
+    request: Request,
+    *,
+    threads: int | None = None,
+    on_progress: OnStage = lambda *_: None,
+    memory: Memory | None = None,
+) -> Comparison:
+    """Raises CompareError. One `memory` for several calls spares the views that they have in common."""
+    threads, sampling = threads or usable_cores(), request.options.sample
+    pristine, stereo_format = open_reference(reference, request)
+    damaged, guesses = open_distorted(distorted, request, pristine)
+    pairing = Pairing(pristine, damaged, request.frames, threads)
+    size = pristine.view_sizes(pristine.first)[0]
+    if min(size) < WINDOW:
+        raise CompareError(f"{reference.path}: Its views of {size[0]}x{size[1]} are too small to compare.")
+    coding, cautions = _shared_coding(pristine, damaged)
+    wanted = [
+        quality
+        for quality in request.qualities
+        if quality != Quality.WS_PSNR or stereo_format.projection in EQUIRECTANGULAR
+    ]
+    if not wanted:
+        raise CompareError(f"{reference.path}: WS-PSNR is only for stereo in an equirectangular projection.")
+    scorer = Scorer(wanted, stereo_format, pristine.frame_size, size, coding.peak, memory)
+    left_out = _left_out(wanted, pristine.layout, size, scorer)
+    possible = [quality for quality in wanted if quality not in left_out]
+
+    pairs = pairing.pairs(lambda count: on_progress("Comparing", count, pairing.expected))
+    with closing(pairs):
+        chosen, sampled = moments(pairs, sampling), sampling != Sampling.ALL
+        totals = measure(chosen, (pristine, damaged), coding, scorer, possible, sampled, threads)
+
+    warnings = [
+        *(f"{reference.path}: {warning}" for warning in stereo_format.warnings),
+        *guesses,
+        *cautions,
+        *pairing.warnings,
+        *filter(None, left_out.values()),
+        *_about_scores(possible, totals, size, scorer.seen_size),
+    ]
+    analysis = None
+    if request.no_reference:
+        analysis, problem = analyze_distorted(
+            pristine, damaged, stereo_format, request.options, threads, partial(on_progress, "Analysing")
+        )
+        warnings += problem
+    return Comparison(
+        str(reference.path),
+        str(distorted.path),
+        pristine.layout,
+        damaged.layout,
+        None if pristine.layout == Layout.MONO else stereo_format.projection,
+        *size,
+        coding.bits,
+        pairing.count,
+        totals.frames,
+        warnings,
+        {quality.value: _values(quality, totals, quality in possible) for quality in wanted},
+        analysis,
+    )
+
+
+def _shared_coding(reference: Side, distorted: Side) -> tuple[Coding, list[str]]:
+    """The finer of the bit depths, and the range and matrix by which an RGB clip is converted."""
+    frames = reference.first, distorted.first
+    pictures = [picture for frame in frames for picture in (frame.picture, frame.second) if picture]
+    codings, depths = list(filter(None, map(coding_of, pictures))), sorted(set(map(bits_of, pictures)))
+    warnings = []
+    if len(depths) > 1:
+        warnings.append(f"The bit depths differ: {depths[0]} bits were scaled up to {depths[-1]}.")
+    if len({coding.full_range for coding in codings}) > 1:
+        warnings.append(
+            "One clip is tagged as full range and the other is not. Luma was compared as coded, "
+            "so a conversion between the ranges counts as distortion."
+        )
+    return replace(codings[0] if codings else Coding(), bits=depths[-1]), warnings
+
+
+def _left_out(wanted: list[Quality], layout: Layout, size: Size, scorer: Scorer) -> dict[Quality, str]:
+    """What cannot be measured, with the reason where it needs telling."""
+    reasons = {}
+    if Quality.VMAF in wanted and (reason := why_no_vmaf(size)):
+        reasons[Quality.VMAF] = reason
+    if layout == Layout.MONO:
+        reasons |= dict.fromkeys(OF_THE_PAIR, "")
+    elif Quality.CYCLOPEAN in wanted and (reason := scorer.why_no_cyclopean()):
+        reasons[Quality.CYCLOPEAN] = reason
+    return reasons
+
+
+def _about_scores(measured: list[Quality], totals: Totals, size: Size, seen_size: Size) -> Iterator[str]:
+    for quality, (width, height) in ((Quality.MS_SSIM, size), (Quality.CYCLOPEAN, seen_size)):
+        if quality in measured and (scales := scales_within(min(width, height))) < len(SCALE_WEIGHTS):
+            yield (
+                f"Pictures of {width}x{height} hold only {scales} of the five scales of {quality}, "
+                "so it is not comparable with that of larger clips."
+            )
+    partly = [count for count in totals.identical.values() if 0 < count < totals.frames]
+    if partly and Quality.PSNR in measured:
+        yield (
+            f"A view is identical to the reference in {max(partly)} of {totals.frames} frames. "
+            f"They count as {MAX_PSNR:g} dB, which lifts the mean PSNR."
+        )
+    elif Quality.PSNR in measured and len(set(totals.identical.values())) > 1:
+        yield (
+            f"One view is identical to the reference and counts as {MAX_PSNR:g} dB, which lifts the "
+            f"mean PSNR. {Quality.JOINT_PSNR} does not depend on that choice."
+        )
+
+
+def _values(quality: Quality, totals: Totals, measured: bool) -> Values:
+    eyes = range(1 if quality in OF_THE_PAIR else len(totals.identical))
+    means = [totals.mean(quality, eye) for eye in eyes] if measured else []
+    values: Values = {} if quality in OF_THE_PAIR else dict.fromkeys(EYES)
+    if len(means) == len(EYES):
+        values = {eye: round(mean, DECIMALS) for eye, mean in zip(EYES, means, strict=True)}
+    return values | {"mean": round(fmean(means), DECIMALS) if means else None}

@@ -1,0 +1,109 @@
+"""Measure a file, plan its repairs, and write the corrected copy."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
+from stereoqc.analysis.summary import MISLEADING_LAG, OUT_OF_SYNC
+from stereoqc.cores import usable_cores
+from stereoqc.metrics.grades import USUAL, Tolerances
+from stereoqc.options import Method, Options, Projection, Sampling
+from stereoqc.repair.editing import corrected, has_own_lenses
+from stereoqc.repair.plan import Plan, ShotPlan
+from stereoqc.repair.planning import Rules, plan_shot
+from stereoqc.repair.repairs import ALL_REPAIRS, FixError, Repair
+from stereoqc.repair.survey import surveys
+from stereoqc.result import Result, Status
+from stereoqc.video.container import UnreadableError
+from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.picking import frames_including
+from stereoqc.video.source import open_source, opener
+from stereoqc.video.writing.target import CopyError, check_target
+from stereoqc.video.writing.writing import write_copy
+
+
+def fix_file(
+    source: Path,
+    target: Path | None,
+    options: Options,
+    *,
+    right: Path | None = None,
+    tolerances: Tolerances = USUAL,
+    only: frozenset[Repair] = ALL_REPAIRS,
+    force: bool = False,
+    crf: float | None = None,
+    on_progress: OnStage = lambda *_: None,
+) -> Plan:
+    """Without a `target`, only plans. The copy is written even if nothing needs repair. Raises FixError."""
+    options, notes = _fit_for_repair(options)
+    try:
+        if target:
+            check_target(source, target, force, right, crf)
+        measuring = partial(on_progress, "Measuring")
+        result = analyze_file(source, options, right=right, on_progress=measuring, tolerances=tolerances)
+        if result.status != Status.DONE:
+            raise FixError(f"{source}: {result.message}")
+        shots = _plan_shots(source, right, options, result, only, partial(on_progress, "Planning"))
+        notes += _still_true(result.warnings, shots)
+        if target:
+            edit, writing = partial(corrected, shots), partial(on_progress, "Writing")
+            notes += write_copy(
+                source, target, options, edit, right=right, force=force, crf=crf, on_progress=writing
+            )
+    except CopyError as error:
+        raise FixError(str(error)) from error
+    except (UnreadableError, NotStereoError) as error:
+        raise FixError(f"{source}: {error}") from error
+    return Plan(result, shots, str(target) if target else None, tuple(dict.fromkeys(notes)))
+
+
+def _fit_for_repair(options: Options) -> tuple[Options, list[str]]:
+    notes = []
+    if options.sample == Sampling.KEYFRAMES:
+        options = replace(options, sample=Sampling.SHOTS)
+        notes.append("Repairs need cuts that are exact to the frame, so --sample shots was used.")
+    if options.method == Method.PUBLISHED:
+        options = replace(options, method=Method.STANDARD)
+        notes.append("The published method has no limits for colour and blur, so --method standard was used.")
+    return options, notes
+
+
+def _still_true(warnings: Sequence[str], shots: Sequence[ShotPlan]) -> list[str]:
+    """A shot whose lag is removed was measured again in step, so the warning about a lag is not for it."""
+    lags_left = ((plan.shot.metrics["temporal_shift"] or 0) - plan.correction.lag for plan in shots)
+    in_step = all(abs(lag) <= MISLEADING_LAG for lag in lags_left)
+    return [warning for warning in warnings if not (in_step and warning.startswith(OUT_OF_SYNC))]
+
+
+def _plan_shots(
+    source: Path,
+    right: Path | None,
+    options: Options,
+    result: Result,
+    only: frozenset[Repair],
+    on_progress: OnProgress,
+) -> tuple[ShotPlan, ...]:
+    # Whether each eye has its own lens is known only once the file is open, which most plans never need.
+    own_lenses = result.projection in (Projection.FISHEYE, Projection.MESH)
+    rules = Rules(result.limits, only, result.projection != Projection.FLAT, own_lenses)
+
+    def surveyed() -> Iterator[tuple[int, ShotPlan]]:
+        with open_source(source, options, right) as (stereo_format, _):
+            exact = replace(rules, own_lenses=has_own_lenses(stereo_format))
+        lags = {
+            index: exact.whole_lag(shot.metrics)
+            for index, shot in enumerate(result.shots)
+            if exact.needs_survey(shot.metrics)
+        }
+        end_s = result.shots[max(lags, default=0)].end_s
+        reopen = opener(source, options, right, usable_cores() + 1)
+        frames = partial(frames_including, reopen, result.shots[-1].end_frame)
+        for index, survey in surveys(
+            stereo_format, frames, result.shots, lags, lambda frame: on_progress(frame.time_s, end_s)
+        ):
+            yield index, plan_shot(result.shots[index], exact, survey)
+
+    plans = dict(surveyed()) if any(rules.needs_survey(shot.metrics) for shot in result.shots) else {}
+    return tuple(plans.get(index) or plan_shot(shot, rules) for index, shot in enumerate(result.shots))

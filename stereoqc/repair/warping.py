@@ -1,0 +1,114 @@
+"""Moving one eye's picture by a matrix on its rays, with maps that are made once for a shot."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.views import Size, size_of, size_within
+from stereoqc.options import Projection
+from stereoqc.repair.lanczos import Lanczos, plan_lanczos
+from stereoqc.repair.rays import Lens
+from stereoqc.video.planes import Planes
+
+BAND = 64  # rows whose rays are worked out at once
+MESH_PIXELS = 480**2  # a mesh is searched at this many places, and is smooth between them
+
+
+@dataclass(frozen=True)
+class Move:
+    """The new picture, under the lens `target`, shows on each ray what `source` has on `matrix` times it.
+
+    Where that is nothing, the other eye's picture, under the lens `donor`, shows its ray moved by `parallax`.
+    """
+
+    source: Lens
+    target: Lens
+    donor: Lens
+    matrix: np.ndarray
+    parallax: float = 0.0  # in half-widths
+    keystone: float = 0.0  # a yaw whose vertical disparity is taken out of each ray first
+
+
+@dataclass(frozen=True)
+class _PlaneWarp:
+    resample: Lanczos
+    gaps: tuple[np.ndarray, ...]  # rows and columns that the moved picture does not cover
+    donors: tuple[np.ndarray, ...]  # their rows and columns in the other eye's picture
+
+    def __call__(self, plane: np.ndarray, other: np.ndarray, bits: int) -> np.ndarray:
+        moved = self.resample(plane, bits)
+        moved[self.gaps] = other[self.donors]
+        return moved
+
+
+class Warp:
+    """Bars and what lies around a lens's picture stay as they are."""
+
+    def __init__(self, move: Move, planes: Planes) -> None:
+        self._luma = _plane_warp(move, size_of(planes.y))
+        subsampled = planes.u.shape != planes.y.shape
+        self._chroma = _plane_warp(move, size_of(planes.u)) if subsampled else self._luma
+
+    def __call__(self, planes: Planes, other: Planes) -> Planes:
+        return replace(
+            planes,
+            y=self._luma(planes.y, other.y, planes.bits),
+            u=self._chroma(planes.u, other.u, planes.bits),
+            v=self._chroma(planes.v, other.v, planes.bits),
+        )
+
+
+def _plane_warp(move: Move, size: Size) -> _PlaneWarp:
+    width, height = size
+    is_mesh = move.source.stereo_format.projection == Projection.MESH
+    x, y, shown = _steps(move, size_within(width, height, MESH_PIXELS) if is_mesh else size)
+    if size_of(x) != size:
+        x, y, shown = (cv2.resize(part, size) for part in (x, y, shown))
+    gaps = np.nonzero(np.isnan(x) & (shown > 0.999))
+    x, y = np.nan_to_num(x * width, copy=False), np.nan_to_num(y * height, copy=False)
+    x += np.arange(width, dtype=np.float32)
+    y += np.arange(height, dtype=np.float32)[:, None]
+    return _PlaneWarp(plan_lanczos(x, y), gaps, _donors(move, gaps, size))
+
+
+def _steps(move: Move, size: Size) -> np.ndarray:
+    """From each place to its source, across and down, or NaN; and 1 where the new picture has a ray."""
+    across, down = ((np.arange(count, dtype=np.float32) + 0.5) / count for count in size)
+    steps = np.empty((3, size[1], size[0]), np.float32)
+    for top in range(0, size[1], BAND):
+        u, v = np.meshgrid(across, down[top : top + BAND])
+        rays = move.target.rays(u, v)
+        from_u, from_v = move.source.places(_turned(move.matrix, _with_keystone(move, rays)))
+        steps[:, top : top + BAND] = from_u - u, from_v - v, np.isfinite(rays[0])
+    return steps
+
+
+def _with_keystone(move: Move, rays: np.ndarray) -> np.ndarray:
+    """Each ray goes to the row that the yaw gives it, but keeps its place along the row, which is depth."""
+    if not move.keystone:
+        return rays
+    spherical = move.target.stereo_format.projection != Projection.FLAT
+    yawed = _turned(Geometry(spherical, yaw=move.keystone).matrix(), rays)
+    # On a sphere, a row is a plane through both eyes.
+    before, after = (np.hypot(it[1], it[2]) if spherical else it[2] for it in (rays, yawed))
+    yawed[1:] *= before / np.maximum(after, 1e-6)
+    yawed[0] = rays[0]
+    return yawed
+
+
+def _turned(matrix: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,jyx->iyx", matrix.astype(np.float32), rays)
+
+
+def _donors(move: Move, gaps: tuple[np.ndarray, ...], size: Size) -> tuple[np.ndarray, ...]:
+    rows, columns = gaps
+    rays = move.target.rays((columns + 0.5) / size[0], (rows + 0.5) / size[1])
+    if move.parallax:
+        rays[0] = (rays[0] - move.parallax).clip(-0.999, 0.999)
+    u, v = move.donor.places(rays)
+    return tuple(
+        np.where(np.isnan(share), own, share * count).astype(int).clip(0, count - 1)
+        for share, own, count in ((v, rows, size[1]), (u, columns, size[0]))
+    )

@@ -1,0 +1,153 @@
+"""A pristine source: what its clips will be, and the frames of its views."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import av
+from av.video.reformatter import Interpolation
+
+from stereoqc.comparison.request import Clip
+from stereoqc.metrics.views import Size
+from stereoqc.options import Layout, Options, Squeeze
+from stereoqc.subjective.encoding.clips import Form, Shown, planes_in
+from stereoqc.subjective.encoding.folder import recipe_of, sha256_of
+from stereoqc.subjective.errors import StudyError
+from stereoqc.video.container import UnreadableError, open_stream, tick_of
+from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.format import StereoFormat, stretch_of
+from stereoqc.video.metadata.declared import Declared
+from stereoqc.video.source import open_source, opener
+from stereoqc.video.writing.encoders import H264, Picture
+from stereoqc.video.writing.hdr import carry_hdr
+from stereoqc.video.writing.meshes import within_eye
+from stereoqc.video.writing.packing import packed_format
+from stereoqc.video.writing.tagging import VideoTags, video_tags
+from stereoqc.video.writing.unpacking import Unpacker
+from stereoqc.video.writing.video import declared_by, frame_rate
+
+_HDR_CURVES = (16, 18)  # FFmpeg's AVColorTransferCharacteristic
+_BT709, _UNSPECIFIED, _BT601 = 1, 2, 6  # its AVColorSpace
+_SMALLEST_SIDE, _LONGEST_SIDE = 16, 16_384
+_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    clip: Clip
+    options: Options
+    sha256: str
+    stereo_format: StereoFormat
+    views: tuple[Form, Form]
+    stereo: Form
+    recipe: str  # all on which its pristine views depend
+    duration_s: float | None
+    notes: tuple[str, ...]
+
+    def frames(self, eye: int) -> Iterator[Shown]:
+        """One view, in the size and pixel format of the set."""
+        wanted = self.views[eye].picture
+        with (
+            naming_errors(self.clip),
+            opener(self.clip.path, self.options, self.clip.right, 1)() as (_, reader),
+        ):
+            unpacker = None
+            for frame in reader.frames():
+                unpacker = unpacker or Unpacker(self.stereo_format, frame.picture)
+                (eyes,) = unpacker.eyes([frame])
+                unpacker.pending.clear()
+                view = eyes.right if eye else eyes.left
+                whole = av.VideoFrame(*_even(unpacker.packing.eye), unpacker.picture.pixel_format)
+                whole.color_range = wanted.color_range
+                for into, plane in zip(planes_in(whole), (view.y, view.u, view.v), strict=True):
+                    into[:] = plane[: into.shape[0], : into.shape[1]]
+                fitted = whole.reformat(*wanted.size, wanted.pixel_format, interpolation=_CAREFUL)
+                yield Shown(frame.time_s, planes_in(fitted))
+
+
+def inspect_source(clip: Clip, options: Options, size: Size | None) -> Source:
+    """Quick, and raises StudyError for a source of which no clips can be made."""
+    with naming_errors(clip), open_source(clip.path, options, clip.right) as (found, reader):
+        if reader.is_photo:
+            raise UnreadableError("This is a photo, which has no bit rate. Give a video.")
+        first = next(reader.frames()).picture
+        unpacker = Unpacker(found, first)
+        with open_stream(clip.path) as stream:
+            rate, tick = frame_rate(stream), tick_of(stream)
+            declared = declared_by(clip.path, stream)
+        packed = packed_format(found)
+        view = _view_picture(unpacker, found, size)
+        both = _stereo_picture(view, packed, keep_squeeze=size is None)
+        if min(unpacker.packing.eye) < _SMALLEST_SIDE:
+            raise UnreadableError(
+                f"Its views are less than {_SMALLEST_SIDE} pixels a side. Give a larger video."
+            )
+        if max(both.size) > _LONGEST_SIDE:
+            raise UnreadableError("Its two views do not fit one frame of H.264. Give a smaller --size.")
+        sha256 = "+".join(sha256_of(file) for file in clip.files)
+    tags = video_tags(replace(packed, squeeze=Squeeze.FULL) if size else packed, both, declared)
+    stereo = Form(both, rate, tick, tags, carry_hdr(first, H264)[0])
+    left, right = (
+        replace(stereo, picture=view, tags=_view_tags(packed, eye, view, declared)) for eye in (0, 1)
+    )
+    recipe = recipe_of(sha256, found.layout.value, unpacker.packing, view, both, tags)
+    notes = (*_conversions(unpacker, view, size), *tags.notes)
+    return Source(clip, options, sha256, found, (left, right), stereo, recipe, reader.declared_s, notes)
+
+
+@contextmanager
+def naming_errors(clip: Clip) -> Iterator[None]:
+    try:
+        yield
+    except (UnreadableError, NotStereoError) as error:
+        raise StudyError(f"{clip.path}: {error}") from error
+
+
+def _view_picture(unpacker: Unpacker, found: StereoFormat, size: Size | None) -> Picture:
+    """Its pixel aspect gives the view its true shape, whether it was squeezed or is resized."""
+    stored, (width, height) = unpacker.picture, _even(unpacker.packing.eye)
+    size = size or (width, height)
+    aspect = (found.frame_aspect or stored.size[0] / stored.size[1]) * stored.size[1] / stored.size[0]
+    aspect *= stretch_of(found) * (width / height) / (size[0] / size[1])
+    # Players guess a missing matrix from the height, which resizing and stacking change.
+    guessed = _BT709 if stored.size[1] >= 720 else _BT601
+    return replace(
+        stored,
+        size=size,
+        pixel_format="yuv420p10le" if stored.color_trc in _HDR_CURVES else "yuv420p",
+        colorspace=guessed if stored.colorspace == _UNSPECIFIED else stored.colorspace,
+        pixel_aspect=Fraction(aspect).limit_denominator(1000),
+    )
+
+
+def _stereo_picture(view: Picture, packed: StereoFormat, keep_squeeze: bool) -> Picture:
+    width, height = view.size
+    size = (width, 2 * height) if packed.layout == Layout.TB else (2 * width, height)
+    stretch = Fraction(stretch_of(packed) if keep_squeeze else 1).limit_denominator(2)
+    return replace(view, size=size, pixel_aspect=view.pixel_aspect / stretch)
+
+
+def _view_tags(packed: StereoFormat, eye: int, view: Picture, declared: Declared) -> VideoTags:
+    """The eye's own projection, with one picture for both eyes."""
+    mono = replace(packed, layout=Layout.MONO, mesh_spans_frame=False)
+    if packed.meshes:
+        mesh = (
+            within_eye(packed.meshes[eye], packed.layout) if packed.mesh_spans_frame else packed.meshes[eye]
+        )
+        mono = replace(mono, meshes=(mesh, mesh))
+    if packed.circles:
+        mono = replace(mono, circles=(packed.circles[eye], packed.circles[eye]))
+    return replace(video_tags(mono, view, Declared(pose=declared.pose)), track_boxes=b"")
+
+
+def _conversions(unpacker: Unpacker, view: Picture, size: Size | None) -> Iterator[str]:
+    if (stored := unpacker.picture.pixel_format) != view.pixel_format:
+        yield f"Its pixels go from {stored} to {view.pixel_format}, in the reference too."
+    if size is None and unpacker.packing.eye != view.size:
+        yield "H.264 needs an even size, so each view loses its last row or column."
+    yield from unpacker.notes.values()
+
+
+def _even(size: Size) -> Size:
+    return size[0] - size[0] % 2, size[1] - size[1] % 2
