@@ -16,8 +16,8 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from benchmarks.overlays import KINDS, Case, cases_of, rendered_scenes, scene_in
-from stereoqc.metrics.alignment import align
 from stereoqc.metrics.conflicts.detection import Suspects, find_conflicts, find_suspects
+from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.regions import Box, area, shared_area
 from stereoqc.metrics.views import FULL, QUICK, Size, size_of

@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from stereoqc.metrics.alignment import align
+from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.published.measure import standard_pair
 from stereoqc.metrics.views import PUBLISHED, size_of
 from stereoqc.options import Layout, Options, Projection, Squeeze

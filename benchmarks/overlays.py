@@ -8,9 +8,9 @@ import av
 import cv2
 import numpy as np
 
-from stereoqc.metrics.alignment import align
+from stereoqc.metrics.matching.alignment import align
+from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.regions import Box
-from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import FULL, Detail, StereoPair
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.synthetic.camera import equirect180, pinhole

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stereoqc.metrics.alignment import align
 from stereoqc.metrics.catalog import Values, metrics_of
-from stereoqc.metrics.channel import swap_probability
-from stereoqc.metrics.color import color_difference, color_mismatch
 from stereoqc.metrics.conflicts.detection import Conflict, find_conflicts
 from stereoqc.metrics.conflicts.swaps import settle_swap
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.estimators.blur import blur_map, sharpness_mismatch
+from stereoqc.metrics.estimators.color import color_difference, color_mismatch
+from stereoqc.metrics.estimators.parallax import parallax_map, parallax_range, parallax_values
+from stereoqc.metrics.estimators.swaps import swap_probability
 from stereoqc.metrics.grades import USUAL, Tolerances, grade_shot
 from stereoqc.metrics.locating import worst_box
-from stereoqc.metrics.parallax import parallax_map, parallax_range, parallax_values
+from stereoqc.metrics.matching.alignment import align
+from stereoqc.metrics.matching.disparity import Disparity
+from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.regions import METRIC_OF_KIND, Region
-from stereoqc.metrics.sharpness import blur_map, sharpness_mismatch
-from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import QUICK, Floats, StereoPair
 
 # Two copies of one picture differ by no more than this after lossy coding.

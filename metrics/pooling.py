@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from stereoqc.metrics.catalog import METRICS, Values
-from stereoqc.metrics.channel import SWAPPED
+from stereoqc.metrics.estimators.parallax import parallax_values
+from stereoqc.metrics.estimators.swaps import SWAPPED
 from stereoqc.metrics.measure import Measurement
-from stereoqc.metrics.parallax import parallax_values
 from stereoqc.metrics.regions import METRIC_OF_KIND, Region
 
 

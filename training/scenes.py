@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from stereoqc.metrics.surround import painted_over
+from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.views import PUBLISHED
 from stereoqc.options import Options, Projection, Squeeze
 from stereoqc.synthetic.camera import pinhole

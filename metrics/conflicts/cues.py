@@ -12,7 +12,7 @@ import numpy as np
 from stereoqc.metrics.conflicts.edges import ACROSS, ROW_STEP, Edges
 from stereoqc.metrics.conflicts.groups import Groups
 from stereoqc.metrics.conflicts.scene import least_step, looked_up
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.views import Floats, StereoPair, size_of
 
 Cues = dict[str, np.ndarray]  # a value for each group

@@ -11,7 +11,7 @@ from stereoqc.metrics.conflicts.extent import extent
 from stereoqc.metrics.conflicts.groups import LINE_GAP, WORD_GAP, Groups, group_edges
 from stereoqc.metrics.conflicts.scene import least_step, looked_up, scene_disparity
 from stereoqc.metrics.conflicts.weights import log_odds
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.regions import Box, box_of, overlap
 from stereoqc.metrics.views import Floats, StereoPair, size_of
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.views import Floats, size_of, size_within
 
 PIXELS = 80**2

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stereoqc.metrics.channel import SWAPPED
 from stereoqc.metrics.conflicts.detection import SURE, Conflict
-from stereoqc.metrics.disparity import Disparity
-from stereoqc.metrics.parallax import parallax_map
+from stereoqc.metrics.estimators.parallax import parallax_map
+from stereoqc.metrics.estimators.swaps import SWAPPED
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.regions import area
 from stereoqc.metrics.views import Floats
 

@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from stereoqc.metrics.geometry import MIN_MATCHES, Geometry
+from stereoqc.metrics.matching.geometry import MIN_MATCHES, Geometry
+from stereoqc.metrics.matching.subpixel import Matches
 from stereoqc.metrics.neural.models import run_network
-from stereoqc.metrics.subpixel import Matches
 from stereoqc.metrics.views import Floats
 
 SIDE = 48  # blocks in the network's input

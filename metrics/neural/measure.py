@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from stereoqc.metrics.alignment import align, match_finely
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.matching.alignment import align, match_finely
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.measure import Estimators
 from stereoqc.metrics.neural.geometry import estimate_geometry
 from stereoqc.metrics.neural.photometry import photometry_maps

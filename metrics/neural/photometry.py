@@ -5,8 +5,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from stereoqc.metrics.confidence import FULL_VARIANCE, block_variance
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.matching.confidence import FULL_VARIANCE, block_variance
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.neural.models import run_network
 from stereoqc.metrics.views import Floats, Size, StereoPair, View, blurred, resized, size_of, weighted_blur
 

@@ -6,8 +6,8 @@ from functools import cache
 import cv2
 import numpy as np
 
-from stereoqc.metrics.channel import CUES, PRIOR_LOG_ODDS, depth_cues
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.estimators.swaps import CUES, PRIOR_LOG_ODDS, depth_cues
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.neural.models import WEIGHTS, run_network
 from stereoqc.metrics.views import Floats, blurred
 

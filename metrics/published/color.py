@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stereoqc.metrics.median import weighted_median
+from stereoqc.metrics.estimators.median import weighted_median
 from stereoqc.metrics.published.field import Field
 from stereoqc.metrics.views import Floats
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stereoqc.metrics.confidence import ROUND_TRIP_LIMIT, block_variance, match_confidence
-from stereoqc.metrics.matching import BLOCK, block_vectors
-from stereoqc.metrics.surround import valid_at
+from stereoqc.metrics.matching.blocks import BLOCK, block_vectors
+from stereoqc.metrics.matching.confidence import ROUND_TRIP_LIMIT, block_variance, match_confidence
+from stereoqc.metrics.matching.surround import valid_at
 from stereoqc.metrics.views import Floats, Mask, StereoPair, View, size_of
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stereoqc.metrics.catalog import Values
-from stereoqc.metrics.matching import BLOCK
-from stereoqc.metrics.parallax import SHARES, parallax_values
+from stereoqc.metrics.estimators.parallax import SHARES, parallax_values
+from stereoqc.metrics.matching.blocks import BLOCK
 from stereoqc.metrics.published.field import Field
 
 ROUNDS = 10

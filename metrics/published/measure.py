@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from stereoqc.metrics.catalog import Values, metrics_of
+from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.measure import Measurement, measure_pair
 from stereoqc.metrics.published.color import trimmed_mse, weighted_difference
 from stereoqc.metrics.published.field import match_fields
 from stereoqc.metrics.published.geometry import affine_geometry, weighted_parallax
 from stereoqc.metrics.published.sharpness import worst_region
 from stereoqc.metrics.regions import Region
-from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import FULL, StereoPair, shrunk
 
 MIN_CONFIDENCE = 0.01  # on average over the view

@@ -9,11 +9,11 @@ import math
 import cv2
 import numpy as np
 
-from stereoqc.metrics.alignment import align
-from stereoqc.metrics.disparity import Disparity, match_densely
-from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.matching.alignment import align
+from stereoqc.metrics.matching.disparity import Disparity, match_densely
+from stereoqc.metrics.matching.geometry import Geometry
+from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.reference.ssim import ssim_and_ms_ssim
-from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import FULL, Floats, Mask, StereoPair, View, blurred, resized, shrunk, size_of
 
 CYCLES_PER_DEGREE = 3.67

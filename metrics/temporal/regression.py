@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stereoqc.metrics.geometry import Geometry, fit_geometry
-from stereoqc.metrics.subpixel import Matches
+from stereoqc.metrics.matching.geometry import Geometry, fit_geometry
+from stereoqc.metrics.matching.subpixel import Matches
 from stereoqc.metrics.temporal.burst import LENGTH
 from stereoqc.metrics.temporal.tracks import Tracks
 

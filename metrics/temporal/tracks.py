@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stereoqc.metrics.matching import BLOCK, whole_pixel_vectors
-from stereoqc.metrics.subpixel import Matches, refine_blocks
+from stereoqc.metrics.matching.blocks import BLOCK, whole_pixel_vectors
+from stereoqc.metrics.matching.subpixel import Matches, refine_blocks
 from stereoqc.metrics.temporal.burst import LENGTH, REACH, Burst
 from stereoqc.metrics.views import Floats, Mask, Size, blurred, resized, size_of
 

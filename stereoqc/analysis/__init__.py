@@ -1,0 +1,1 @@
+"""Views become a result. `steps.analyze_file` is the way in."""

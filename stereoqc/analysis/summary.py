@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from stereoqc.analysis.lags import TimedShot
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.metrics.catalog import metrics_of
-from stereoqc.metrics.channel import SWAPPED
 from stereoqc.metrics.conflicts.pooling import pool_conflicts
+from stereoqc.metrics.estimators.swaps import SWAPPED
 from stereoqc.metrics.grades import GRADES, USUAL, Limits, Tolerances, grade_shot, limits_for, worst_grades
 from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from stereoqc.metrics.kernel import kernel
-from stereoqc.metrics.lanes import FLOAT_LANES, load, total
+from stereoqc.metrics.matching.lanes import FLOAT_LANES, load, total
 from stereoqc.metrics.views import Floats
 
 TAPS = FLOAT_LANES

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.repair.color_map import ColorMap
 from stereoqc.repair.repairs import Repair
 from stereoqc.result import Result, Shot

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.metrics.views import Size, size_of, size_within
 from stereoqc.options import Projection
 from stereoqc.repair.lanczos import Lanczos, plan_lanczos

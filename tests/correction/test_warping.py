@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import stereoqc
-from stereoqc.metrics.alignment import align
-from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.matching.alignment import align
+from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.repair.rays import Lens
 from stereoqc.repair.warping import Move, Warp

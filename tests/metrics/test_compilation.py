@@ -8,7 +8,7 @@ from stereoqc import metrics
 MESSAGE = "Compiling the metrics"
 SMALL_KERNEL = """
 import numpy as np
-from stereoqc.metrics.consistency import moved_along_rows
+from stereoqc.metrics.matching.consistency import moved_along_rows
 print(moved_along_rows(np.array([[0, 4]], np.float32), np.full((1, 2), 0.5, np.float32))[0, 0])
 """
 
@@ -31,7 +31,7 @@ def test_a_read_only_install_compiles_once_with_a_message(tmp_path):
         tmp_path / "stereoqc",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    (copy / "metrics/__pycache__").touch()  # stops root too, which permissions do not
+    (copy / "metrics/matching/__pycache__").touch()  # stops root too, which permissions do not
     places = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     assert [MESSAGE in run_kernel(tmp_path, **places) for _ in range(2)] == [True, False]
     assert any(tmp_path.rglob("*.nbi"))

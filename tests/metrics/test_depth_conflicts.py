@@ -7,13 +7,13 @@ import pytest
 import stereoqc
 from benchmarks.conflicts import iou
 from benchmarks.overlays import KINDS, cases_of, scene_in
-from stereoqc.metrics.alignment import align
-from stereoqc.metrics.channel import swap_probability
 from stereoqc.metrics.conflicts.detection import Conflict
 from stereoqc.metrics.conflicts.edges import match_edges
 from stereoqc.metrics.conflicts.pooling import pool_conflicts
+from stereoqc.metrics.estimators.parallax import parallax_map
+from stereoqc.metrics.estimators.swaps import swap_probability
+from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.measure import measure_pair
-from stereoqc.metrics.parallax import parallax_map
 from stereoqc.metrics.views import QUICK
 from stereoqc.synthetic import corpus
 from stereoqc.synthetic.titles import caption, lettering, logo, overlaid

@@ -2,10 +2,10 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.metrics.confidence import FULL_VARIANCE, block_variance, match_confidence
-from stereoqc.metrics.matching import match_blocks
-from stereoqc.metrics.semiglobal import match_rows
-from stereoqc.metrics.subpixel import refine_blocks
+from stereoqc.metrics.matching.blocks import match_blocks
+from stereoqc.metrics.matching.confidence import FULL_VARIANCE, block_variance, match_confidence
+from stereoqc.metrics.matching.semiglobal import match_rows
+from stereoqc.metrics.matching.subpixel import refine_blocks
 from tests.metrics.pairs import pair_of
 
 

@@ -8,10 +8,10 @@ import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
-from stereoqc.metrics.alignment import align, match_finely
-from stereoqc.metrics.geometry import Geometry
+from stereoqc.metrics.matching.alignment import align, match_finely
+from stereoqc.metrics.matching.geometry import Geometry
+from stereoqc.metrics.matching.subpixel import Matches
 from stereoqc.metrics.neural.geometry import SIDE, geometry_input
-from stereoqc.metrics.subpixel import Matches
 from stereoqc.metrics.views import StereoPair, size_of
 from training.geometry.network import GeometryNet
 from training.recipe import Recipe

@@ -7,10 +7,10 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from stereoqc.metrics.alignment import align
-from stereoqc.metrics.channel import depth_cues
+from stereoqc.metrics.estimators.parallax import parallax_map
+from stereoqc.metrics.estimators.swaps import depth_cues
+from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.neural.swaps import swap_inputs
-from stereoqc.metrics.parallax import parallax_map
 from stereoqc.metrics.views import Floats
 from training.recipe import Recipe
 from training.scenes import Scene

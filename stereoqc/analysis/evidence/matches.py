@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from stereoqc.metrics.alignment import align
-from stereoqc.metrics.confidence import block_variance, match_confidence
-from stereoqc.metrics.disparity import Disparity
-from stereoqc.metrics.matching import BLOCK
-from stereoqc.metrics.parallax import parallax_map
+from stereoqc.metrics.estimators.parallax import parallax_map
+from stereoqc.metrics.matching.alignment import align
+from stereoqc.metrics.matching.blocks import BLOCK
+from stereoqc.metrics.matching.confidence import block_variance, match_confidence
+from stereoqc.metrics.matching.disparity import Disparity
+from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.published.field import match_fields
 from stereoqc.metrics.published.measure import standard_pair
-from stereoqc.metrics.surround import painted_over
 from stereoqc.metrics.views import Floats, StereoPair, resized, size_of, weighted_blur
 from stereoqc.options import Method
 

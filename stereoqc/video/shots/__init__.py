@@ -1,0 +1,1 @@
+"""Finding cuts, fades and dissolves on small copies of the frames."""

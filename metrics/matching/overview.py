@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stereoqc.metrics.consistency import agreed, moved_along_rows, polished
 from stereoqc.metrics.kernel import kernel
-from stereoqc.metrics.semiglobal import match_rows
+from stereoqc.metrics.matching.consistency import agreed, moved_along_rows, polished
+from stereoqc.metrics.matching.semiglobal import match_rows
 from stereoqc.metrics.views import Floats, Mask, blurred, shrunk, size_of
 
 REACH = 0.49  # of the width, either way

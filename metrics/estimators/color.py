@@ -7,8 +7,8 @@ an area. So the signed difference is filtered before its size is taken.
 import cv2
 import numpy as np
 
-from stereoqc.metrics.disparity import Disparity
-from stereoqc.metrics.median import weighted_median
+from stereoqc.metrics.estimators.median import weighted_median
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.views import Floats, StereoPair, blurred, size_of
 
 # Shares of the picture's side, so that the result is the same at any detail.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stereoqc.metrics.kernel import inlined, kernel
-from stereoqc.metrics.lanes import (
+from stereoqc.metrics.matching.lanes import (
     BYTE_LANES,
     Lanes,
     add_capped,

@@ -6,8 +6,8 @@ its sign with a swap; a logistic function of their weighted sum joins them.
 
 import numpy as np
 
-from stereoqc.metrics.disparity import Disparity
 from stereoqc.metrics.kernel import kernel
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.views import Floats, size_of
 
 CUES = ("ground", "slope", "outline", "occlusion", "infinity")

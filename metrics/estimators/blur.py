@@ -9,8 +9,8 @@ only then brought together, since warping a view would blur it.
 import cv2
 import numpy as np
 
-from stereoqc.metrics.disparity import Disparity
 from stereoqc.metrics.kernel import inlined, kernel
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.views import Floats, StereoPair, blurred, size_of, size_within, weighted_blur
 
 BANDS = 4  # octaves

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stereoqc.metrics.disparity import Disparity, match_densely
-from stereoqc.metrics.geometry import Geometry, fit_geometry
 from stereoqc.metrics.kernel import kernel
-from stereoqc.metrics.matching import match_blocks
-from stereoqc.metrics.subpixel import Matches, refine_blocks
+from stereoqc.metrics.matching.blocks import match_blocks
+from stereoqc.metrics.matching.disparity import Disparity, match_densely
+from stereoqc.metrics.matching.geometry import Geometry, fit_geometry
+from stereoqc.metrics.matching.subpixel import Matches, refine_blocks
 from stereoqc.metrics.views import Floats, StereoPair, blurred, size_of
 
 SMALL_VIEW = 160**2  # pixels: a smaller view has too few large blocks

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from stereoqc.metrics.consistency import agreed, polished
-from stereoqc.metrics.geometry import Geometry
 from stereoqc.metrics.kernel import kernel
-from stereoqc.metrics.semiglobal import match_rows
-from stereoqc.metrics.subpixel import cubic_weights
-from stereoqc.metrics.surround import valid_at
-from stereoqc.metrics.survey import survey_views
+from stereoqc.metrics.matching.consistency import agreed, polished
+from stereoqc.metrics.matching.geometry import Geometry
+from stereoqc.metrics.matching.overview import survey_views
+from stereoqc.metrics.matching.semiglobal import match_rows
+from stereoqc.metrics.matching.subpixel import cubic_weights
+from stereoqc.metrics.matching.surround import valid_at
 from stereoqc.metrics.views import Floats, Size, StereoPair, resized, shrunk, size_of
 
 

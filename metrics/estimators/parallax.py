@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stereoqc.metrics.catalog import Values
-from stereoqc.metrics.disparity import Disparity
+from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.views import Floats, size_of
 
 SHARES = (0.02, 0.98)

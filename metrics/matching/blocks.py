@@ -9,11 +9,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from stereoqc.metrics.confidence import block_variance, match_confidence
 from stereoqc.metrics.kernel import inlined, kernel
-from stereoqc.metrics.lanes import FLOAT_LANES, filled, load, magnitude, store, total
-from stereoqc.metrics.subpixel import Matches, refine_blocks
-from stereoqc.metrics.surround import valid_at
+from stereoqc.metrics.matching.confidence import block_variance, match_confidence
+from stereoqc.metrics.matching.lanes import FLOAT_LANES, filled, load, magnitude, store, total
+from stereoqc.metrics.matching.subpixel import Matches, refine_blocks
+from stereoqc.metrics.matching.surround import valid_at
 from stereoqc.metrics.views import Floats, StereoPair, blurred, resized, size_of
 
 BLOCK = FLOAT_LANES

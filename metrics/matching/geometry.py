@@ -11,7 +11,7 @@ import numpy as np
 
 from stereoqc.metrics.catalog import Values
 from stereoqc.metrics.kernel import kernel
-from stereoqc.metrics.subpixel import Matches
+from stereoqc.metrics.matching.subpixel import Matches
 from stereoqc.metrics.views import Size
 
 MIN_MATCHES = 12

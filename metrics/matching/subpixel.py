@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from stereoqc.metrics.kernel import inlined, kernel
-from stereoqc.metrics.lanes import FLOAT_LANES, Lanes, filled, load, store, total
+from stereoqc.metrics.matching.lanes import FLOAT_LANES, Lanes, filled, load, store, total
 from stereoqc.metrics.views import Floats, Size, size_of
 
 # What is fitted per block: horizontal shift, its slopes along x and y (a slanted surface), vertical
