@@ -31,9 +31,9 @@ from stereoqc.settings import Settings
 from stereoqc.worker.servers import open_services
 from stereoqc.youtube.download import fetch
 from stereoqc.youtube.urls import SEARCHES, search_url, watch_url
-from tests.media import Shot, write_clip
-from tests.pipeline.processes import COMMAND, running_slot, select, stereoqc, wait_for
-from tests.youtube.standin import CLIENTS, StandIn, Stream
+from tests.support.media import Shot, write_clip
+from tests.support.processes import COMMAND, running_slot, select, stereoqc, wait_for
+from tests.support.standin import CLIENTS, StandIn, Stream
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stereoqc.settings import load_settings
 from stereoqc.youtube.download import fetch
-from tests.youtube.standin import StandIn
+from tests.support.standin import StandIn
 
 VIDEOS = 50
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from stereoqc.cli.main import app
 from stereoqc.metrics.catalog import metrics_of
-from tests.media import Faults, Shot, write_clip, write_photo
+from tests.support.media import Faults, Shot, write_clip, write_photo
 
 COMMAND = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "analyze"]
 

@@ -7,7 +7,7 @@ import pytest
 import stereoqc
 from stereoqc.metrics.grades import USUAL
 from tests.cli.test_analyze import analyze
-from tests.media import Faults, Shot, write_clip, write_photo
+from tests.support.media import Faults, Shot, write_clip, write_photo
 
 VR180 = ("--layout", "sbs", "--projection", "equirect180")
 FLAT = ("--layout", "sbs", "--projection", "flat", "--squeeze", "full")

@@ -11,11 +11,11 @@ import pytest
 from filelock import FileLock
 
 import stereoqc
-from tests.media import Faults, Shot, write_clip
-from tests.study.invented_scores import save
-from tests.study.test_whole_way import invent_votes
-from tests.youtube.guard import loopback_only
-from tests.youtube.standin import StandIn
+from tests.subjective.invented_scores import save
+from tests.subjective.test_whole_way import invent_votes
+from tests.support.guard import loopback_only
+from tests.support.media import Faults, Shot, write_clip
+from tests.support.standin import StandIn
 
 LIKE_WINDOWS = """
 import os, signal, sys, warnings
@@ -39,7 +39,7 @@ sys.addaudithook(refuse_open_files)
 warnings.filterwarnings("ignore", category=EncodingWarning)
 warnings.filterwarnings("error", category=EncodingWarning, module="stereoqc")
 
-from tests.youtube.guard import loopback_only
+from tests.support.guard import loopback_only
 from stereoqc.cli.main import main
 with loopback_only():
     main()

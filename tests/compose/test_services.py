@@ -5,9 +5,9 @@ import pytest
 
 from stereoqc.youtube.urls import SEARCHES
 from tests.compose.stack import REAL_REDIS, compose_up
-from tests.media import write_clip
-from tests.pipeline.processes import wait_for
-from tests.youtube.standin import StandIn
+from tests.support.media import write_clip
+from tests.support.processes import wait_for
+from tests.support.standin import StandIn
 
 PASSWORDS = {"POSTGRES_PASSWORD": "database-secret", "REDIS_PASSWORD": "broker-secret"}
 VIDEOS = ["video000001", "video000002", "video000003"]

@@ -17,8 +17,8 @@ from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.views import QUICK
 from stereoqc.synthetic import corpus
 from stereoqc.synthetic.titles import caption, lettering, logo, overlaid
-from tests.media import Faults, write_video
-from tests.metrics.pairs import pair_of, rendered
+from tests.support.media import Faults, write_video
+from tests.support.pairs import pair_of, rendered
 
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}
 WIDTH, HEIGHT = 640, 360

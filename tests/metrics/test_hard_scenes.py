@@ -6,9 +6,9 @@ import pytest
 
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.views import FULL, QUICK
-from tests.media import Faults
-from tests.metrics.pairs import measure, pair_of, rendered
 from tests.metrics.test_matching import grey, moved, texture
+from tests.support.media import Faults
+from tests.support.pairs import measure, pair_of, rendered
 
 SHAPE = (360, 640)
 

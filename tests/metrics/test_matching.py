@@ -6,7 +6,7 @@ from stereoqc.metrics.matching.blocks import match_blocks
 from stereoqc.metrics.matching.confidence import FULL_VARIANCE, block_variance, match_confidence
 from stereoqc.metrics.matching.semiglobal import match_rows
 from stereoqc.metrics.matching.subpixel import refine_blocks
-from tests.metrics.pairs import pair_of
+from tests.support.pairs import pair_of
 
 
 def texture(seed=0, shape=(120, 200)):

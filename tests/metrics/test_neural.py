@@ -8,9 +8,9 @@ import stereoqc
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.neural.measure import NEURAL
 from stereoqc.metrics.neural.models import WEIGHTS
-from tests.media import write_video
-from tests.metrics.pairs import pair_of, rendered
 from tests.metrics.test_no_leaks import EVERYTHING, grades
+from tests.support.media import write_video
+from tests.support.pairs import pair_of, rendered
 
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}
 both_projections = pytest.mark.parametrize("projection", ["equirect180", "flat"])

@@ -6,8 +6,8 @@ import pytest
 
 from stereoqc.metrics.grades import grade_shot
 from stereoqc.metrics.views import FULL, QUICK
-from tests.media import Faults
-from tests.metrics.pairs import measure, measure_render, rendered
+from tests.support.media import Faults
+from tests.support.pairs import measure, measure_render, rendered
 
 
 def grades(values, projection="flat"):

@@ -6,8 +6,8 @@ import pytest
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.synthetic.render import true_parallax
 from stereoqc.synthetic.scene import make_scene
-from tests.media import Faults
-from tests.metrics.pairs import camera_of, measure, measure_render, pair_of, rendered
+from tests.support.media import Faults
+from tests.support.pairs import camera_of, measure, measure_render, pair_of, rendered
 
 either_projection = pytest.mark.parametrize("projection", ["equirect180", "flat"])
 

@@ -5,9 +5,9 @@ import pytest
 from stereoqc.metrics.published.field import matched_histograms
 from stereoqc.metrics.published.measure import measure_as_published
 from stereoqc.metrics.views import PUBLISHED
-from tests.media import Faults
-from tests.metrics.pairs import pair_of, rendered
 from tests.metrics.test_matching import grey, moved, texture
+from tests.support.media import Faults
+from tests.support.pairs import pair_of, rendered
 
 SHAPE = (180, 320)
 

@@ -5,7 +5,7 @@ import pytest
 
 import stereoqc
 from stereoqc.metrics.grades import grade_shot
-from tests.metrics.pairs import measure
+from tests.support.pairs import measure
 
 
 def read_pair(real_data, name):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stereoqc
-from tests.media import Faults, Shot, write_clip, write_photo, write_video
+from tests.support.media import Faults, Shot, write_clip, write_photo, write_video
 
 FLAT = {"layout": "sbs", "projection": "flat"}
 FPS, WIDTH, HEIGHT = 30, 256, 144

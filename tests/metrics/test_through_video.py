@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import stereoqc
-from tests.media import Faults, write_video
-from tests.metrics.pairs import rendered
 from tests.metrics.test_no_leaks import EVERYTHING, assert_agree
+from tests.support.media import Faults, write_video
+from tests.support.pairs import rendered
 
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}
 

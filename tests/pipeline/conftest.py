@@ -12,9 +12,9 @@ from stereoqc.db.connection import connect
 from stereoqc.db.embedded import programs
 from stereoqc.db.embedded.servers import embedded_servers
 from stereoqc.worker import tasks
-from tests.media import write_clip
-from tests.youtube.guard import loopback_only
-from tests.youtube.standin import StandIn
+from tests.support.guard import loopback_only
+from tests.support.media import write_clip
+from tests.support.standin import StandIn
 
 
 @pytest.fixture(scope="package")

@@ -16,8 +16,8 @@ from stereoqc.db.listings import Listing, add_listings
 from stereoqc.db.pauses import Cause, pause_youtube, read_pause
 from stereoqc.metrics.catalog import METRICS_VERSION
 from stereoqc.youtube.urls import search_url, watch_url
-from tests.pipeline.corpus import add
-from tests.pipeline.processes import select
+from tests.support.corpus import add
+from tests.support.processes import select
 
 PLAYLIST = "https://www.youtube.com/playlist?list=PLgone"
 ENDINGS = {

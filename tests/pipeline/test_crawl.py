@@ -28,9 +28,9 @@ from stereoqc.worker.storage import store_result
 from stereoqc.youtube.download import fetch
 from stereoqc.youtube.listing import list_videos
 from stereoqc.youtube.urls import search_url, watch_url
-from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
-from tests.pipeline.processes import select, wait_for
-from tests.youtube.standin import CLIENTS, Stream
+from tests.support.corpus import FAILED, add, claim_due, measured, rows
+from tests.support.processes import select, wait_for
+from tests.support.standin import CLIENTS, Stream
 
 STATES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
 A, B, C, D = (letter * 11 for letter in "abcd")

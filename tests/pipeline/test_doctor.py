@@ -7,8 +7,8 @@ from stereoqc.checks.examine import examine
 from stereoqc.checks.youtube import check_youtube, upgrade_advice
 from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
-from tests.pipeline.processes import stereoqc
-from tests.youtube.standin import CLIENTS, StandIn, Stream
+from tests.support.processes import stereoqc
+from tests.support.standin import CLIENTS, StandIn, Stream
 
 VIDEOS = [f"video00000{number}" for number in range(3)]
 

@@ -12,16 +12,7 @@ from stereoqc.db.embedded import postgres, programs
 from stereoqc.db.embedded.servers import embedded_servers
 from stereoqc.errors import ServiceError
 from stereoqc.worker.servers import check_broker
-from tests.pipeline.processes import (
-    PATIENCE,
-    alive,
-    running_slot,
-    select,
-    server,
-    started,
-    stereoqc,
-    wait_for,
-)
+from tests.support.processes import PATIENCE, alive, running_slot, select, server, started, stereoqc, wait_for
 
 
 def test_servers_run_in_any_home_restart_and_stop_with_their_last_user(tmp_path):

@@ -11,16 +11,7 @@ import redis
 from stereoqc.db.connection import connect
 from stereoqc.db.embedded.servers import embedded_servers
 from stereoqc.youtube.urls import watch_url
-from tests.pipeline.processes import (
-    PATIENCE,
-    alive,
-    running_slot,
-    select,
-    server,
-    started,
-    stereoqc,
-    wait_for,
-)
+from tests.support.processes import PATIENCE, alive, running_slot, select, server, started, stereoqc, wait_for
 
 OUTCOMES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
 IDS = A, B, C, D, E, F = [letter * 11 for letter in "abcdef"]

@@ -15,8 +15,8 @@ from stereoqc.scheduler.dispatcher import Dispatcher
 from stereoqc.settings import Settings
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.servers import open_services
-from tests.pipeline.corpus import add, add_file, claim_due
-from tests.pipeline.processes import COMMAND, PATIENCE, select, started, stereoqc, wait_for
+from tests.support.corpus import add, add_file, claim_due
+from tests.support.processes import COMMAND, PATIENCE, select, started, stereoqc, wait_for
 
 OUTCOMES = "SELECT status, attempts FROM video_summary ORDER BY id"
 REFUSE = """

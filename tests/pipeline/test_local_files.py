@@ -15,8 +15,8 @@ from stereoqc.settings import Settings
 from stereoqc.worker import local_files
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.servers import open_services
-from tests.pipeline.corpus import FAILED, add_file, measured
-from tests.pipeline.processes import PATIENCE, select, started
+from tests.support.corpus import FAILED, add_file, measured
+from tests.support.processes import PATIENCE, select, started
 
 OUTCOMES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"
 WAITING, DONE = [("pending", None, 0)], [("done", None, 1)]

@@ -15,8 +15,8 @@ from stereoqc.db.embedded.servers import embedded_servers
 from stereoqc.db.query import read_only
 from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
-from tests.pipeline.corpus import add_file
-from tests.pipeline.processes import server, stereoqc
+from tests.support.corpus import add_file
+from tests.support.processes import server, stereoqc
 
 OWN_SERVERS = os.environ.get("STEREOQC_TEST_SERVERS")  # read on import, before the settings are hidden
 

@@ -12,7 +12,7 @@ from stereoqc.db.query import shipped_queries
 from stereoqc.metrics.grades import worst_grades
 from stereoqc.result import Reason, Result, Shot, Status
 from stereoqc.worker.storage import store_result
-from tests.pipeline.corpus import FAILED, add, claim_due, rows
+from tests.support.corpus import FAILED, add, claim_due, rows
 
 STANDARD, PUBLISHED, NEWER = ("standard", 1), ("published", 1), ("standard", 2)
 NEURAL = ("neural", 1)

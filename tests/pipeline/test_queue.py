@@ -14,8 +14,8 @@ from stereoqc.db.status import read_status
 from stereoqc.settings import Settings
 from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
 from stereoqc.worker.storage import store_result
-from tests.pipeline.corpus import FAILED, add, claim_due, measured, rows
-from tests.pipeline.processes import PATIENCE, select, wait_for
+from tests.support.corpus import FAILED, add, claim_due, measured, rows
+from tests.support.processes import PATIENCE, select, wait_for
 
 AT_ONCE = RetryPolicy(first_delay_s=0, max_attempts=2)
 STATES = "SELECT status, reason, attempts FROM video_summary ORDER BY id"

@@ -10,16 +10,7 @@ import pytest
 
 from stereoqc.db.connection import connect
 from stereoqc.db.embedded.servers import embedded_servers
-from tests.pipeline.processes import (
-    PATIENCE,
-    alive,
-    running_slot,
-    select,
-    server,
-    started,
-    stereoqc,
-    wait_for,
-)
+from tests.support.processes import PATIENCE, alive, running_slot, select, server, started, stereoqc, wait_for
 
 OUTCOMES = "SELECT title, status, attempts FROM video_summary ORDER BY id"
 

@@ -18,8 +18,8 @@ from stereoqc.metrics.regions import Region
 from stereoqc.result import Evidence, Picture
 from stereoqc.worker.loading import load_result
 from stereoqc.worker.storage import store_result
-from tests.pipeline.corpus import add, add_file, claim_due, measured, rows
-from tests.pipeline.processes import stereoqc
+from tests.support.corpus import add, add_file, claim_due, measured, rows
+from tests.support.processes import stereoqc
 
 PROMISED = {
     "video_summary": "id source title channel view_count upload_date duration_s status reason message "

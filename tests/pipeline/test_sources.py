@@ -7,7 +7,7 @@ import pytest
 
 from stereoqc.db.corpus import add_videos
 from stereoqc.scheduler.sources import SourceError, find_videos
-from tests.pipeline.corpus import rows
+from tests.support.corpus import rows
 
 
 def find(folder, *names, warn=pytest.fail):

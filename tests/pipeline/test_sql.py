@@ -8,8 +8,8 @@ import pytest
 from stereoqc.cli.rows import write_csv, write_json, write_table
 from stereoqc.db.query import read_only
 from stereoqc.errors import ServiceError
-from tests.pipeline.corpus import add
-from tests.pipeline.processes import PATIENCE, select, started
+from tests.support.corpus import add
+from tests.support.processes import PATIENCE, select, started
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ from benchmarks.corpus import fill
 from stereoqc.cli.main import app
 from stereoqc.db.connection import connect
 from stereoqc.db.query import shipped_queries
-from tests.pipeline.processes import COMMAND, PATIENCE, alive, server, started, stereoqc
+from tests.support.processes import COMMAND, PATIENCE, alive, server, started, stereoqc
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "sql.md").read_text()

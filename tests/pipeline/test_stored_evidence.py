@@ -7,7 +7,7 @@ from stereoqc.metrics.regions import Region
 from stereoqc.result import Evidence, Picture, Result, Sample, Shot, Status
 from stereoqc.worker.loading import load_result
 from stereoqc.worker.storage import store_result
-from tests.pipeline.corpus import add, claim_due, rows
+from tests.support.corpus import add, claim_due, rows
 
 VALUES = dict.fromkeys(metrics_of("standard")) | {"rotation": 1.5}
 REGIONS = (Region("color", (0.0, 0.25, 0.5, 1.0)), Region("depth_conflict", (0.1, 0.2, 0.3, 0.4), "warn"))

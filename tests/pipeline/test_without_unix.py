@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.pipeline.processes import stereoqc
+from tests.support.processes import stereoqc
 
 TAKEN_AWAY = """
 import os, signal, sys

@@ -10,8 +10,8 @@ from stereoqc.scheduler.dispatcher import Dispatcher
 from stereoqc.settings import Settings
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.servers import open_services
-from tests.pipeline.corpus import add, add_file, measured
-from tests.pipeline.processes import PATIENCE, select, started, stereoqc, wait_for
+from tests.support.corpus import add, add_file, measured
+from tests.support.processes import PATIENCE, select, started, stereoqc, wait_for
 
 JOBS = "SELECT state, attempts FROM jobs"
 NEWER_METRICS = "UPDATE corpus SET metrics_version = metrics_version + 1"

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from stereoqc.cli.main import app
 from stereoqc.report.video_file import write_whole
-from tests.media import Faults, write_photo
+from tests.support.media import Faults, write_photo
 
 
 def analyze(*arguments):

@@ -9,7 +9,7 @@ import pytest
 torch = pytest.importorskip("torch", reason="run `make install-training`")
 
 from stereoqc.metrics.neural.models import WEIGHTS  # noqa: E402
-from tests.metrics.pairs import rendered  # noqa: E402
+from tests.support.pairs import rendered  # noqa: E402
 from training.__main__ import RECIPES, main  # noqa: E402
 from training.export import export  # noqa: E402
 from training.loop import CUTS, PATIENCE, Schedule, make_batch, train  # noqa: E402

@@ -4,7 +4,7 @@ import pytest
 
 from stereoqc.video.container import open_stream
 from stereoqc.video.decoding import Decoder
-from tests.media import write_video
+from tests.support.media import write_video
 from tests.video.pictures import FPS, shot, to_bytes, write_timed
 
 PICTURES = to_bytes(pixels[:48, :96] for pixels in shot(0, 40, 3))

@@ -9,7 +9,7 @@ import pytest
 import stereoqc
 from stereoqc.synthetic.render import render_pair
 from stereoqc.synthetic.scene import make_scene
-from tests.media import Faults, make_camera
+from tests.support.media import Faults, make_camera
 from tests.video.forms import encode, save, turned_clockwise, v360, with_exif_orientation
 
 FAULTS = Faults(rotation=0.6, vertical_shift=4.0, tint=(12, 0, -8))

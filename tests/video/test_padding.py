@@ -5,7 +5,7 @@ import pytest
 
 import stereoqc
 from stereoqc.synthetic.footage import render_shots
-from tests.media import Shot, make_camera, write_video
+from tests.support.media import Shot, make_camera, write_video
 
 
 @pytest.mark.parametrize(("layout", "axis"), [("sbs", 1), ("tb", 0)])

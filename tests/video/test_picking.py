@@ -4,7 +4,7 @@ import pytest
 from stereoqc.options import Options
 from stereoqc.video.picking import frames_including
 from stereoqc.video.source import opener
-from tests.media import write_video
+from tests.support.media import write_video
 
 WANTED = [3, 9, 10, 11, 38, 39, 40, 59]
 

@@ -9,7 +9,7 @@ from stereoqc.video.decoding import Decoder
 from stereoqc.video.shots.division import divide
 from stereoqc.video.shots.thumbnails import Thumbnailer
 from stereoqc.video.shots.timeline import Timeline
-from tests.media import Shot, make_camera
+from tests.support.media import Shot, make_camera
 from tests.video.pictures import FPS, HEIGHT, VIEW_WIDTH, follow, picture, shot
 
 BLACK = 0 * picture(0)

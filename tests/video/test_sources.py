@@ -16,7 +16,7 @@ from stereoqc.video.format import Bounds, StereoFormat
 from stereoqc.video.orientation import pixel_aspect
 from stereoqc.video.source import open_source
 from stereoqc.video.views import extract_views
-from tests.media import write_video
+from tests.support.media import write_video
 from tests.video.forms import encode, save
 from tests.video.pictures import VIEW_WIDTH, picture, shot, to_bytes, write_timed
 

@@ -1,8 +1,8 @@
 import pytest
 
 from stereoqc.settings import load_settings
-from tests.youtube.guard import loopback_only
-from tests.youtube.standin import StandIn
+from tests.support.guard import loopback_only
+from tests.support.standin import StandIn
 
 
 @pytest.fixture(autouse=True)

@@ -10,12 +10,12 @@ from typer.testing import CliRunner
 import stereoqc
 from stereoqc.cli.main import app
 from stereoqc.youtube.temporary import temporary_folder
-from tests.media import Shot, write_clip
+from tests.support.media import Shot, write_clip
 
 ID = "abcdefghijk"
 URL = f"https://youtu.be/{ID}"
 MAIN = "from stereoqc.cli.main import main; main()"
-GUARDED = "from tests.youtube.guard import loopback_only\nwith loopback_only():\n "
+GUARDED = "from tests.support.guard import loopback_only\nwith loopback_only():\n "
 
 
 def downloads(tmp_path):

@@ -13,9 +13,9 @@ from stereoqc.settings import PLAYER_CLIENTS
 from stereoqc.youtube.download import VideoDetails, fetch, probe
 from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.trial import Verdict, try_youtube
-from tests.youtube.guard import loopback_only
-from tests.youtube.responses import CHANNEL_ID
-from tests.youtube.standin import Stream
+from tests.support.guard import loopback_only
+from tests.support.responses import CHANNEL_ID
+from tests.support.standin import Stream
 
 ID = "-bcdefghij_"
 MEDIA = random.Random(0).randbytes(200_000)
