@@ -1,114 +1,47 @@
-"""The name, unit and meaning of every metric. The terminal, the database and the docs draw on this."""
+"""Every metric and kind of finding. The terminal, JSON, gate, reports, database and docs all read this."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from stereoqc.metrics import (
+    channel_mismatch,
+    color_mismatch,
+    depth_conflict,
+    misalignment,
+    parallax,
+    sharpness_mismatch,
+    temporal_shift,
+)
+from stereoqc.metrics.record import Advice, Metric, Values
 
 # Raise this with any change that moves a measured value, so that stored results can be told apart.
 # tests/metrics/test_version.py notices such a change.
 METRICS_VERSION = 3
 
-# Metric name to value. None means that it could not be measured.
-Values = dict[str, float | None]
-
-
-@dataclass(frozen=True)
-class Metric:
-    name: str
-    label: str  # short enough to head a column
-    unit: str
-    meaning: str
-    decimals: int
-    either_sign_is_a_fault: bool = False
-    graded: bool = True  # False where the limits were not made for this formula
-
-
-METRICS = {
-    metric.name: metric
-    for metric in (
-        Metric(
-            "near_parallax",
-            "near",
-            "% of width",
-            "Parallax of the nearest content (2nd percentile by area). Negative is in front of the screen.",
-            2,
-        ),
-        Metric(
-            "far_parallax",
-            "far",
-            "% of width",
-            "Parallax of the farthest content (98th percentile by area). In VR180, 0 is infinity.",
-            2,
-        ),
-        Metric(
-            "negative_parallax",
-            "in front",
-            "% of width",
-            "How far the nearest content lies in front of the screen.",
-            2,
-        ),
-        Metric(
-            "positive_parallax",
-            "behind",
-            "% of width",
-            "How far the farthest content lies behind the screen; in VR180, beyond infinity.",
-            2,
-        ),
-        Metric("depth_budget", "budget", "% of width", "Far parallax minus near parallax.", 2),
-        Metric(
-            "vertical_shift",
-            "vertical",
-            "per mille of width",
-            "Vertical offset between the views. Positive: the right view's content sits lower.",
-            2,
-            either_sign_is_a_fault=True,
-        ),
-        Metric(
-            "rotation",
-            "rotation",
-            "degrees",
-            "Rotation between the views. Positive: the right view is turned clockwise.",
-            2,
-            either_sign_is_a_fault=True,
-        ),
-        Metric(
-            "scale",
-            "scale",
-            "%",
-            "Difference in size between the views. Positive: the right view is larger.",
-            2,
-            either_sign_is_a_fault=True,
-        ),
-        Metric(
-            "color_mismatch",
-            "colour",
-            "8-bit levels",
-            "Mean colour difference between matched points, summed over R, G and B.",
-            1,
-        ),
-        Metric(
-            "sharpness_mismatch",
-            "sharpness",
-            "per mille of width",
-            "Mean Gaussian blur (sigma) that would make the sharper view match the other.",
-            2,
-        ),
-        Metric("channel_mismatch", "swapped", "0 to 1", "Probability that the views are swapped.", 2),
-        Metric(
-            "temporal_shift",
-            "lag",
-            "frames",
-            "How far the views are out of sync. Positive: the right view lags.",
-            2,
-            either_sign_is_a_fault=True,
-        ),
-        Metric(
-            "color_mse",
-            "MSE",
-            "squared levels",
-            "Mean square colour error without the worst 5 % of pixels; only under the published method.",
-            1,
-        ),
+CATALOG = {
+    record.name: record
+    for record in (
+        parallax.NEAR_PARALLAX,
+        parallax.FAR_PARALLAX,
+        parallax.NEGATIVE_PARALLAX,
+        parallax.POSITIVE_PARALLAX,
+        parallax.DEPTH_BUDGET,
+        misalignment.VERTICAL_SHIFT,
+        misalignment.ROTATION,
+        misalignment.SCALE,
+        color_mismatch.COLOR_MISMATCH,
+        sharpness_mismatch.SHARPNESS_MISMATCH,
+        channel_mismatch.CHANNEL_MISMATCH,
+        temporal_shift.TEMPORAL_SHIFT,
+        color_mismatch.COLOR_MSE,
+        depth_conflict.DEPTH_CONFLICT,
     )
 }
+# Those that have a value for each shot and video, and so a column in the database.
+METRICS = {name: record for name, record in CATALOG.items() if record.pooling}
+# What can be graded as a fault, in the order in which to deal with it.
+ADVICE: dict[str, Advice] = dict(
+    sorted(((name, it.advice) for name, it in CATALOG.items() if it.advice), key=lambda named: named[1].rank)
+)
 
 
 def metrics_of(method: str) -> dict[str, Metric]:
@@ -117,5 +50,14 @@ def metrics_of(method: str) -> dict[str, Metric]:
         return {name: metric for name, metric in METRICS.items() if name != "color_mse"}
     return METRICS | {
         "color_mismatch": replace(METRICS["color_mismatch"], graded=False),
-        "sharpness_mismatch": replace(METRICS["sharpness_mismatch"], unit="penalty", graded=False),
+        "sharpness_mismatch": replace(
+            METRICS["sharpness_mismatch"],
+            unit="penalty",
+            meaning="The published method's penalty for detail that only one view has.",
+            graded=False,
+        ),
     }
+
+
+def with_derived(values: Values) -> Values:
+    return values | {name: it.derive(values) for name, it in METRICS.items() if it.derive}

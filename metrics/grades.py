@@ -1,74 +1,71 @@
-"""The limits at which a value is graded `warn` or `bad`. docs/limits.md gives their sources."""
+"""Grading a value `warn` or `bad`, by limits that are stated in units that suit a headset or a screen."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from stereoqc.metrics.catalog import Values
-from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.metrics.catalog import CATALOG
+from stereoqc.metrics.record import DEGREES, PER_MILLE_OF_WIDTH, PERCENT_OF_HEIGHT, PERCENT_OF_WIDTH, Values
 
 GRADES = ("ok", "warn", "bad")
 
-Limits = dict[str, tuple[float, float]]  # warn and bad, by the name of the grade
-
-# What a headset's limits give in degrees, and half the width of a cube face in each one's own unit.
-HALF_WIDTHS = {
-    "vertical_shift": 500,
-    "positive_parallax": 50,
-    "negative_parallax": 50,
-    "depth_budget": 50,
-    DEPTH_CONFLICT: 50,
-}
+Limits = dict[str, tuple[float, float]]  # warn and bad, by the name of the record
 
 
 @dataclass(frozen=True)
 class Tolerances:
-    """The limits as people state them. What has none is not graded.
-
-    A headset's distances are in degrees. A screen's are in % of its width, and vertically of its height.
-    """
+    """The limits for both displays, each in its `stated_unit`. What has none is not graded."""
 
     headset: Limits
     screen: Limits
 
+    def of(self, spherical: bool) -> Limits:
+        return self.headset if spherical else self.screen
 
-_EVERYWHERE: Limits = {
-    "rotation": (0.5, 1.1),
-    "scale": (1.2, 2.9),
-    "color_mismatch": (15.0, 30.0),
-    "sharpness_mismatch": (0.8, 1.6),
-    "channel_mismatch": (0.5, 0.9),
-    "temporal_shift": (0.1, 0.5),
-}
-USUAL = Tolerances(
-    headset=_EVERYWHERE
-    | {
-        "vertical_shift": (0.25, 0.5),
-        "positive_parallax": (0.5, 1.0),
-        "negative_parallax": (7.2, 9.0),
-        DEPTH_CONFLICT: (0.0, 1.15),
-    },
-    screen=_EVERYWHERE
-    | {
-        "vertical_shift": (0.7, 1.5),
-        "positive_parallax": (2.0, 4.0),
-        "negative_parallax": (2.5, 5.0),
-        "depth_budget": (3.0, 6.0),
-        DEPTH_CONFLICT: (0.0, 2.0),
-    },
+
+DEFAULT_LIMITS = Tolerances(
+    headset={name: (it.headset.warn, it.headset.bad) for name, it in CATALOG.items() if it.headset},
+    screen={name: (it.screen.warn, it.screen.bad) for name, it in CATALOG.items() if it.screen},
 )
 
 
-def limits_for(spherical: bool, aspect: float, tolerances: Tolerances = USUAL) -> Limits:
+def stated_unit(name: str, spherical: bool) -> str:
+    """The unit of a limit. Where a headset has none by default, a user gives a parallax in degrees too."""
+    record = CATALOG[name]
+    if limit := record.limit(spherical):
+        return limit.unit or record.unit
+    return DEGREES if spherical and record.unit == PERCENT_OF_WIDTH else record.unit
+
+
+def from_stated(name: str, value: float, spherical: bool, aspect: float) -> float:
+    """From the limit's unit to the metric's own. An angle is one at the centre of a cube face."""
+    unit = stated_unit(name, spherical)
+    if unit == CATALOG[name].unit:
+        return value
+    if unit == PERCENT_OF_HEIGHT:
+        return _width(name) / 100 * value / aspect
+    return _width(name) / 2 * math.tan(math.radians(value))
+
+
+def to_stated(name: str, value: float, spherical: bool, aspect: float) -> float:
+    unit = stated_unit(name, spherical)
+    if unit == CATALOG[name].unit:
+        return value
+    if unit == PERCENT_OF_HEIGHT:
+        return value * aspect * 100 / _width(name)
+    return math.degrees(math.atan(2 * value / _width(name)))
+
+
+def _width(name: str) -> int:
+    return 1000 if CATALOG[name].unit == PER_MILLE_OF_WIDTH else 100
+
+
+def limits_for(spherical: bool, aspect: float, tolerances: Tolerances = DEFAULT_LIMITS) -> Limits:
     """The limits in the metrics' own units, for a headset or for a screen of this aspect (width / height)."""
-
-    def own(name: str, limit: float) -> float:
-        if spherical and name in HALF_WIDTHS:
-            return HALF_WIDTHS[name] * math.tan(math.radians(limit))
-        return 10 * limit / aspect if name == "vertical_shift" else limit
-
-    stated = tolerances.headset if spherical else tolerances.screen
-    return {name: (own(name, warn), own(name, bad)) for name, (warn, bad) in stated.items()}
+    return {
+        name: (from_stated(name, warn, spherical, aspect), from_stated(name, bad, spherical, aspect))
+        for name, (warn, bad) in tolerances.of(spherical).items()
+    }
 
 
 def grade_of(value: float, limits: tuple[float, float]) -> str:
@@ -76,7 +73,7 @@ def grade_of(value: float, limits: tuple[float, float]) -> str:
 
 
 def grade_shot(
-    values: Values, spherical: bool, aspect: float, tolerances: Tolerances = USUAL
+    values: Values, spherical: bool, aspect: float, tolerances: Tolerances = DEFAULT_LIMITS
 ) -> dict[str, str]:
     """A grade for each measured metric that has limits."""
     limits = limits_for(spherical, aspect, tolerances)

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from stereoqc.metrics.catalog import METRICS, Values
-from stereoqc.metrics.estimators.parallax import parallax_values
-from stereoqc.metrics.estimators.swaps import SWAPPED
+from stereoqc.metrics.catalog import METRICS, with_derived
+from stereoqc.metrics.channel_mismatch import SWAPPED
 from stereoqc.metrics.measure import Measurement
+from stereoqc.metrics.record import Pooling, Values
 from stereoqc.metrics.regions import METRIC_OF_KIND, Region
 
 
@@ -21,9 +21,7 @@ def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Valu
     if any(sample.conflicts for sample in searched):
         # Only where conflicts were looked for is a misplaced title kept from passing for a swap.
         pooled["channel_mismatch"] = float(np.median([s.values["channel_mismatch"] or 0 for s in searched]))
-    near, far = pooled["near_parallax"], pooled["far_parallax"]
-    # Derived again, so that the depth budget stays far minus near.
-    return pooled if near is None or far is None else pooled | parallax_values(near, far)
+    return with_derived(pooled)  # again, so that the depth budget stays far minus near
 
 
 def pool_regions(measurements: Sequence[Measurement], grades: dict[str, str]) -> tuple[Region, ...]:
@@ -37,7 +35,7 @@ def pool_regions(measurements: Sequence[Measurement], grades: dict[str, str]) ->
 
 
 def pool_video(shots: Sequence[Values], durations: Sequence[float]) -> Values:
-    """The duration-weighted mean: of the size where either sign is a fault, and of being swapped."""
+    """The duration-weighted mean, as each metric's record asks."""
     pooled: Values = {}
     for name in shots[0]:
         known = [
@@ -47,9 +45,9 @@ def pool_video(shots: Sequence[Values], durations: Sequence[float]) -> Values:
             pooled[name] = None
             continue
         values, weights = np.array(known).T
-        if METRICS[name].either_sign_is_a_fault:
+        if METRICS[name].pooling == Pooling.MEAN_SIZE:
             values = np.abs(values)
-        elif name == "channel_mismatch":
+        elif METRICS[name].pooling == Pooling.SHARE:
             values = values > SWAPPED
         # A photo has no duration.
         pooled[name] = float(np.average(values, weights=weights if weights.sum() > 0 else None))

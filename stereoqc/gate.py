@@ -1,14 +1,12 @@
 """`--fail-on`: the shots that may not pass, with each value and limit in the unit that limits are set in."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from stereoqc.metrics.catalog import METRICS
-from stereoqc.metrics.grades import GRADES, HALF_WIDTHS, Tolerances
+from stereoqc.metrics.catalog import ADVICE
+from stereoqc.metrics.grades import GRADES, Tolerances, from_stated, stated_unit, to_stated
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.options import Projection
-from stereoqc.report.video_advice import ADVICE
 from stereoqc.result import Result, Shot
 
 _SWAP_FIRST = "Swapped views reverse the parallax. Settle the eye order, and then check again."
@@ -34,18 +32,19 @@ def offences(result: Result, fail_on: str, tolerances: Tolerances) -> list[Offen
 
 def _offences(result: Result, level: int, tolerances: Tolerances) -> Iterator[Offence]:
     spherical = result.projection != Projection.FLAT
-    stated = tolerances.headset if spherical else tolerances.screen
+    stated = tolerances.of(spherical)
     for number, shot in enumerate(result.shots, 1):
         for name, advice in ADVICE.items():
             if GRADES.index(grade := shot.grades.get(name, "ok")) < level:
                 continue
-            value = _value(shot, name)
-            if spherical and name in HALF_WIDTHS:
-                value, unit = math.degrees(math.atan(value / HALF_WIDTHS[name])), "degrees"
-            elif name == "vertical_shift":
-                value, unit = value * stated[name][1] / result.limits[name][1], "% of height"
-            else:
-                unit = "% of width" if name == DEPTH_CONFLICT else METRICS[name].unit
+            # A result does not hold the view's aspect, but its limits show it.
+            aspect = (
+                from_stated(name, stated[name][1], spherical, 1) / result.limits[name][1]
+                if name in result.limits
+                else 1
+            )
+            value = to_stated(name, _value(shot, name), spherical, aspect)
+            unit = stated_unit(name, spherical)
             limit = stated[name][level - 1]
             swapped = shot.grades.get("channel_mismatch", "ok") != "ok"
             brief = _SWAP_FIRST if swapped and name.endswith("_parallax") else advice.brief

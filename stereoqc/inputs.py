@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from stereoqc.analysis.steps import OnProgress, analyze_file
-from stereoqc.metrics.grades import USUAL, Tolerances
+from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.options import Options
 from stereoqc.result import Reason, Result, Status
 from stereoqc.youtube import urls
@@ -20,7 +20,7 @@ def analyze_input(
     on_progress: OnProgress | None = None,
     on_download: Callable[[int, int | None], None] | None = None,
     evidence: bool = False,
-    tolerances: Tolerances = USUAL,
+    tolerances: Tolerances = DEFAULT_LIMITS,
 ) -> Result:
     """`on_download` gets the bytes done and the total. A wrong setting raises ServiceError."""
 

@@ -1,6 +1,7 @@
 """How the terminal and the reports both put a result into words."""
 
-from stereoqc.metrics.catalog import Metric, metrics_of
+from stereoqc.metrics.catalog import CATALOG, METRICS, metrics_of
+from stereoqc.metrics.record import Metric
 from stereoqc.metrics.regions import Box
 from stereoqc.result import Result
 
@@ -25,12 +26,20 @@ DECIDED_BY = {
     "pixels": "from the pixels",
 }
 
-# These follow from near and far parallax. They get no column, and lend their grade to the one they repeat.
-SHOWN_AS = {"negative_parallax": "near_parallax", "positive_parallax": "far_parallax"}
+SHOWN_AS = {name: metric.shown_as for name, metric in METRICS.items() if metric.shown_as}
 
 
 def shown_metrics(result: Result) -> list[Metric]:
-    return [metric for metric in metrics_of(result.method).values() if metric.name not in SHOWN_AS]
+    return [metric for metric in metrics_of(result.method).values() if not metric.shown_as]
+
+
+def name_of(metric: str) -> str:
+    return CATALOG[metric].title
+
+
+def name_in_sentence(metric: str) -> str:
+    name = name_of(metric)
+    return name[0].lower() + name[1:]
 
 
 def place_of(box: Box) -> str:

@@ -2,13 +2,13 @@
 
 import codecs
 import difflib
-import math
 import tomllib
 from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 
-from stereoqc.metrics.grades import HALF_WIDTHS, USUAL, Limits, Tolerances
+from stereoqc.metrics.catalog import CATALOG
+from stereoqc.metrics.grades import DEFAULT_LIMITS, Limits, Tolerances, stated_unit
 
 SECTIONS = ("all", "headset", "screen")
 LEVELS = ("warn", "bad")
@@ -17,17 +17,18 @@ MAX_DEGREES = 90
 
 
 def read_limits(path: str | PathLike[str] | None) -> Tolerances:
-    """The usual limits, with those of the file in their place. Raises ValueError, which names the key."""
+    """The default limits, with those of the file in their place. Raises ValueError, which names the key."""
     if path is None:
-        return USUAL
+        return DEFAULT_LIMITS
     try:
         document = _load(Path(path))
         for name in document:
-            if name in USUAL.screen:
+            if name in DEFAULT_LIMITS.screen:
                 raise ValueError(f"{name} must stand below a line [all], [headset] or [screen].")
             _check_key(name, SECTIONS, "")
         return Tolerances(
-            _merged(USUAL.headset, document, "headset"), _merged(USUAL.screen, document, "screen")
+            _merged(DEFAULT_LIMITS.headset, document, "headset"),
+            _merged(DEFAULT_LIMITS.screen, document, "screen"),
         )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
@@ -55,10 +56,10 @@ def _merged(usual: Limits, document: dict[str, object], display: str) -> Limits:
         if not isinstance(table, dict):
             raise ValueError(f"{section} is a section. Write it as [{section}] on a line of its own.")
         for name, entry in table.items():
-            _check_key(name, USUAL.screen, f"{section}.")
+            _check_key(name, DEFAULT_LIMITS.screen, f"{section}.")
             if entry is False:
                 stated[name] = {}
-            elif section == "all" and name in HALF_WIDTHS:
+            elif section == "all" and stated_unit(name, True) != stated_unit(name, False):
                 raise ValueError(f"all.{name}: set it in degrees under [headset], or in % under [screen].")
             else:
                 stated[name] = stated.get(name, {}) | _levels(entry, f"{section}.{name}")
@@ -84,7 +85,7 @@ def _pair(levels: dict[str, float], display: str, name: str) -> tuple[float, flo
         raise ValueError(
             f"{key} has warn = {warn:g} and bad = {bad:g}. Set bad above 0 and at least to warn."
         )
-    if bad >= (MAX_DEGREES if display == "headset" and name in HALF_WIDTHS else math.inf):
+    if display == "headset" and stated_unit(name, True) != CATALOG[name].unit and bad >= MAX_DEGREES:
         raise ValueError(f"{key} is in degrees, and must be under {MAX_DEGREES}. For no limit, write false.")
     return warn, bad
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from stereoqc.metrics.catalog import METRICS_VERSION, Values
+from stereoqc.metrics.catalog import METRICS_VERSION
+from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 
 

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, delete, exists, insert, update
 from stereoqc.db import leases
 from stereoqc.db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
 from stereoqc.db.text import storable
-from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.record import Values
 from stereoqc.options import Options
 from stereoqc.result import Evidence, Result, Shot, Status, regions_to_json
 from stereoqc.youtube.details import VideoDetails

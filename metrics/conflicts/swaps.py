@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from stereoqc.metrics.channel_mismatch import SWAPPED
 from stereoqc.metrics.conflicts.detection import SURE, Conflict
 from stereoqc.metrics.estimators.parallax import parallax_map
-from stereoqc.metrics.estimators.swaps import SWAPPED
 from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.regions import area
 from stereoqc.metrics.views import Floats

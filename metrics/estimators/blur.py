@@ -46,11 +46,6 @@ def blur_map(pair: StereoPair, disparity: Disparity) -> Floats:
     return _fit_map(ratio, frequency, clarity)
 
 
-def sharpness_mismatch(blur: Floats, width: int) -> float:
-    """The mean sigma of a blur map, in per mille of the view's width."""
-    return float(np.sqrt(np.abs(blur)).mean() * 1000 / width)
-
-
 def _fit_map(ratio: Floats, frequency: Floats, clarity: Floats) -> Floats:
     """Each cell's slope, smoothed. Each round tells the next which bands and cells to distrust."""
     loss, smooth = np.abs(ratio), None

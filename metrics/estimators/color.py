@@ -39,12 +39,6 @@ def color_difference(pair: StereoPair, disparity: Disparity, blur: Floats) -> Fl
     return weighted_median(right - left, left, weight.astype(np.float32), step, radius)
 
 
-def color_mismatch(difference: Floats) -> float | None:
-    """The mean size of a colour difference, summed over R, G and B."""
-    known = difference[np.isfinite(difference)]
-    return 3 * float(np.abs(known).mean()) if known.size else None
-
-
 def _softened(rgb: Floats, variance: np.ndarray) -> Floats:
     """A light blur against aliasing, and more where `variance` (px²) is positive."""
     base = blurred(rgb, 0.6)

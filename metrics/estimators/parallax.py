@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from stereoqc.metrics.catalog import Values
 from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.views import Floats, size_of
 
@@ -28,13 +27,3 @@ def parallax_range(parallax: Floats) -> tuple[float, float]:
     total = np.bincount(bins.astype(np.int32).clip(0, BINS)).cumsum()
     near, far = np.searchsorted(total, np.array(SHARES) * total[-1]) * (2 * REACH / BINS) - REACH
     return float(near), float(far)
-
-
-def parallax_values(near: float, far: float) -> Values:
-    return {
-        "near_parallax": near,
-        "far_parallax": far,
-        "negative_parallax": max(0.0, -near),
-        "positive_parallax": max(0.0, far),
-        "depth_budget": far - near,
-    }

@@ -13,7 +13,6 @@ from stereoqc.metrics.views import Floats, size_of
 CUES = ("ground", "slope", "outline", "occlusion", "infinity")
 WEIGHTS = np.array([3.0, 5.0, 10.0, 5.0, 5.0])
 PRIOR_LOG_ODDS = -0.3  # swaps are rare, so no evidence means no swap
-SWAPPED = 0.5  # the probability above which views count as swapped
 MIN_JUMP = 1.5  # px of disparity that make a depth edge
 
 

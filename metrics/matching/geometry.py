@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from stereoqc.metrics.catalog import Values
 from stereoqc.metrics.kernel import kernel
 from stereoqc.metrics.matching.subpixel import Matches
+from stereoqc.metrics.record import Values
 from stereoqc.metrics.views import Size
 
 MIN_MATCHES = 12

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from stereoqc.metrics.catalog import Values
-from stereoqc.metrics.estimators.parallax import SHARES, parallax_values
+from stereoqc.metrics.estimators.parallax import SHARES
 from stereoqc.metrics.matching.blocks import BLOCK
+from stereoqc.metrics.parallax import parallax_values
 from stereoqc.metrics.published.field import Field
+from stereoqc.metrics.record import Values
 
 ROUNDS = 10
 OUTLIER_SPREADS = 3.0

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from stereoqc.metrics.catalog import Values, metrics_of
+from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.measure import Measurement, measure_pair
 from stereoqc.metrics.published.color import trimmed_mse, weighted_difference
 from stereoqc.metrics.published.field import match_fields
 from stereoqc.metrics.published.geometry import affine_geometry, weighted_parallax
 from stereoqc.metrics.published.sharpness import worst_region
+from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import Region
 from stereoqc.metrics.views import FULL, StereoPair, shrunk
 
@@ -33,12 +34,11 @@ def measure_as_published(pair: StereoPair) -> Measurement:
         return unmeasured
     sharpness, box = worst_region(pair.left.luma, pair.right.luma, of_left)
     values: Values = {
+        **standard.values,
         **weighted_parallax(of_left),
         **affine_geometry(of_left),
         "color_mismatch": weighted_difference(pair.left.rgb, pair.right.rgb, of_left),
         "sharpness_mismatch": sharpness,
-        "channel_mismatch": standard.values["channel_mismatch"],
-        "temporal_shift": None,  # it takes a shot
         "color_mse": trimmed_mse(pair.left.rgb, pair.right.rgb, of_right),
     }
     return replace(standard, values=values, regions=(Region("sharpness", box),) if box else ())

@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from stereoqc.analysis.measuring import MeasuredFrame, TrackedBurst
-from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.record import Values
 from stereoqc.metrics.temporal.regression import Lag, fit_lag
 from stereoqc.video.shots.division import Division, Span
 from stereoqc.video.shots.timeline import Timeline

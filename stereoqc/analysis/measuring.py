@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import cv2
 
 from stereoqc.analysis.sampling import ROUNDING_S
-from stereoqc.metrics.grades import USUAL, Tolerances
+from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.metrics.temporal.burst import Burst
 from stereoqc.metrics.views import FULL, PUBLISHED, QUICK
 from stereoqc.options import Method
@@ -81,7 +81,7 @@ def measure_frames(
     quick: bool,
     threads: int,
     searched: Container[int] = (),
-    tolerances: Tolerances = USUAL,
+    tolerances: Tolerances = DEFAULT_LIMITS,
     tracker: BurstTracker | None = None,
 ) -> list[MeasuredFrame]:
     """The measurements, sorted by frame number. If `quick`, only `searched` frames can show conflicts."""

@@ -8,7 +8,7 @@ from stereoqc.analysis.bursts import noting_bursts
 from stereoqc.analysis.measuring import BurstTracker, measure_frames, noting_searches
 from stereoqc.analysis.sampling import every_frame, few_per_shot
 from stereoqc.cores import usable_cores
-from stereoqc.metrics.grades import USUAL, Tolerances
+from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.options import Layout, Options, Projection, Sampling
 from stereoqc.result import Reason, Result, Status
 from stereoqc.video.container import TooLargeError, UnreadableError
@@ -33,7 +33,7 @@ def analyze_file(
     threads: int | None = None,
     on_progress: OnProgress | None = None,
     evidence: bool = False,
-    tolerances: Tolerances = USUAL,
+    tolerances: Tolerances = DEFAULT_LIMITS,
     known: StereoFormat | None = None,
 ) -> Result:
     """Measure a video or photo shot by shot. A file that cannot be read gives a failed result.

@@ -6,9 +6,17 @@ from collections.abc import Sequence
 from stereoqc.analysis.lags import TimedShot
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.metrics.catalog import metrics_of
+from stereoqc.metrics.channel_mismatch import SWAPPED
 from stereoqc.metrics.conflicts.pooling import pool_conflicts
-from stereoqc.metrics.estimators.swaps import SWAPPED
-from stereoqc.metrics.grades import GRADES, USUAL, Limits, Tolerances, grade_shot, limits_for, worst_grades
+from stereoqc.metrics.grades import (
+    DEFAULT_LIMITS,
+    GRADES,
+    Limits,
+    Tolerances,
+    grade_shot,
+    limits_for,
+    worst_grades,
+)
 from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.options import Method
@@ -28,7 +36,7 @@ def summarize(
     timed: Sequence[TimedShot],
     measured: Sequence[MeasuredFrame],
     read_warnings: Sequence[str],
-    tolerances: Tolerances = USUAL,
+    tolerances: Tolerances = DEFAULT_LIMITS,
 ) -> Result:
     groups = _group_by_shot(measured, timed)
     shots = [_pool(shot, group, method, tolerances) for shot, group in zip(timed, groups, strict=True)]

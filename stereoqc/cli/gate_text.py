@@ -9,7 +9,7 @@ from stereoqc.cli.shot_table import STYLES
 from stereoqc.cli.terminal import printable
 from stereoqc.gate import Offence
 from stereoqc.labels import clock
-from stereoqc.report.video_advice import ADVICE
+from stereoqc.metrics.catalog import ADVICE
 from stereoqc.result import Result
 
 UNITS = {"0 to 1": "", "8-bit levels": " levels"}

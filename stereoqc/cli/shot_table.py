@@ -7,7 +7,8 @@ from rich.text import Text
 
 from stereoqc.cli.terminal import printable
 from stereoqc.labels import DECIDED_BY, LAYOUTS, SHORT_UNITS, SHOWN_AS, clock, place_of, shown_metrics
-from stereoqc.metrics.catalog import METRICS, Metric, Values
+from stereoqc.metrics.catalog import METRICS
+from stereoqc.metrics.record import Metric, Values
 from stereoqc.result import Result
 
 # A mark as well as a colour, so that grades survive a pipe and need no colour vision.

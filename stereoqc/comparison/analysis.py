@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from stereoqc.analysis.steps import OnProgress, analyze_file
 from stereoqc.comparison.sides import Side
-from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.record import Values
 from stereoqc.options import Layout, Options, Projection, Sampling, Squeeze
 from stereoqc.result import Status
 from stereoqc.video.detection.packing import is_packed

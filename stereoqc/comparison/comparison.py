@@ -17,7 +17,7 @@ from stereoqc.comparison.scoring import Memory, Scorer
 from stereoqc.comparison.sides import Side, open_distorted, open_reference
 from stereoqc.comparison.vmaf import why_no_vmaf
 from stereoqc.cores import usable_cores
-from stereoqc.metrics.catalog import Values
+from stereoqc.metrics.record import Values
 from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR, Quality
 from stereoqc.metrics.reference.psnr import MAX_PSNR
 from stereoqc.metrics.reference.ssim import SCALE_WEIGHTS, WINDOW, scales_within

@@ -8,7 +8,7 @@ from pathlib import Path
 from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
 from stereoqc.analysis.summary import MISLEADING_LAG, OUT_OF_SYNC
 from stereoqc.cores import usable_cores
-from stereoqc.metrics.grades import USUAL, Tolerances
+from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.options import Method, Options, Projection, Sampling
 from stereoqc.repair.editing import corrected, has_own_lenses
 from stereoqc.repair.plan import Plan, ShotPlan
@@ -30,7 +30,7 @@ def fix_file(
     options: Options,
     *,
     right: Path | None = None,
-    tolerances: Tolerances = USUAL,
+    tolerances: Tolerances = DEFAULT_LIMITS,
     only: frozenset[Repair] = ALL_REPAIRS,
     force: bool = False,
     crf: float | None = None,

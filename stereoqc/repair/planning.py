@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from stereoqc.metrics.catalog import Values
-from stereoqc.metrics.estimators.parallax import parallax_values
 from stereoqc.metrics.grades import Limits
 from stereoqc.metrics.matching.geometry import Geometry
+from stereoqc.metrics.parallax import parallax_values
+from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.repair import wording
 from stereoqc.repair.color_fit import fit_colors

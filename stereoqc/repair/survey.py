@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from stereoqc.metrics.catalog import Values
 from stereoqc.metrics.estimators.parallax import SHARES, parallax_map
 from stereoqc.metrics.estimators.swaps import CUES, depth_cues, swap_log_odds
 from stereoqc.metrics.matching.alignment import align
@@ -14,6 +13,7 @@ from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.measure import measure_pair
 from stereoqc.metrics.pooling import pool_shot
+from stereoqc.metrics.record import Values
 from stereoqc.metrics.views import FULL, StereoPair
 from stereoqc.options import EQUIRECTANGULAR, Layout
 from stereoqc.repair.color_points import Points, match_colors

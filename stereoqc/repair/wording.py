@@ -1,8 +1,6 @@
 """Repairs and leftovers in words. Left and right are the eyes of the copy."""
 
-import math
-
-from stereoqc.metrics.grades import HALF_WIDTHS
+from stereoqc.metrics.grades import to_stated
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.repair.color_map import ColorMap
 from stereoqc.repair.plan import Leftover, Step
@@ -40,7 +38,7 @@ def geometry_step(repair: Repair, value: float, spherical: bool, swap: bool) -> 
     elif repair == Repair.SCALE:
         text = f"Make {view} {abs(100 * value / (100 + value)):.2f} % {'smaller' if value > 0 else 'larger'}."
     else:
-        angle = math.degrees(math.atan(size / HALF_WIDTHS["vertical_shift"]))
+        angle = to_stated("vertical_shift", size, spherical=True, aspect=1)
         distance = f"{angle:.2f} degrees" if spherical else f"{size / 10:.2f} % of its width"
         text = f"Move {view} {'up' if value > 0 else 'down'} by {distance}."
     return Step(repair, value, text)

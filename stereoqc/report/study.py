@@ -9,9 +9,8 @@ from statistics import fmean
 
 from sqlalchemy import Engine
 
-from stereoqc.labels import clock
+from stereoqc.labels import clock, name_of
 from stereoqc.report import folder, study_channels, study_datasets, study_figures, study_findings
-from stereoqc.report.names import name_of
 from stereoqc.report.pages import render, signed_assets
 from stereoqc.report.study_data import ARTIFACTS, Study, read_study
 from stereoqc.report.study_swaps import Gallery, add_examples, empty_gallery

@@ -4,8 +4,8 @@ from typing import Any
 
 import altair as alt
 
-from stereoqc.metrics.catalog import Metric
-from stereoqc.report.names import name_of
+from stereoqc.labels import name_of
+from stereoqc.metrics.record import Metric
 from stereoqc.report.pages import BLUE, GRADE_COLORS, INK
 
 Spec = dict[str, Any]

@@ -6,7 +6,8 @@ from sqlalchemy import Connection, text
 
 from stereoqc.db.query import shipped_queries
 from stereoqc.errors import ServiceError
-from stereoqc.metrics.catalog import METRICS_VERSION, Metric, metrics_of
+from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
+from stereoqc.metrics.record import Metric
 from stereoqc.report.trends import Row
 
 ARTIFACTS = ("vertical_shift", "scale", "rotation", "color_mismatch", "sharpness_mismatch", "temporal_shift")

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from stereoqc.labels import name_in_sentence
 from stereoqc.report import study_charts as charts
 from stereoqc.report import study_datasets as data
-from stereoqc.report.names import name_in_sentence
 from stereoqc.report.study_data import Study
 from stereoqc.report.study_findings import count, trend_caption
 from stereoqc.report.trends import NEEDS_TWO_VIEWS, VARIABLES, Row, Trend, counts_for

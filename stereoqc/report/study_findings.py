@@ -2,8 +2,8 @@
 
 from statistics import median
 
+from stereoqc.labels import name_in_sentence, name_of
 from stereoqc.report.correlation import MIN_CLUSTERS
-from stereoqc.report.names import name_in_sentence, name_of
 from stereoqc.report.study_channels import MOST_VIEWED, Tally, tallies
 from stereoqc.report.study_charts import DEPTH_CLASSES
 from stereoqc.report.study_data import ARTIFACTS, Study, describe

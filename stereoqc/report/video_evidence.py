@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from stereoqc.metrics.catalog import Metric, metrics_of
+from stereoqc.metrics.catalog import ADVICE, metrics_of
+from stereoqc.metrics.record import Metric
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
-from stereoqc.report.video_advice import ADVICE
 from stereoqc.report.video_verdict import name_of, places, quantity
 from stereoqc.result import Evidence, PictureKind, Result, Shot
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stereoqc.labels import clock
-from stereoqc.metrics.catalog import Metric
+from stereoqc.metrics.record import Metric
 from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE
 from stereoqc.report.video_verdict import GRADED_AS, limits_of, name_of
 from stereoqc.result import Result

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
+from stereoqc import labels
 from stereoqc.labels import SHORT_UNITS, SHOWN_AS, place_of
-from stereoqc.metrics.catalog import Metric, metrics_of
+from stereoqc.metrics.catalog import ADVICE, metrics_of
+from stereoqc.metrics.record import Advice, Metric
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
-from stereoqc.report import names
-from stereoqc.report.video_advice import ADVICE, Advice
 from stereoqc.result import Result, Shot
 
 # The metric whose grade and limits a shown one carries.
@@ -110,7 +110,7 @@ def conflict_cell(shot: Shot) -> Markup:
 
 
 def name_of(metric: Metric) -> str:
-    return names.name_of(metric.name)
+    return labels.name_of(metric.name)
 
 
 def short_unit(metric: Metric) -> str:
@@ -118,9 +118,7 @@ def short_unit(metric: Metric) -> str:
 
 
 def meaning(metric: Metric) -> str:
-    if metric.unit == "penalty":
-        return "The published method's penalty for detail that only one view has."
-    return metric.meaning
+    return metric.description
 
 
 def number(value: float | None, metric: Metric) -> str:

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import stereoqc
-from stereoqc.metrics.grades import USUAL
+from stereoqc.metrics.grades import DEFAULT_LIMITS
 from tests.cli.test_analyze import analyze
 from tests.support.media import Faults, Shot, write_clip, write_photo
 
@@ -73,7 +73,7 @@ def test_a_file_of_limits_moves_the_gate_and_the_grades(clip, tmp_path):
 
 @pytest.mark.parametrize("entry", ["false", "{ warn = 0, bad = 0.001 }"])
 def test_a_report_is_written_under_any_limits(clip, tmp_path, entry):
-    file = limits(tmp_path, "[headset]\n" + "".join(f"{name} = {entry}\n" for name in USUAL.screen))
+    file = limits(tmp_path, "[headset]\n" + "".join(f"{name} = {entry}\n" for name in DEFAULT_LIMITS.screen))
     run = analyze(clip, *VR180, "--limits", file, "--fail-on", "bad", "--report", str(tmp_path / "r.html"))
     assert run.exit_code == (0 if entry == "false" else 3)
     assert "Warning" not in run.stderr

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from stereoqc.limits import read_limits
-from stereoqc.metrics.grades import USUAL
+from stereoqc.metrics.grades import DEFAULT_LIMITS
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "limits.md").read_text()
 
@@ -17,8 +17,8 @@ def read(folder, text, encoding="utf-8"):
 def test_the_manuals_example_changes_only_what_it_names(tmp_path):
     limits = read(tmp_path, re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1])
     both = {"rotation": (0.3, 0.8)}
-    assert limits.headset == USUAL.headset | both | {"negative_parallax": (3.6, 9.0)}
-    screen = USUAL.screen | both | {"positive_parallax": (1.5, 3.0)}
+    assert limits.headset == DEFAULT_LIMITS.headset | both | {"negative_parallax": (3.6, 9.0)}
+    screen = DEFAULT_LIMITS.screen | both | {"positive_parallax": (1.5, 3.0)}
     del screen["depth_budget"]
     assert limits.screen == screen
 
@@ -27,7 +27,7 @@ def test_the_manual_gives_the_limits_that_apply():
     rows = re.findall(r"^\| `(\w+)` \| (\w+) \|[^|]+\| ([\d.]+) \| ([\d.]+) \|", MANUAL, re.MULTILINE)
     for display in ("headset", "screen"):
         stated = {name: (float(warn), float(bad)) for name, to, warn, bad in rows if to in (display, "all")}
-        assert stated == getattr(USUAL, display)
+        assert stated == getattr(DEFAULT_LIMITS, display)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -43,7 +43,7 @@ def test_the_views_have_their_columns_and_explain_each_as_the_catalogue_does(con
         comments = {column: comment for name, column, _, comment in columns if name == view}
         assert comments.keys() >= {*promised.split(), *METRICS}
         for metric in METRICS.values():
-            assert comments[metric.name].startswith(f"{metric.meaning} Unit: {metric.unit}.")
+            assert comments[metric.name].startswith(f"{metric.description} Unit: {metric.unit}.")
 
 
 def test_samples_come_back_with_null_for_what_is_no_number(connection):

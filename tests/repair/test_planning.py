@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from stereoqc.metrics.estimators.parallax import parallax_values
 from stereoqc.metrics.grades import limits_for
+from stereoqc.metrics.parallax import parallax_values
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.repair.editing import corrected
 from stereoqc.repair.plan import Correction, ShotPlan

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from torch import Tensor, nn
 
-from stereoqc.metrics.estimators.blur import blur_map, sharpness_mismatch
+from stereoqc.metrics.estimators.blur import blur_map
 from stereoqc.metrics.estimators.color import color_difference
 from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.neural.photometry import (
@@ -19,6 +19,7 @@ from stereoqc.metrics.neural.photometry import (
     landing_of,
     photometry_inputs,
 )
+from stereoqc.metrics.sharpness_mismatch import sharpness_mismatch
 from stereoqc.metrics.views import Floats, resized, size_of, weighted_blur
 from training.distortions import Pixels, defocused, random_sigma, recolored, recorded, to_pixels
 from training.photometry.network import GridNet
