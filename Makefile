@@ -45,6 +45,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Both ways to install have to resolve: with the pins, as `make` does, and without, as pipx does.
 platforms: .venv/.installed-dev

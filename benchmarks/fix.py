@@ -20,8 +20,8 @@ import numpy as np
 import stereoqc
 from stereoqc.synthetic.camera import equirect180
 from stereoqc.synthetic.faults import Faults
-from stereoqc.synthetic.footage import Shot, render_shots, write_video
-from stereoqc.video.writing.encoders import MUXERS, Picture, add_video, choose_encoder
+from stereoqc.synthetic.footage import Take, render_shots, write_video
+from stereoqc.video.writing.encoders import MUXERS, PictureFormat, add_video, choose_encoder
 from stereoqc.video.writing.unpacking import planar_format
 
 FAULTS = Faults(rotation=1.5, vertical_shift=8, tint=(16, 0, -16))
@@ -29,7 +29,7 @@ FAULTS = Faults(rotation=1.5, vertical_shift=8, tint=(16, 0, -16))
 
 def render(path: Path, eye: int, frames: int) -> Path:
     """Two shots of a rendered still each, which drifts sideways under fresh grain."""
-    stills = render_shots([Shot(seed, 1, FAULTS) for seed in (0, 1)], equirect180(eye, eye), 30)
+    stills = render_shots([Take(seed, 1, FAULTS) for seed in (0, 1)], equirect180(eye, eye), 30)
     grain = np.random.default_rng(0).integers(0, 6, (eye + 64, 2 * eye, 3), np.uint8)
     drifting = (
         cv2.add(np.roll(still, number // 4, axis=1), grain[number * 7 % 64 :][:eye])
@@ -45,7 +45,7 @@ def reencode(source: Path, target: Path) -> None:
         video.codec_context.thread_type = "AUTO"
         for frame in container.decode(video):
             if stream is None:
-                picture = Picture((frame.width, frame.height), planar_format(frame.format))
+                picture = PictureFormat((frame.width, frame.height), planar_format(frame.format))
                 codec = video.codec_context.codec.canonical_name
                 encoder = choose_encoder(MUXERS[target.suffix], codec, picture.pixel_format)
                 stream = add_video(

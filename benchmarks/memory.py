@@ -11,14 +11,14 @@ import av
 import cv2
 
 from stereoqc.synthetic.camera import equirect180
-from stereoqc.synthetic.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.footage import Take, render_shots, write_video
 
 COMMAND = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "analyze"]
 
 
 def make_video(path: Path, width: int, fps: int, seconds: int, pixel_format: str) -> Path:
     """One second of a still scene, repeated without encoding it again."""
-    (frame,) = render_shots([Shot(1, 1)], equirect180(256, 256), fps)
+    (frame,) = render_shots([Take(1, 1)], equirect180(256, 256), fps)
     frames = [cv2.resize(frame, (width, width // 2))] * fps
     clip = write_video(
         path.with_suffix(".mov"), frames, fps, "libx264", pixel_format, options={"preset": "ultrafast"}

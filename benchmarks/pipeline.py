@@ -31,7 +31,7 @@ from stereoqc.settings import Settings
 from stereoqc.worker.servers import open_services
 from stereoqc.youtube.download import fetch
 from stereoqc.youtube.urls import SEARCHES, search_url, watch_url
-from tests.support.media import Shot, write_clip
+from tests.support.media import Take, write_clip
 from tests.support.processes import COMMAND, running_slot, select, stereoqc, wait_for
 from tests.support.standin import CLIENTS, StandIn, Stream
 
@@ -216,7 +216,7 @@ def main():
         del os.environ[name]  # the user's own database is none of our business
     with tempfile.TemporaryDirectory() as scratch, StandIn() as youtube:
         os.environ.update(youtube.environment(), STEREOQC_RETRY_SECONDS="0.2", OPENBLAS_NUM_THREADS="1")
-        clip = write_clip(Path(scratch, "clip.mp4"), [Shot(0, 3)], size=(128, 128)).read_bytes()
+        clip = write_clip(Path(scratch, "clip.mp4"), [Take(0, 3)], size=(128, 128)).read_bytes()
         parts = {
             "survival": lambda home: survival(home, youtube, clip, given.videos),
             "overhead": lambda home: overhead(home, youtube, clip, given.videos),

@@ -21,7 +21,7 @@ from stereoqc.metrics.views import Detail
 from stereoqc.options import Options
 from stereoqc.synthetic.camera import equirect180, pinhole, turn
 from stereoqc.synthetic.faults import Faults
-from stereoqc.synthetic.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.footage import Take, render_shots, write_video
 from stereoqc.video.source import open_source
 from stereoqc.video.views import extract_views
 
@@ -54,7 +54,7 @@ def rendered(count: int, length: int, rng: np.random.Generator) -> Iterator[Case
         lag, shift = _draw(rng, number)
         flat = number % 4 < 2
         faults = Faults(vertical_shift=shift, rotation=shift / 10, noise=2, lag_s=lag / FPS)
-        shot = Shot(int(rng.integers(1000)), length, faults, shake=rng.uniform(0.01, 0.05))
+        shot = Take(int(rng.integers(1000)), length, faults, shake=rng.uniform(0.01, 0.05))
         frames = list(render_shots([shot], pinhole(384, 216) if flat else equirect180(384, 384), FPS))
         yield Case(f"seed {shot.seed}", frames, lag, shift, bool(shift), "flat" if flat else "equirect180")
 

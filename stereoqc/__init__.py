@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from stereoqc.comparison.request import CompareError
-from stereoqc.repair.repairs import FixError
+from stereoqc.errors import CompareError, FixError
 
 if TYPE_CHECKING:
     from stereoqc.api import analyze, compare, fix

@@ -1,7 +1,38 @@
-"""The error that ends a command with one line."""
+"""The errors that stereoqc raises. Each message says what was wrong with which input, and what to do."""
+
+from typing import Any
+
+from stereoqc.notes import Note
 
 
-class ServiceError(Exception):
+class StereoqcError(Exception):
+    """The base of all errors of stereoqc."""
+
+
+class UsageError(StereoqcError, ValueError):
+    """An argument is wrong, or contradicts another."""
+
+
+class FixError(StereoqcError):
+    """An input cannot be read or its copy cannot be written. No file was written."""
+
+
+class CompareError(StereoqcError):
+    """Two clips cannot be compared."""
+
+
+class NotedError(StereoqcError):
+    """A failure that can end up in a result, where programs go by its code."""
+
+    def __init__(self, code: str, /, **values: Any) -> None:
+        super().__init__(code)
+        self.note = Note(code, **values)
+
+    def __str__(self) -> str:
+        return self.note.text
+
+
+class ServiceError(StereoqcError):
     """A setting, a server or a query is at fault. The message says which, and what to do."""
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stereoqc.analysis.steps import OnProgress, analyze_file
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
+from stereoqc.notes import Note
 from stereoqc.options import Options
 from stereoqc.result import Reason, Result, Status
 from stereoqc.youtube import urls
@@ -39,7 +40,8 @@ def analyze_input(
     if not urls.is_url(source) or os.path.lexists(source):
         return measure(Path(source))
     if not (video := urls.video_id(source)):
-        return Result(source, Status.FAILED, Reason.UNREADABLE, _no_video(source), method=options.method)
+        failure = Note("url_is_a_list") if urls.listing_url(source) else Note("url_is_no_video")
+        return Result(source, Status.FAILED, Reason.UNREADABLE, failure=failure, method=options.method)
 
     # Imported late, so that measuring a file neither waits for them nor depends on the settings.
     from stereoqc.settings import load_settings
@@ -53,12 +55,3 @@ def analyze_input(
             return measure(fetch(video, folder, settings, on_download).path)
     except YouTubeError as error:
         return Result(source, error.status, error.reason, str(error), method=options.method)
-
-
-def _no_video(url: str) -> str:
-    if urls.listing_url(url):
-        return "This is a playlist or channel, and analyze takes single videos. Give it to `stereoqc run`."
-    return (
-        "This is not the URL of a YouTube video, such as https://www.youtube.com/watch?v=ID. "
-        "Download a video from another site first, and give its file."
-    )

@@ -1,12 +1,13 @@
 """What measuring one input gives, and its JSON form."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
 from stereoqc.metrics.catalog import METRICS_VERSION
 from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
+from stereoqc.notes import Note, texts
 
 
 class Status(StrEnum):
@@ -113,8 +114,23 @@ class Result:
     shots: tuple[Shot, ...] = ()
     evidence: tuple[Evidence, ...] = ()
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # warn and bad, in the metric's unit
+    notes: tuple[Note, ...] = ()  # the `warnings`, each with its code
+    failure: Note | None = None  # the `message`, with its code
+
+    def __post_init__(self) -> None:
+        if self.notes and not self.warnings:
+            object.__setattr__(self, "warnings", texts(self.notes))
+        if self.failure and not self.message:
+            object.__setattr__(self, "message", self.failure.text)
+
+    def with_note(self, note: Note) -> "Result":
+        return replace(self, notes=(*self.notes, note), warnings=(*self.warnings, note.text))
 
     def to_json(self) -> dict[str, Any]:
         """The object that `analyze --json` prints."""
-        plain = {name: value for name, value in vars(self).items() if name not in ("evidence", "limits")}
-        return {**plain, "warnings": list(self.warnings), "shots": [s.to_json() for s in self.shots]}
+        return {name: value for name, value in vars(self).items() if name not in ("evidence", "limits")} | {
+            "warnings": list(self.warnings),
+            "shots": [shot.to_json() for shot in self.shots],
+            "notes": [note.to_json() for note in self.notes],
+            "failure": self.failure and self.failure.to_json(),
+        }

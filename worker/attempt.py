@@ -16,11 +16,11 @@ from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
 from stereoqc.db import leases, schema
 from stereoqc.db.connection import Lock, explain, first_line, is_away, is_disk_full, take_lock
+from stereoqc.db.results import options_from_json, store_result
 from stereoqc.files import is_full
 from stereoqc.result import Reason, Result, Status
 from stereoqc.settings import Settings
 from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
-from stereoqc.worker.storage import options_from_json, store_result
 from stereoqc.youtube.secrets import redact
 
 log = logging.getLogger(__name__)

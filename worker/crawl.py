@@ -9,11 +9,11 @@ from stereoqc.db import leases, pauses, refusals
 from stereoqc.db.corpus import Candidate
 from stereoqc.db.listings import Finding, add_findings
 from stereoqc.db.pauses import Cause
+from stereoqc.db.results import known_details, store_details
 from stereoqc.result import Status
 from stereoqc.worker import downloads, policy
 from stereoqc.worker.attempt import Attempt
 from stereoqc.worker.policy import Decision, Ending
-from stereoqc.worker.storage import known_details, store_details
 from stereoqc.youtube.download import Offer, fetch
 from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.listing import Found, list_videos

@@ -1,24 +1,32 @@
 """A file becomes a result. The `analyze` command and the Celery task both come through here."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from stereoqc.analysis.bursts import noting_bursts
-from stereoqc.analysis.measuring import BurstTracker, measure_frames, noting_searches
+from stereoqc.analysis.measuring import (
+    BurstTracker,
+    MeasuredFrame,
+    TrackedBurst,
+    measure_frames,
+    noting_searches,
+)
 from stereoqc.analysis.sampling import every_frame, few_per_shot
 from stereoqc.cores import usable_cores
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Sampling
 from stereoqc.result import Reason, Result, Status
 from stereoqc.video.container import TooLargeError, UnreadableError
 from stereoqc.video.decoding import Frame
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.format import StereoFormat
-from stereoqc.video.shots.division import divide
+from stereoqc.video.shots.division import Division, divide
 from stereoqc.video.shots.thumbnails import Thumbnailer
 from stereoqc.video.shots.timeline import Cue, Timeline
-from stereoqc.video.source import open_source
+from stereoqc.video.source import Reader, open_source
 
 OnProgress = Callable[[float, float | None], None]
 OnStage = Callable[[str, float, float | None], None]  # the stage, what is done of it, and the total
@@ -46,8 +54,12 @@ def analyze_file(
     `known` takes the place of the format that the file itself would show.
     """
     source = str(path) if source is None else source
+    # Decoding threads often wait for each other's frames, so by default there are more than cores.
+    decoding_threads = threads or usable_cores() + 4
     try:
-        return _analyze(path, right, options, source, threads, on_progress, evidence, tolerances, known)
+        with open_source(path, options, right, decoding_threads) as (found, reader):
+            stereo_format = known or found
+            seen = _watch(reader, stereo_format, options, threads or usable_cores(), tolerances, on_progress)
     except NotStereoError as error:
         return Result(
             source, Status.EXCLUDED, Reason.NOT_STEREO, str(error), layout=Layout.MONO, method=options.method
@@ -55,70 +67,70 @@ def analyze_file(
     except UnreadableError as error:
         reason = Reason.TOO_LARGE if isinstance(error, TooLargeError) else Reason.UNREADABLE
         return Result(source, Status.FAILED, reason, str(error), method=options.method)
+    end_s = reader.end_s
+    del reader  # its decoder holds frames
 
-
-def _analyze(
-    path: Path,
-    right: Path | None,
-    options: Options,
-    source: str,
-    threads: int | None,
-    on_progress: OnProgress | None,
-    evidence: bool,
-    tolerances: Tolerances,
-    known: StereoFormat | None,
-) -> Result:
-    timeline, tracker = Timeline(), BurstTracker()
-    oddities: dict[str, str] = {}
-    # Decoding threads often wait for each other's frames, so by default there are more than cores.
-    decoding_threads = threads or usable_cores() + 4
-    with open_source(path, options, right, decoding_threads) as (found, reader):
-        stereo_format = known or found
-        sampling = Sampling.SHOTS if reader.is_photo else options.sample
-        frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
-        choose = few_per_shot if sampling == Sampling.SHOTS else every_frame
-        searched: set[int] = set()
-        cued = _follow(frames, timeline, reader.declared_s, on_progress)
-        if sampling != Sampling.KEYFRAMES and not reader.is_photo:
-            cued = noting_bursts(cued, stereo_format, tracker.add)
-        chosen = choose(noting_searches(cued, searched))
-        whole = _with_both_views(chosen, stereo_format, oddities)
-        quick = sampling == Sampling.ALL
-        measured = measure_frames(
-            whole,
-            stereo_format,
-            options.method,
-            quick,
-            threads or usable_cores(),
-            searched,
-            tolerances,
-            tracker,
-        )
-
-    # Imported late because it loads numba, which the measuring threads have done alongside decoding.
+    # Imported late because they load numba, which the measuring threads have done alongside decoding.
     from stereoqc.analysis.lags import time_shots
     from stereoqc.analysis.summary import summarize
 
-    division = divide(timeline, reader.frame_count, reader.end_s)
-    warnings = [*reader.warnings, *stereo_format.warnings, *oddities.values()]
-    shots = time_shots(division, timeline, tracker.results(), stereo_format.projection != Projection.FLAT)
-    kept = [frame for frame in measured if frame.number not in division.unmeasurable]
-    result = summarize(source, stereo_format, options.method, shots, kept, warnings, tolerances)
+    shots = time_shots(seen.division, seen.timeline, seen.bursts, stereo_format.projection != Projection.FLAT)
+    kept = [frame for frame in seen.measured if frame.number not in seen.division.unmeasurable]
+    result = summarize(source, stereo_format, options.method, shots, kept, seen.notes, tolerances)
     if not evidence:
         return result
 
-    from stereoqc.analysis.evidence.fetching import fetch_frames
-    from stereoqc.analysis.evidence.making import with_evidence
+    from stereoqc.analysis.evidence import fetch_frames, with_evidence
 
-    end_s = reader.end_s
-    del reader, frames, cued, chosen, whole  # their decoder holds frames
     fetch = partial(fetch_frames, path, right, options, decoding_threads)
     on_frame = partial(on_progress, end_s, end_s) if on_progress else lambda: None
-    return with_evidence(result, measured, stereo_format, fetch, on_frame)
+    return with_evidence(result, seen.measured, stereo_format, fetch, on_frame)
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """What one pass over the frames leaves behind."""
+
+    timeline: Timeline
+    measured: list[MeasuredFrame]
+    bursts: list[TrackedBurst]
+    division: Division
+    notes: list[Note]
+
+
+def _watch(
+    reader: Reader,
+    stereo_format: StereoFormat,
+    options: Options,
+    threads: int,
+    tolerances: Tolerances,
+    on_progress: OnProgress | None,
+) -> _Seen:
+    """Each step passes the frames on to the next, so only a few are held at any time."""
+    timeline, tracker = Timeline(), BurstTracker()
+    searched: set[int] = set()
+    oddities: dict[str, Note] = {}
+    sampling = Sampling.SHOTS if reader.is_photo else options.sample
+
+    frames = reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames()
+    cued = _follow(frames, timeline, reader.declared_s, on_progress)
+    if sampling != Sampling.KEYFRAMES and not reader.is_photo:
+        cued = noting_bursts(cued, stereo_format, tracker.add)
+    cued = noting_searches(cued, searched)
+    chosen = few_per_shot(cued) if sampling == Sampling.SHOTS else every_frame(cued)
+    whole = _with_both_views(chosen, stereo_format, oddities)
+    quick = sampling == Sampling.ALL
+    measured = measure_frames(
+        whole, stereo_format, options.method, quick, threads, searched, tolerances, tracker
+    )
+
+    division = divide(timeline, reader.frame_count, reader.end_s)
+    notes = [Note("uncoded", text=text) for text in (*reader.warnings, *stereo_format.warnings)]
+    return _Seen(timeline, measured, tracker.results(), division, [*notes, *oddities.values()])
 
 
 def _with_both_views(
-    frames: Iterable[Frame], stereo_format: StereoFormat, oddities: dict[str, str]
+    frames: Iterable[Frame], stereo_format: StereoFormat, oddities: dict[str, Note]
 ) -> Iterator[Frame]:
     """Leaves out frames that lack a view. The first of each kind of oddity is described in `oddities`."""
     first_size = None
@@ -127,14 +139,10 @@ def _with_both_views(
         first_size = first_size or size
         if size != first_size:
             oddities.setdefault(
-                "size",
-                f"The frame size changes from {first_size} to {size} by {frame.time_s:.1f} s. "
-                "Layout, projection and shape were taken to stay the same.",
+                "size", Note("frame_size_changes", first=first_size, later=size, time_s=frame.time_s)
             )
         if stereo_format.layout == Layout.MULTIVIEW and frame.second is None:
-            oddities.setdefault(
-                "view", f"Frames without a second view were left out, the first at {frame.time_s:.1f} s."
-            )
+            oddities.setdefault("view", Note("second_view_missing", time_s=frame.time_s))
         else:
             yield frame
 

@@ -1,7 +1,7 @@
 """Measured frames and the division into shots become a result."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from stereoqc.analysis.lags import TimedShot
 from stereoqc.analysis.measuring import MeasuredFrame
@@ -19,6 +19,7 @@ from stereoqc.metrics.grades import (
 )
 from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.notes import Note
 from stereoqc.options import Method
 from stereoqc.result import Result, Sample, Shot, Status
 from stereoqc.video.format import StereoFormat
@@ -26,7 +27,6 @@ from stereoqc.video.format import StereoFormat
 # Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
 IDENTICAL_SHARE = 0.9
 MISLEADING_LAG = 0.2  # frames
-OUT_OF_SYNC = "The views are out of sync"
 
 
 def summarize(
@@ -35,7 +35,7 @@ def summarize(
     method: Method,
     timed: Sequence[TimedShot],
     measured: Sequence[MeasuredFrame],
-    read_warnings: Sequence[str],
+    read_notes: Sequence[Note],
     tolerances: Tolerances = DEFAULT_LIMITS,
 ) -> Result:
     groups = _group_by_shot(measured, timed)
@@ -43,21 +43,6 @@ def summarize(
     metrics = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
     identical = _identical([frame for group in groups for frame in group])
 
-    warnings = list(read_warnings)
-    if all(value is None for value in metrics.values()):
-        warnings.append(
-            "Nothing could be measured: the picture is blank or fading, or its views do not match."
-        )
-    if identical:
-        warnings.append("The two views are identical, so the picture has no depth.")
-    elif flat_shots := sum(map(_identical, groups)):
-        warnings.append(f"The two views are identical in {flat_shots} of {len(shots)} shots.")
-    if lagging := sum(abs(shot.metrics["temporal_shift"] or 0) > MISLEADING_LAG for shot in shots):
-        where = f" in {lagging} of {len(shots)} shots" if len(shots) > 1 else ""
-        warnings.append(
-            f"{OUT_OF_SYNC}{where}. Sideways motion then reads as "
-            "depth, so parallax, swapped views and depth conflicts may be wrong until the lag is removed."
-        )
     return Result(
         source,
         Status.DONE,
@@ -67,12 +52,25 @@ def summarize(
         identical_views=identical,
         method=method,
         duration_s=shots[-1].end_s,
-        warnings=tuple(warnings),
+        notes=(*read_notes, *_notes(shots, groups, identical)),
         metrics=metrics,
         grades=worst_grades(shot.grades for shot in shots),
         shots=tuple(shots),
         limits=_limits(measured[0], method, tolerances) if measured else {},
     )
+
+
+def _notes(
+    shots: Sequence[Shot], groups: Sequence[Sequence[MeasuredFrame]], identical: bool
+) -> Iterator[Note]:
+    if all(value is None for shot in shots for value in shot.metrics.values()):
+        yield Note("nothing_measured")
+    if identical:
+        yield Note("identical_views")
+    elif flat := sum(map(_identical, groups)):
+        yield Note("identical_views_in_shots", count=flat, shots=len(shots))
+    if late := sum(abs(shot.metrics["temporal_shift"] or 0) > MISLEADING_LAG for shot in shots):
+        yield Note("out_of_sync_in_shots", count=late, shots=len(shots)) if shots[1:] else Note("out_of_sync")
 
 
 def _limits(frame: MeasuredFrame, method: Method, tolerances: Tolerances) -> Limits:

@@ -18,7 +18,8 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, stdout, warn
-from stereoqc.comparison.request import Clip, CompareError, Request
+from stereoqc.comparison.request import Clip, Request
+from stereoqc.errors import CompareError
 from stereoqc.metrics.reference.catalog import Quality, parse_qualities
 from stereoqc.options import Layout, Method, Options, Sampling
 from stereoqc.youtube.urls import is_url

@@ -20,8 +20,9 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, stdout, warn
+from stereoqc.errors import FixError
 from stereoqc.options import Options
-from stereoqc.repair.repairs import FixError, Repair, check_crf, parse_repairs
+from stereoqc.repair.repairs import Repair, check_crf, parse_repairs
 from stereoqc.youtube.urls import is_url
 
 

@@ -10,12 +10,12 @@ from stereoqc.cli.session import IN_USE, changing_corpus, choose_settings, endin
 from stereoqc.cli.terminal import say, warn
 from stereoqc.db.corpus import Added, Candidate, add_videos, set_limit
 from stereoqc.db.listings import AddedListings, Listing, add_listings
+from stereoqc.db.results import options_to_json
 from stereoqc.options import Options
 from stereoqc.scheduler.lists import expand_lists
 from stereoqc.scheduler.sources import SourceError, find_videos
 from stereoqc.scheduler.youtube_sources import find_on_youtube, is_remote
 from stereoqc.worker.servers import Services
-from stereoqc.worker.storage import options_to_json
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from stereoqc.comparison.analysis import analyze_distorted
 from stereoqc.comparison.luma import Coding, bits_of, coding_of
 from stereoqc.comparison.measuring import Totals, measure
 from stereoqc.comparison.pairing import Pairing, moments
-from stereoqc.comparison.request import Clip, CompareError, Request
+from stereoqc.comparison.request import Clip, Request
 from stereoqc.comparison.scoring import Memory, Scorer
 from stereoqc.comparison.sides import Side, open_distorted, open_reference
 from stereoqc.comparison.vmaf import why_no_vmaf
 from stereoqc.cores import usable_cores
+from stereoqc.errors import CompareError
 from stereoqc.metrics.record import Values
 from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR, Quality
 from stereoqc.metrics.reference.psnr import MAX_PSNR

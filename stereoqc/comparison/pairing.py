@@ -9,8 +9,8 @@ from pathlib import Path
 import av
 
 from stereoqc.analysis.sampling import few_per_shot
-from stereoqc.comparison.request import CompareError
 from stereoqc.comparison.sides import Side, about
+from stereoqc.errors import CompareError
 from stereoqc.options import Layout, Options, Sampling
 from stereoqc.video.decoding import Decoder, Frame, Reader
 from stereoqc.video.detection.packing import is_packed

@@ -7,10 +7,6 @@ from stereoqc.metrics.reference.catalog import Quality
 from stereoqc.options import LAYOUT_FLAGS, Layout, Options, Sampling
 
 
-class CompareError(Exception):
-    """Two clips cannot be compared. The message names the file and says why."""
-
-
 @dataclass(frozen=True)
 class Clip:
     path: Path

@@ -9,7 +9,8 @@ import av
 import numpy as np
 
 from stereoqc.comparison.luma import Coding, luma_of
-from stereoqc.comparison.request import Clip, CompareError, Request
+from stereoqc.comparison.request import Clip, Request
+from stereoqc.errors import CompareError
 from stereoqc.metrics.views import Size
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.container import NO_PICTURE, UnreadableError

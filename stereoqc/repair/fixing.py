@@ -6,14 +6,16 @@ from functools import partial
 from pathlib import Path
 
 from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
-from stereoqc.analysis.summary import MISLEADING_LAG, OUT_OF_SYNC
+from stereoqc.analysis.summary import MISLEADING_LAG
 from stereoqc.cores import usable_cores
+from stereoqc.errors import FixError
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
+from stereoqc.notes import Note
 from stereoqc.options import Method, Options, Projection, Sampling
 from stereoqc.repair.editing import corrected, has_own_lenses
 from stereoqc.repair.plan import Plan, ShotPlan
 from stereoqc.repair.planning import Rules, plan_shot
-from stereoqc.repair.repairs import ALL_REPAIRS, FixError, Repair
+from stereoqc.repair.repairs import ALL_REPAIRS, Repair
 from stereoqc.repair.survey import surveys
 from stereoqc.result import Result, Status
 from stereoqc.video.container import UnreadableError
@@ -46,7 +48,7 @@ def fix_file(
         if result.status != Status.DONE:
             raise FixError(f"{source}: {result.message}")
         shots = _plan_shots(source, right, options, result, only, partial(on_progress, "Planning"))
-        notes += _still_true(result.warnings, shots)
+        notes += _still_true(result.notes, shots)
         if target:
             edit, writing = partial(corrected, shots), partial(on_progress, "Writing")
             notes += write_copy(
@@ -70,11 +72,11 @@ def _fit_for_repair(options: Options) -> tuple[Options, list[str]]:
     return options, notes
 
 
-def _still_true(warnings: Sequence[str], shots: Sequence[ShotPlan]) -> list[str]:
+def _still_true(notes: Sequence[Note], shots: Sequence[ShotPlan]) -> list[str]:
     """A shot whose lag is removed was measured again in step, so the warning about a lag is not for it."""
     lags_left = ((plan.shot.metrics["temporal_shift"] or 0) - plan.correction.lag for plan in shots)
     in_step = all(abs(lag) <= MISLEADING_LAG for lag in lags_left)
-    return [warning for warning in warnings if not (in_step and warning.startswith(OUT_OF_SYNC))]
+    return [it.text for it in notes if not (in_step and it.code in ("out_of_sync", "out_of_sync_in_shots"))]
 
 
 def _plan_shots(

@@ -1,11 +1,7 @@
-"""What can be asked of `fix`, and its error. Light enough for `--help` to import."""
+"""What can be asked of `fix`. Light enough for `--help` to import."""
 
 from collections.abc import Iterable
 from enum import StrEnum
-
-
-class FixError(Exception):
-    """One sentence for a person. No file was written."""
 
 
 class Repair(StrEnum):

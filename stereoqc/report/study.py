@@ -9,6 +9,7 @@ from statistics import fmean
 
 from sqlalchemy import Engine
 
+from stereoqc.db.results import load_result
 from stereoqc.labels import clock, name_of
 from stereoqc.report import folder, study_channels, study_datasets, study_figures, study_findings
 from stereoqc.report.pages import render, signed_assets
@@ -16,7 +17,6 @@ from stereoqc.report.study_data import ARTIFACTS, Study, read_study
 from stereoqc.report.study_swaps import Gallery, add_examples, empty_gallery
 from stereoqc.report.trends import VARIABLES, Row, Trend, channel_of, counts_for, find_trends
 from stereoqc.report.video import Details, video_page
-from stereoqc.worker.loading import load_result
 
 _COMPARED = ("color_mismatch", "sharpness_mismatch")
 _COLUMNS = ("positive_parallax", "negative_parallax", "depth_budget", *ARTIFACTS, "channel_mismatch")

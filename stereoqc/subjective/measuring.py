@@ -11,8 +11,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from stereoqc.comparison.comparison import Comparison, compare_clips
-from stereoqc.comparison.request import Clip, CompareError, Request
+from stereoqc.comparison.request import Clip, Request
 from stereoqc.comparison.scoring import Memory
+from stereoqc.errors import CompareError
 from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR
 from stereoqc.options import Layout

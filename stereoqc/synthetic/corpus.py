@@ -12,7 +12,7 @@ import numpy as np
 
 from stereoqc.synthetic.camera import equirect180
 from stereoqc.synthetic.faults import NO_FAULTS, Faults
-from stereoqc.synthetic.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.footage import Take, render_shots, write_video
 from stereoqc.synthetic.titles import caption, lettering, overlaid
 from stereoqc.synthetic.tripod import render_tripod_shot
 
@@ -80,7 +80,7 @@ def _frames(video: DemoVideo) -> Iterator[np.ndarray]:
     camera = equirect180(VIEW_SIDE, VIEW_SIDE)
     if video.faults.lag_s:
         yield from render_shots(
-            [Shot(seed, SHOT_FRAMES, video.faults, 0, SHAKE) for seed in video.seeds], camera, FPS
+            [Take(seed, SHOT_FRAMES, video.faults, 0, SHAKE) for seed in video.seeds], camera, FPS
         )
         return
     for seed in video.seeds:

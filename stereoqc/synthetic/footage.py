@@ -19,7 +19,7 @@ H264_OPTIONS = {"crf": "14", "preset": "veryfast"}
 
 
 @dataclass(frozen=True)
-class Shot:
+class Take:
     """A stretch of one scene. Even seeds are outdoors, odd ones indoors; `camera_speed` 0 is a tripod."""
 
     seed: int = 0
@@ -29,7 +29,7 @@ class Shot:
     shake: float = 0.0  # radians
 
 
-def render_shots(shots: Iterable[Shot], camera: Camera, fps: float) -> Iterator[np.ndarray]:
+def render_shots(shots: Iterable[Take], camera: Camera, fps: float) -> Iterator[np.ndarray]:
     """Side-by-side RGB frames of the shots, with a hard cut between them."""
     for shot in shots:
         scene = make_scene(shot.seed, shot.camera_speed, shot.shake)

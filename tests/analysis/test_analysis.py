@@ -8,13 +8,13 @@ import pytest
 
 import stereoqc
 from stereoqc.metrics.catalog import metrics_of
-from tests.support.media import Faults, Shot, write_clip, write_photo, write_video
+from tests.support.media import Faults, Take, write_clip, write_photo, write_video
 from tests.video.pictures import picture, shot, to_bytes
 
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
-    shots = [Shot(0, 20), Shot(1, 4, Faults(rotation=1.5))]
+    shots = [Take(0, 20), Take(1, 4, Faults(rotation=1.5))]
     options = {"crf": "14", "x264-params": "keyint=10:scenecut=0"}
     return write_clip(tmp_path_factory.mktemp("clip") / "clip.mp4", shots, options=options)
 

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from stereoqc.analysis.evidence.choice import choose_frames
+from stereoqc.analysis.evidence import choose_frames
 from tests.report.test_video_page import CAPTION, LOGO, measured, with_conflicts
 
 

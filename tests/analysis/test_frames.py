@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from stereoqc.analysis.evidence.choice import choose_frames
-from stereoqc.analysis.evidence.fetching import fetch_frames
+from stereoqc.analysis.evidence import choose_frames, fetch_frames
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.options import Options
 from stereoqc.result import Result, Sample, Shot, Status

@@ -4,12 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.analysis.evidence import budget, making
+from stereoqc.analysis import drawing, evidence
 from stereoqc.analysis.steps import analyze_file
 from stereoqc.options import Layout, Method, Options, Projection
 from stereoqc.result import PictureKind
 from stereoqc.synthetic.footage import render_shots
-from tests.support.media import Faults, Shot, make_camera, write_clip, write_photo, write_video
+from tests.support.media import Faults, Take, make_camera, write_clip, write_photo, write_video
 
 FLAT = Options(Layout.SBS, Projection.FLAT)
 SPHERE = Options(Layout.SBS, Projection.EQUIRECT180)
@@ -30,7 +30,7 @@ def chosen_for(result, name):
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
     faults = [Faults(), Faults(swapped=True), Faults(tint=(30, 0, 0)), Faults(blur=6)]
-    shots = [Shot(seed, 6, fault) for seed, fault in enumerate(faults)]
+    shots = [Take(seed, 6, fault) for seed, fault in enumerate(faults)]
     return write_clip(tmp_path_factory.mktemp("evidence") / "clip.mp4", shots, size=(256, 256))
 
 
@@ -85,7 +85,7 @@ def test_a_clean_photo_gets_a_typical_frame(tmp_path):
 
 
 def test_local_faults_are_boxed_where_they_are(tmp_path):
-    (frame,) = render_shots([Shot(1, 1)], make_camera("flat", (384, 216)), fps=1)
+    (frame,) = render_shots([Take(1, 1)], make_camera("flat", (384, 216)), fps=1)
     right = frame[:, 384:]
     right[:, 230:] = cv2.GaussianBlur(right, (0, 0), 2)[:, 230:]
     right[:, :130] = (right[:, :130] + np.array([40, 0, -40])).clip(0, 255)
@@ -96,9 +96,9 @@ def test_local_faults_are_boxed_where_they_are(tmp_path):
 
 
 def test_a_failure_costs_only_the_pictures(tmp_path, monkeypatch):
-    monkeypatch.setattr(making, "match_maps", lambda *_: 1 / 0)
+    monkeypatch.setattr(evidence, "match_maps", lambda *_: 1 / 0)
     result = analyze_file(write_photo(tmp_path / "a.png"), SPHERE, evidence=True)
-    assert (result.status, result.evidence, result.warnings) == ("done", (), (making.INCOMPLETE,))
+    assert (result.status, result.evidence, result.warnings) == ("done", (), (evidence.INCOMPLETE,))
 
 
 def test_an_abort_while_fetching_still_ends_the_analysis(tmp_path):
@@ -116,6 +116,6 @@ def test_an_abort_while_fetching_still_ends_the_analysis(tmp_path):
 @pytest.mark.parametrize(("count", "all_fit"), [(1, True), (9, False)])
 def test_even_noise_stays_within_the_budget(count, all_fit):
     noise = np.random.default_rng(0).integers(0, 256, (480, 480, 3), np.uint8)
-    encoded = budget.encode_within_budget([dict.fromkeys(list(PictureKind)[:4], noise)] * count)
+    encoded = drawing.encode_within_budget([dict.fromkeys(list(PictureKind)[:4], noise)] * count)
     assert 100_000 < sum(len(picture.jpeg) for frame in encoded for picture in frame) <= 300_000
     assert (len(encoded) == count) == all_fit

@@ -11,14 +11,14 @@ from typer.testing import CliRunner
 
 from stereoqc.cli.main import app
 from stereoqc.metrics.catalog import metrics_of
-from tests.support.media import Faults, Shot, write_clip, write_photo
+from tests.support.media import Faults, Take, write_clip, write_photo
 
 COMMAND = [sys.executable, "-c", "from stereoqc.cli.main import main; main()", "analyze"]
 
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
-    shots = [Shot(0, 3), Shot(1, 3, Faults(rotation=1.5))]
+    shots = [Take(0, 3), Take(1, 3, Faults(rotation=1.5))]
     return str(write_clip(tmp_path_factory.mktemp("clip") / "clip.mp4", shots))
 
 

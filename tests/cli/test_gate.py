@@ -7,7 +7,7 @@ import pytest
 import stereoqc
 from stereoqc.metrics.grades import DEFAULT_LIMITS
 from tests.cli.test_analyze import analyze
-from tests.support.media import Faults, Shot, write_clip, write_photo
+from tests.support.media import Faults, Take, write_clip, write_photo
 
 VR180 = ("--layout", "sbs", "--projection", "equirect180")
 FLAT = ("--layout", "sbs", "--projection", "flat", "--squeeze", "full")
@@ -15,7 +15,7 @@ FLAT = ("--layout", "sbs", "--projection", "flat", "--squeeze", "full")
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
-    shots = [Shot(0, 3), Shot(1, 3, Faults(rotation=-1.5)), Shot(2, 3, Faults(vertical_shift=3.3))]
+    shots = [Take(0, 3), Take(1, 3, Faults(rotation=-1.5)), Take(2, 3, Faults(vertical_shift=3.3))]
     return str(write_clip(tmp_path_factory.mktemp("gate") / "clip.mp4", shots, size=(384, 384)))
 
 

@@ -14,7 +14,7 @@ import stereoqc
 from tests.subjective.invented_scores import save
 from tests.subjective.test_whole_way import invent_votes
 from tests.support.guard import loopback_only
-from tests.support.media import Faults, Shot, write_clip
+from tests.support.media import Faults, Take, write_clip
 from tests.support.standin import StandIn
 
 LIKE_WINDOWS = """
@@ -64,7 +64,7 @@ def run(*arguments, status=0):
 @pytest.fixture(scope="module")
 def footage(tmp_path_factory):
     path = tmp_path_factory.mktemp("footage") / NAME
-    return write_clip(path, [Shot(1, 4, Faults(rotation=1.5))], projection="flat").read_bytes()
+    return write_clip(path, [Take(1, 4, Faults(rotation=1.5))], projection="flat").read_bytes()
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from stereoqc.cli.main import app
 from stereoqc.synthetic.footage import render_shots
-from tests.support.media import Shot, make_camera, write_video
+from tests.support.media import Take, make_camera, write_video
 
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}
 FLAGS = [word for name, value in FLAT.items() for word in (f"--{name}", value)]
@@ -19,7 +19,7 @@ FLAGS = [word for name, value in FLAT.items() for word in (f"--{name}", value)]
 @cache
 def rendered(size=(256, 192), frames=4, projection="flat", seed=1):
     """For each frame, the left and the right view in RGB."""
-    packed = render_shots([Shot(seed, frames)], make_camera(projection, size), 10)
+    packed = render_shots([Take(seed, frames)], make_camera(projection, size), 10)
     return [np.hsplit(frame, 2) for frame in packed]
 
 

@@ -3,7 +3,9 @@ import shutil
 import subprocess
 import sys
 
-from stereoqc import metrics
+import pytest
+
+import stereoqc
 
 MESSAGE = "Compiling the metrics"
 SMALL_KERNEL = """
@@ -25,12 +27,24 @@ def run_kernel(cwd=None, **variables):
     return done.stderr
 
 
-def test_a_read_only_install_compiles_once_with_a_message(tmp_path):
-    copy = shutil.copytree(
-        os.path.split(metrics.__path__[0])[0],
-        tmp_path / "stereoqc",
-        ignore=shutil.ignore_patterns("__pycache__"),
-    )
+@pytest.fixture
+def copy(tmp_path):
+    """Of the package, which a process in `tmp_path` imports."""
+    unwanted = shutil.ignore_patterns("__pycache__", "*.onnx")
+    return shutil.copytree(stereoqc.__path__[0], tmp_path / "stereoqc", ignore=unwanted)
+
+
+def test_a_kernel_is_compiled_again_when_its_helper_in_another_file_changes(copy, tmp_path):
+    header = "from stereoqc.metrics.kernel import inlined, kernel\n"
+    caller = "from stereoqc.helper import step\n@kernel\ndef walk(): return step()"
+    (copy / "caller.py").write_text(header + caller)
+    for value in (1, 2):
+        (copy / "helper.py").write_text(f"{header}@inlined\ndef step(): return {value}")
+        program = [sys.executable, "-Bc", "from stereoqc.caller import walk; print(walk())"]
+        assert subprocess.check_output(program, cwd=tmp_path, text=True) == f"{value}\n"
+
+
+def test_a_read_only_install_compiles_once_with_a_message(copy, tmp_path):
     (copy / "metrics/matching/__pycache__").touch()  # stops root too, which permissions do not
     places = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     assert [MESSAGE in run_kernel(tmp_path, **places) for _ in range(2)] == [True, False]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stereoqc
-from tests.support.media import Faults, Shot, write_clip, write_photo, write_video
+from tests.support.media import Faults, Take, write_clip, write_photo, write_video
 
 FLAT = {"layout": "sbs", "projection": "flat"}
 FPS, WIDTH, HEIGHT = 30, 256, 144
@@ -50,7 +50,7 @@ def test_a_lag_and_a_fixed_shift_are_told_apart(analyze, lag, shift):
 
 
 def test_a_rendered_vr180_shot_gives_its_lag_and_its_rotation(tmp_path):
-    shot = Shot(2, 12, Faults(rotation=0.8, lag_s=0.7 / 15), shake=0.04)
+    shot = Take(2, 12, Faults(rotation=0.8, lag_s=0.7 / 15), shake=0.04)
     clip = write_clip(tmp_path / "a.mp4", [shot], size=(320, 320), fps=15)
     values = stereoqc.analyze(clip, layout="sbs", projection="equirect180").shots[0].metrics
     assert (values["temporal_shift"], values["rotation"]) == pytest.approx((0.7, 0.8), abs=0.08)

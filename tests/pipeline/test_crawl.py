@@ -18,13 +18,13 @@ from stereoqc.db.connection import Lock, take_lock
 from stereoqc.db.corpus import Candidate, add_videos, queue_videos, set_limit
 from stereoqc.db.failures import read_failures
 from stereoqc.db.listings import Finding, Listing, add_findings, add_listings
+from stereoqc.db.results import store_result
 from stereoqc.db.status import read_status
 from stereoqc.scheduler.sources import SourceError
 from stereoqc.scheduler.youtube_sources import find_on_youtube
 from stereoqc.settings import load_settings
 from stereoqc.worker import downloads, tasks, watchdog
 from stereoqc.worker.policy import STREAK
-from stereoqc.worker.storage import store_result
 from stereoqc.youtube.download import fetch
 from stereoqc.youtube.listing import list_videos
 from stereoqc.youtube.urls import search_url, watch_url

@@ -9,9 +9,9 @@ from sqlalchemy import text
 
 from benchmarks.corpus import TITLED, fill
 from stereoqc.db.query import shipped_queries
+from stereoqc.db.results import store_result
 from stereoqc.metrics.grades import worst_grades
 from stereoqc.result import Reason, Result, Shot, Status
-from stereoqc.worker.storage import store_result
 from tests.support.corpus import FAILED, add, claim_due, rows
 
 STANDARD, PUBLISHED, NEWER = ("standard", 1), ("published", 1), ("standard", 2)

@@ -10,10 +10,10 @@ from sqlalchemy.exc import IntegrityError
 from stereoqc.db import leases, queue
 from stereoqc.db.corpus import set_limit
 from stereoqc.db.leases import RetryPolicy
+from stereoqc.db.results import store_result
 from stereoqc.db.status import read_status
 from stereoqc.settings import Settings
 from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
-from stereoqc.worker.storage import store_result
 from tests.support.corpus import FAILED, add, claim_due, measured, rows
 from tests.support.processes import PATIENCE, select, wait_for
 

@@ -12,12 +12,11 @@ from sqlalchemy import text
 from stereoqc.db import models, schema
 from stereoqc.db.connection import connect
 from stereoqc.db.query import shipped_queries
+from stereoqc.db.results import load_result, store_result
 from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.regions import Region
 from stereoqc.result import Evidence, Picture
-from stereoqc.worker.loading import load_result
-from stereoqc.worker.storage import store_result
 from tests.support.corpus import add, add_file, claim_due, measured, rows
 from tests.support.processes import stereoqc
 

@@ -2,11 +2,10 @@ from dataclasses import replace
 
 import pytest
 
+from stereoqc.db.results import load_result, store_result
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.regions import Region
 from stereoqc.result import Evidence, Picture, Result, Sample, Shot, Status
-from stereoqc.worker.loading import load_result
-from stereoqc.worker.storage import store_result
 from tests.support.corpus import add, claim_due, rows
 
 VALUES = dict.fromkeys(metrics_of("standard")) | {"rotation": 1.5}

@@ -12,16 +12,16 @@ import stereoqc
 from stereoqc.cli.main import app
 from stereoqc.synthetic.footage import render_shots
 from tests.repair.pictures import FLAT, LOSSLESS, VR180, decoded, repairs, unrepaired
-from tests.support.media import Faults, Shot, make_camera, write_clip, write_photo, write_video
+from tests.support.media import Faults, Take, make_camera, write_clip, write_photo, write_video
 
 FLAGS = ("--layout", "sbs", "--projection", "equirect180")
 SHOTS = [
-    Shot(0, 4),
-    Shot(1, 4, Faults(swapped=True, rotation=1.5)),
-    Shot(2, 4, Faults(vertical_shift=8, scale=2, rotation=0.3)),
-    Shot(3, 4, Faults(tint=(18, -6, -14))),
-    Shot(4, 4, Faults(horizontal_shift=2)),
-    Shot(5, 4, Faults(blur=6)),
+    Take(0, 4),
+    Take(1, 4, Faults(swapped=True, rotation=1.5)),
+    Take(2, 4, Faults(vertical_shift=8, scale=2, rotation=0.3)),
+    Take(3, 4, Faults(tint=(18, -6, -14))),
+    Take(4, 4, Faults(horizontal_shift=2)),
+    Take(5, 4, Faults(blur=6)),
 ]
 
 
@@ -82,7 +82,7 @@ def test_what_needs_nothing_keeps_its_pixels_up_to_the_cut(film, fixed):
 
 
 def test_a_flat_picture_keeps_its_bars_and_gets_no_wedges(tmp_path):
-    shot = Shot(0, 2, Faults(rotation=2, vertical_shift=12, tint=(-20, -20, -20)))
+    shot = Take(0, 2, Faults(rotation=2, vertical_shift=12, tint=(-20, -20, -20)))
     frames = render_shots([shot], make_camera("flat", (480, 200)), 10)
     path = write_video(
         tmp_path / "a.mkv", (np.pad(f, ((36, 36), (0, 0), (0, 0))) for f in frames), **LOSSLESS
@@ -98,7 +98,7 @@ def test_a_flat_picture_keeps_its_bars_and_gets_no_wedges(tmp_path):
 
 @pytest.mark.parametrize(("lag", "swapped"), [(1, False), (-2, True)])
 def test_lag_is_removed(tmp_path, lag, swapped):
-    (frame,) = render_shots([Shot(0, 1, Faults(swapped=swapped))], make_camera("flat", (400, 300)), 10)
+    (frame,) = render_shots([Take(0, 1, Faults(swapped=swapped))], make_camera("flat", (400, 300)), 10)
     eyes = np.hsplit(frame, 2)
 
     def nodding(eye, number):
@@ -122,7 +122,7 @@ def test_diverging_lenses_are_not_taken_for_a_swap(tmp_path):
 
 
 def test_ten_bits_stay(tmp_path):
-    shots = [Shot(0, 2, Faults(rotation=1.5, tint=(20, 0, -20)))]
+    shots = [Take(0, 2, Faults(rotation=1.5, tint=(20, 0, -20)))]
     path = write_clip(tmp_path / "a.mkv", shots, size=(320, 320), codec="ffv1", pixel_format="yuv422p10le")
     plan = stereoqc.fix(path, tmp_path / "b.mkv", **VR180)
     with av.open(plan.output) as container:

@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from stereoqc.analysis.evidence.drawing import disparity_picture
+from stereoqc.analysis.drawing import disparity_picture
 from stereoqc.labels import clock
 from stereoqc.metrics.catalog import ADVICE, metrics_of
 from stereoqc.metrics.grades import grade_shot, limits_for, worst_grades

@@ -12,7 +12,7 @@ import stereoqc
 from stereoqc.subjective.manifest import Series
 from tests.comparison.clips import FLAGS, FLAT, lumas, rendered, write
 from tests.subjective.invented_scores import study
-from tests.support.media import Shot, write_clip
+from tests.support.media import Take, write_clip
 from tests.support.processes import started, wait_for
 from tests.video.writing.clips import format_of
 
@@ -43,7 +43,7 @@ def source(tmp_path):
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("encode")
     for seed in (0, 1):
-        write_clip(folder / f"scene{seed}.mp4", [Shot(seed, 12)], projection="flat")
+        write_clip(folder / f"scene{seed}.mp4", [Take(seed, 12)], projection="flat")
     encode(folder, "--out", folder / "set", *FLAGS)
     return folder / "set"
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tests.comparison.clips import FLAGS, compare
 from tests.subjective.invented_scores import save, study
-from tests.support.media import Shot, write_clip
+from tests.support.media import Take, write_clip
 
 LIKING = {"10": 1.6, "30": 2.8, "100": 4.0, "": 4.5}  # by kbit/s
 
@@ -37,7 +37,7 @@ def succeeded(run):
 
 def test_from_two_clips_to_the_evaluation_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    clips = [write_clip(Path(f"{seed}.mp4"), [Shot(seed, 10)], projection="flat") for seed in (1, 3)]
+    clips = [write_clip(Path(f"{seed}.mp4"), [Take(seed, 10)], projection="flat") for seed in (1, 3)]
     succeeded(study("encode", *clips, "--out", "set", "--bitrates", "10,30,100", *FLAGS))
     stereo, views = ("--manifest", "set/manifest.csv"), ("--manifest", "set/views.csv")
 

@@ -1,6 +1,6 @@
 """Tiny rendered side-by-side media with known faults.
 
-write_clip(tmp_path / "a.mp4", [Shot(seed=0), Shot(seed=1, faults=Faults(rotation=1.5))])
+write_clip(tmp_path / "a.mp4", [Take(seed=0), Take(seed=1, faults=Faults(rotation=1.5))])
 write_photo(tmp_path / "a.png", faults=Faults(swapped=True), projection="flat")
 write_video(tmp_path / "b.mkv", rgb_frames, fps=25)
 """
@@ -9,11 +9,11 @@ import cv2
 
 from stereoqc.synthetic.camera import equirect180, pinhole
 from stereoqc.synthetic.faults import NO_FAULTS, Faults
-from stereoqc.synthetic.footage import Shot, render_shots, write_video
+from stereoqc.synthetic.footage import Take, render_shots, write_video
 
-__all__ = ["Faults", "Shot", "make_camera", "write_clip", "write_photo", "write_video"]
+__all__ = ["Faults", "Take", "make_camera", "write_clip", "write_photo", "write_video"]
 
-ONE_CLEAN_SHOT = (Shot(),)
+ONE_CLEAN_SHOT = (Take(),)
 
 
 def make_camera(projection="equirect180", size=None):
@@ -28,7 +28,7 @@ def write_clip(path, shots=ONE_CLEAN_SHOT, *, projection="equirect180", size=Non
 
 
 def write_photo(path, *, seed=0, faults=NO_FAULTS, projection="equirect180", size=None):
-    (frame,) = render_shots([Shot(seed, 1, faults)], make_camera(projection, size), fps=1)
+    (frame,) = render_shots([Take(seed, 1, faults)], make_camera(projection, size), fps=1)
     _, encoded = cv2.imencode(path.suffix, cv2.cvtColor(frame, cv2.COLOR_RGB2BGR))
     path.write_bytes(encoded.tobytes())
     return path

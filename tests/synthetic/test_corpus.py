@@ -7,7 +7,7 @@ import pytest
 from stereoqc.synthetic import corpus
 from stereoqc.synthetic.camera import equirect180
 from stereoqc.synthetic.faults import Faults
-from stereoqc.synthetic.footage import Shot, render_shots
+from stereoqc.synthetic.footage import Take, render_shots
 from stereoqc.synthetic.tripod import render_tripod_shot
 
 
@@ -48,6 +48,6 @@ def test_an_interruption_leaves_no_partial_video_and_the_next_call_finishes(smal
 def test_the_tripod_shortcut_draws_what_a_full_render_does():
     camera, faults = equirect180(192, 192), Faults(rotation=2, vertical_shift=14, blur=4)
     quick = np.array(list(render_tripod_shot(0, 3, faults, camera, fps=2)), int)
-    full = np.array(list(render_shots([Shot(0, 3, faults, camera_speed=0)], camera, fps=2)), int)
+    full = np.array(list(render_shots([Take(0, 3, faults, camera_speed=0)], camera, fps=2)), int)
     assert np.abs(full[1] - full[0]).max() > 20
     assert np.abs(quick - full).max() <= 1

@@ -9,7 +9,7 @@ from stereoqc.video.decoding import Decoder
 from stereoqc.video.shots.division import divide
 from stereoqc.video.shots.thumbnails import Thumbnailer
 from stereoqc.video.shots.timeline import Timeline
-from tests.support.media import Shot, make_camera
+from tests.support.media import Take, make_camera
 from tests.video.pictures import FPS, HEIGHT, VIEW_WIDTH, follow, picture, shot
 
 BLACK = 0 * picture(0)
@@ -118,7 +118,7 @@ def test_each_picture_of_a_slide_show_is_a_shot():
 
 
 def test_rendered_scenes_of_one_kind_are_told_apart():
-    shots = [Shot(seed, 3) for seed in (0, 2, 4, 1, 3, 5)]
+    shots = [Take(seed, 3) for seed in (0, 2, 4, 1, 3, 5)]
     pictures = list(render_shots(shots, make_camera(size=(96, 96)), fps=10))
     assert divided(pictures, fps=10)[0] == [3, 6, 9, 12, 15]
 

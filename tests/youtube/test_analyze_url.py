@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import stereoqc
 from stereoqc.cli.main import app
 from stereoqc.youtube.temporary import temporary_folder
-from tests.support.media import Shot, write_clip
+from tests.support.media import Take, write_clip
 
 ID = "abcdefghijk"
 URL = f"https://youtu.be/{ID}"
@@ -23,7 +23,7 @@ def downloads(tmp_path):
 
 
 def test_a_url_measures_as_its_file_does_and_leaves_nothing(youtube, tmp_path):
-    clip = write_clip(tmp_path / "clip.mp4", [Shot(0, 3)])
+    clip = write_clip(tmp_path / "clip.mp4", [Take(0, 3)])
     youtube.add_video(ID, clip.read_bytes())
     result = stereoqc.analyze(URL)
     assert (result.source, result.status) == (URL, "done")

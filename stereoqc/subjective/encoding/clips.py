@@ -13,7 +13,7 @@ from stereoqc.video.container import declared_duration, input_of, open_stream
 from stereoqc.video.decoding import Decoder
 from stereoqc.video.orientation import Turn
 from stereoqc.video.planes import planes_of
-from stereoqc.video.writing.encoders import H264, Encoder, Picture, add_video
+from stereoqc.video.writing.encoders import H264, Encoder, PictureFormat, add_video
 from stereoqc.video.writing.tagging import VideoTags, write_tags
 from stereoqc.video.writing.video import muxer_options
 
@@ -27,7 +27,7 @@ _BUFFER_S = 2  # x264 ignores maxrate without a buffer size, and the paper names
 class Form:
     """All about a clip but its frames and its compression."""
 
-    picture: Picture
+    picture: PictureFormat
     rate: Fraction
     tick: Fraction
     tags: VideoTags

@@ -19,7 +19,7 @@ from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.format import StereoFormat, stretch_of
 from stereoqc.video.metadata.declared import Declared
 from stereoqc.video.source import open_source, opener
-from stereoqc.video.writing.encoders import H264, Picture
+from stereoqc.video.writing.encoders import H264, PictureFormat
 from stereoqc.video.writing.hdr import carry_hdr
 from stereoqc.video.writing.meshes import within_eye
 from stereoqc.video.writing.packing import packed_format
@@ -104,7 +104,7 @@ def naming_errors(clip: Clip) -> Iterator[None]:
         raise StudyError(f"{clip.path}: {error}") from error
 
 
-def _view_picture(unpacker: Unpacker, found: StereoFormat, size: Size | None) -> Picture:
+def _view_picture(unpacker: Unpacker, found: StereoFormat, size: Size | None) -> PictureFormat:
     """Its pixel aspect gives the view its true shape, whether it was squeezed or is resized."""
     stored, (width, height) = unpacker.picture, _even(unpacker.packing.eye)
     size = size or (width, height)
@@ -121,14 +121,14 @@ def _view_picture(unpacker: Unpacker, found: StereoFormat, size: Size | None) ->
     )
 
 
-def _stereo_picture(view: Picture, packed: StereoFormat, keep_squeeze: bool) -> Picture:
+def _stereo_picture(view: PictureFormat, packed: StereoFormat, keep_squeeze: bool) -> PictureFormat:
     width, height = view.size
     size = (width, 2 * height) if packed.layout == Layout.TB else (2 * width, height)
     stretch = Fraction(stretch_of(packed) if keep_squeeze else 1).limit_denominator(2)
     return replace(view, size=size, pixel_aspect=view.pixel_aspect / stretch)
 
 
-def _view_tags(packed: StereoFormat, eye: int, view: Picture, declared: Declared) -> VideoTags:
+def _view_tags(packed: StereoFormat, eye: int, view: PictureFormat, declared: Declared) -> VideoTags:
     """The eye's own projection, with one picture for both eyes."""
     mono = replace(packed, layout=Layout.MONO, mesh_spans_frame=False)
     if packed.meshes:
@@ -141,7 +141,7 @@ def _view_tags(packed: StereoFormat, eye: int, view: Picture, declared: Declared
     return replace(video_tags(mono, view, Declared(pose=declared.pose)), track_boxes=b"")
 
 
-def _conversions(unpacker: Unpacker, view: Picture, size: Size | None) -> Iterator[str]:
+def _conversions(unpacker: Unpacker, view: PictureFormat, size: Size | None) -> Iterator[str]:
     if (stored := unpacker.picture.pixel_format) != view.pixel_format:
         yield f"Its pixels go from {stored} to {view.pixel_format}, in the reference too."
     if size is None and unpacker.packing.eye != view.size:

@@ -16,7 +16,7 @@ _UNSPECIFIED = 2
 
 
 @dataclass(frozen=True)
-class Picture:
+class PictureFormat:
     """What the frames of a stream are. The colour tags are FFmpeg's numbers."""
 
     size: Size
@@ -88,7 +88,7 @@ def choose_encoder(muxer: str, source_codec: str, pixel_format: str, crf: float 
 def add_video(
     output: av.container.OutputContainer,
     encoder: Encoder,
-    picture: Picture,
+    picture: PictureFormat,
     rate: Fraction,
     time_base: Fraction | None = None,
     crf: float | None = None,

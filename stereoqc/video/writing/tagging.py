@@ -20,7 +20,7 @@ from stereoqc.video.metadata.declared import Declared
 from stereoqc.video.metadata.mesh_encoding import encode_meshes
 from stereoqc.video.metadata.spherical import NO_POSE
 from stereoqc.video.metadata.statement import MATROSKA_TAG, MP4_UUID, statement
-from stereoqc.video.writing.encoders import Picture
+from stereoqc.video.writing.encoders import PictureFormat
 from stereoqc.video.writing.meshes import fisheye_mesh, padded_mesh, within_eye
 
 _INSCRIBED = Circle(0.5, 0.5, 0.5, 0.5)
@@ -36,7 +36,7 @@ class VideoTags:
     notes: tuple[str, ...]
 
 
-def video_tags(stereo_format: StereoFormat, picture: Picture, source: Declared = _NOTHING) -> VideoTags:
+def video_tags(stereo_format: StereoFormat, picture: PictureFormat, source: Declared = _NOTHING) -> VideoTags:
     """For views side by side or stacked, left eye first. The `source` gives its pose and stored mesh."""
     layout, (width, height) = stereo_format.layout, picture.size
     st3d = boxes.st3d(_number(mp4.ST3D_LAYOUTS, layout))

@@ -12,7 +12,7 @@ from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.orientation import Turn
 from stereoqc.video.planes import Planes, planes_of
-from stereoqc.video.writing.encoders import Picture
+from stereoqc.video.writing.encoders import PictureFormat
 from stereoqc.video.writing.eyes import Eyes
 from stereoqc.video.writing.packing import plan_packing
 
@@ -97,12 +97,12 @@ def planar_format(stored: av.VideoFormat, transposed: bool = False) -> str:
     return f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else "")
 
 
-def _picture_of(frame: av.VideoFrame, turn: Turn) -> Picture:
+def _picture_of(frame: av.VideoFrame, turn: Turn) -> PictureFormat:
     size, name = turn.size(frame), planar_format(frame.format, turn.transpose)
     if _is_rgb(frame.format):
-        return Picture(size, name, ColorRange.MPEG, _BT709, frame.color_primaries, frame.color_trc)
+        return PictureFormat(size, name, ColorRange.MPEG, _BT709, frame.color_primaries, frame.color_trc)
     color_range = ColorRange.JPEG if _is_full_range(frame) else frame.color_range
-    return Picture(size, name, color_range, frame.colorspace, frame.color_primaries, frame.color_trc)
+    return PictureFormat(size, name, color_range, frame.colorspace, frame.color_primaries, frame.color_trc)
 
 
 def _plain_name(frame: av.VideoFrame) -> str:

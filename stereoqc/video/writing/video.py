@@ -20,7 +20,7 @@ from stereoqc.video.metadata.errors import MeshError
 from stereoqc.video.metadata.reading import read_declared
 from stereoqc.video.orientation import Turn, pixel_aspect
 from stereoqc.video.planes import planes_of
-from stereoqc.video.writing.encoders import Encoder, Picture, add_video, choose_encoder
+from stereoqc.video.writing.encoders import Encoder, PictureFormat, add_video, choose_encoder
 from stereoqc.video.writing.eyes import Edit, Eyes
 from stereoqc.video.writing.hdr import carry_hdr
 from stereoqc.video.writing.packing import Packing, packed_format
@@ -88,7 +88,7 @@ class _Sink:
         stream: av.VideoStream,
         output: av.container.OutputContainer,
         tracks: Tracks,
-        picture: Picture,
+        picture: PictureFormat,
         packing: Packing,
         origin: int,
     ) -> None:

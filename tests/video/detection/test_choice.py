@@ -13,14 +13,14 @@ from stereoqc.video.detection.choice import NotStereoError, choose_format
 from stereoqc.video.detection.names import Named, read_name
 from stereoqc.video.format import WHOLE, Snapshot
 from stereoqc.video.metadata.declared import Declared
-from tests.support.media import Shot, make_camera
+from tests.support.media import Take, make_camera
 
 NOTHING = Declared()
 
 
 @cache
 def eyes(projection, seed=2):
-    (frame,) = render_shots([Shot(seed, 1)], make_camera(projection), fps=1)
+    (frame,) = render_shots([Take(seed, 1)], make_camera(projection), fps=1)
     return np.hsplit(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), 2)
 
 

@@ -12,7 +12,7 @@ from stereoqc.video.metadata.mesh_decoding import decode_meshes
 from stereoqc.video.metadata.mesh_encoding import encode_meshes
 from stereoqc.video.metadata.reading import read_declared
 from stereoqc.video.projections import view_coordinates
-from stereoqc.video.writing.encoders import H264, Picture, add_video
+from stereoqc.video.writing.encoders import H264, PictureFormat, add_video
 from stereoqc.video.writing.meshes import fisheye_mesh, padded_mesh
 from stereoqc.video.writing.tagging import make_room, video_tags, write_tags
 from tests.support.inject import box, equi, inject_mp4, mesh_payload, st3d, sv3d, v1_box
@@ -98,7 +98,7 @@ def test_a_camera_s_fallback_for_its_mesh_stays(tmp_path):
 
 @pytest.mark.parametrize("muxer", ["mp4", "matroska"])
 def test_tagging_a_video_made_from_scratch(tmp_path, muxer):
-    path, picture = tmp_path / "made", Picture((192, 96))
+    path, picture = tmp_path / "made", PictureFormat((192, 96))
     tags = video_tags(StereoFormat(Layout.SBS, Projection.EQUIRECT180, Squeeze.FULL, None), picture)
     with av.open(f"file:{path}", "w", muxer) as output:
         stream = add_video(output, H264, picture, Fraction(30))

@@ -1,1 +1,0 @@
-"""Pictures of the worst shots, made while the video is still there."""
