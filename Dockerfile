@@ -10,6 +10,7 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY db db
 COPY metrics metrics
 COPY migrations migrations
+COPY old_paths old_paths
 COPY scheduler scheduler
 COPY stereoqc stereoqc
 COPY worker worker

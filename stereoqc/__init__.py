@@ -1,19 +1,48 @@
 """Measure the stereoscopic quality of VR180 and 3D video: `stereoqc.analyze("clip.mp4")`."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
-
-from stereoqc.errors import CompareError, FixError
 
 if TYPE_CHECKING:
     from stereoqc.api import analyze, compare, fix
+    from stereoqc.comparison.comparison import Comparison
+    from stereoqc.errors import CompareError, FixError, ServiceError, StereoqcError, UsageError
+    from stereoqc.metrics.regions import Region
+    from stereoqc.notes import Note
+    from stereoqc.repair.plan import Leftover, Plan, ShotPlan, Step
+    from stereoqc.result import Evidence, Picture, Reason, Result, Sample, Shot, Status
 
-__all__ = ["CompareError", "FixError", "analyze", "compare", "fix"]
+__version__ = "0.2.0"
+__all__ = [
+    "CompareError",
+    "Comparison",
+    "Evidence",
+    "FixError",
+    "Leftover",
+    "Note",
+    "Picture",
+    "Plan",
+    "Reason",
+    "Region",
+    "Result",
+    "Sample",
+    "ServiceError",
+    "Shot",
+    "ShotPlan",
+    "Status",
+    "Step",
+    "StereoqcError",
+    "UsageError",
+    "analyze",
+    "compare",
+    "fix",
+]
+_MODULES = ("errors", "notes", "result", "api", "repair.plan", "comparison.comparison")  # the lightest first
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that the command line starts without NumPy and PyAV.
-    if name in __all__:
-        from stereoqc import api
-
-        return getattr(api, name)
+    for module in _MODULES if name in __all__ else ():
+        if exported := getattr(import_module(f"stereoqc.{module}"), name, None):
+            return exported
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,12 +1,14 @@
 """The Python interface."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stereoqc.analysis.steps import OnProgress, OnStage
 from stereoqc.comparison.request import Clip, Request
+from stereoqc.errors import UsageError
 from stereoqc.inputs import analyze_input
 from stereoqc.limits import read_limits
 from stereoqc.metrics.neural.runtime import check_runtime
@@ -40,13 +42,14 @@ def analyze(
     `path` is a file, or the URL of a YouTube video, which is downloaded and deleted afterwards. An input
     that cannot be read gives a result whose `status` is "failed", and a video that is unavailable, too low
     in resolution or not stereo one that is "excluded". Unknown or contradictory options raise
-    ValueError. `right` is the right eye's file, where `path` holds only the left.
+    UsageError. `right` is the right eye's file, where `path` holds only the left.
     `threads` defaults to the usable cores. `on_progress` gets the seconds measured and the total.
     With `evidence`, the result also holds pictures of the worst shots. `limits` is a TOML file of limits
-    to grade by; a wrong one raises ValueError.
+    to grade by; a wrong one raises UsageError.
     """
-    _check_threads(threads)
-    options = _options(layout, projection, squeeze, sample, method, fov, two_files=right is not None)
+    with _checking(threads):
+        options = _options(layout, projection, squeeze, sample, method, fov, two_files=right is not None)
+        tolerances = read_limits(limits)
     second = None if right is None else Path(right)
     return analyze_input(
         fspath(path),
@@ -55,7 +58,7 @@ def analyze(
         threads=threads,
         on_progress=on_progress,
         evidence=evidence,
-        tolerances=read_limits(limits),
+        tolerances=tolerances,
     )
 
 
@@ -80,21 +83,24 @@ def fix(
     """Write a corrected copy of a video or photo, as `stereoqc fix` does with the same flags.
 
     Returns the plan: each of its `shots` has its `repairs` and what stays `unrepaired`. Wrong options raise
-    ValueError. An input that cannot be read or a copy that cannot be written raises `stereoqc.FixError`.
+    UsageError. An input that cannot be read or a copy that cannot be written raises `stereoqc.FixError`.
     `on_progress` gets the stage, the seconds done in it and the total.
     """
     from stereoqc.repair.fixing import fix_file  # `analyze` need not wait for it
 
     if output is None and not dry_run:
-        raise ValueError("Give output, the name of the corrected copy, or dry_run=True.")
-    check_crf(crf)
+        raise UsageError("Give output, the name of the corrected copy, or dry_run=True.")
+    with _checking():
+        check_crf(crf)
+        options = _options(layout, projection, squeeze, sample, method, fov, two_files=right is not None)
+        tolerances, repairs = read_limits(limits), parse_repairs(only)
     return fix_file(
         Path(path),
         None if dry_run or output is None else Path(output),
-        _options(layout, projection, squeeze, sample, method, fov, two_files=right is not None),
+        options,
         right=None if right is None else Path(right),
-        tolerances=read_limits(limits),
-        only=parse_repairs(only),
+        tolerances=tolerances,
+        only=repairs,
         force=force,
         crf=crf,
         on_progress=on_progress or (lambda *_: None),
@@ -107,6 +113,7 @@ def compare(
     *,
     metrics: str | Iterable[str] | None = None,
     frames: int | None = None,
+    with_analysis: bool = False,
     no_reference: bool = False,
     right: str | PathLike[str] | None = None,
     distorted_right: str | PathLike[str] | None = None,
@@ -122,26 +129,32 @@ def compare(
 ) -> "Comparison":
     """Measure how far a clip has come from its reference, as `stereoqc compare` does with the same flags.
 
-    The result has `metrics["psnr"]["mean"]` and so on. Wrong options raise ValueError. Clips that cannot be
+    The result has `metrics["psnr"]["mean"]` and so on. Wrong options raise UsageError. Clips that cannot be
     read or do not match raise `stereoqc.CompareError`. `on_progress` gets the stage, what is done of it and
-    the total.
+    the total. `with_analysis` adds what `analyze` finds in the distorted clip; `no_reference` is its alias.
     """
     from stereoqc.comparison.comparison import compare_clips  # `analyze` need not wait for it
 
-    _check_threads(threads)
-    options = _options(layout, projection, squeeze, sample, method, fov, two_files=False)
-    request = Request(options, parse_qualities(metrics), Layout(distorted_layout), frames, no_reference)
     pristine = Clip(Path(reference), None if right is None else Path(right))
     damaged = Clip(Path(distorted), None if distorted_right is None else Path(distorted_right))
-    request.check(pristine, damaged)
+    with _checking(threads):
+        options = _options(layout, projection, squeeze, sample, method, fov, two_files=False)
+        analyzed = with_analysis or no_reference
+        request = Request(options, parse_qualities(metrics), Layout(distorted_layout), frames, analyzed)
+        request.check(pristine, damaged)
     return compare_clips(
         pristine, damaged, request, threads=threads, on_progress=on_progress or (lambda *_: None)
     )
 
 
-def _check_threads(threads: int | None) -> None:
+@contextmanager
+def _checking(threads: int | None = None) -> Iterator[None]:
     if threads is not None and threads < 1:
-        raise ValueError(f"threads must be at least 1, not {threads}")
+        raise UsageError(f"threads must be at least 1, not {threads}")
+    try:
+        yield
+    except ValueError as error:
+        raise UsageError(str(error)) from error
 
 
 def _options(

@@ -44,10 +44,12 @@ def compare(
         typer.Option(metavar="NAMES", help=f"Only these, with commas between: {', '.join(Quality)}."),
     ] = None,
     frames: Annotated[int | None, typer.Option(metavar="N", help="Compare only the first N frames.")] = None,
-    no_reference: Annotated[
+    with_analysis: Annotated[
         bool,
         typer.Option(
-            "--no-reference", help="Also give the metrics that analyze finds in the distorted clip."
+            "--with-analysis",
+            "--no-reference",
+            help="Also give the metrics that analyze finds in the distorted clip.",
         ),
     ] = False,
     manifest: Annotated[
@@ -82,13 +84,13 @@ def compare(
         ),
     ] = Sampling.ALL,
     method: Annotated[
-        Method, typer.Option(help="How the metrics of --no-reference are measured.", rich_help_panel=PANEL)
+        Method, typer.Option(help="How the metrics of --with-analysis are measured.", rich_help_panel=PANEL)
     ] = Options.method,
 ) -> None:
     """Measure a coded copy against its reference: PSNR, SSIM, MS-SSIM, FSIM, VMAF and cyclopean MS-SSIM."""
     options = options_from_flags(layout, projection, squeeze, sample, method, fov)
     try:
-        request = Request(options, parse_qualities(metrics), distorted_layout, frames, no_reference)
+        request = Request(options, parse_qualities(metrics), distorted_layout, frames, with_analysis)
     except ValueError as error:
         raise typer.BadParameter(printable(error)) from error
     if manifest is not None:

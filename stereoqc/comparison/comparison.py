@@ -92,7 +92,7 @@ def compare_clips(
         *_about_scores(possible, totals, size, scorer.seen_size),
     ]
     analysis = None
-    if request.no_reference:
+    if request.with_analysis:
         analysis, problem = analyze_distorted(
             pristine, damaged, stereo_format, request.options, threads, partial(on_progress, "Analysing")
         )

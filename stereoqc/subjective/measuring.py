@@ -144,7 +144,7 @@ def write_table(path: Path, outcomes: Sequence[Outcome], request: Request) -> No
             columns += [quality.value] if stereo else []
         elif any(quality in row for row in rows):  # WS-PSNR is only for some projections
             columns += [quality.value, *(f"{quality}_{eye}" for eye in EYES if stereo)]
-    if request.no_reference:
+    if request.with_analysis:
         columns += metrics_of(request.options.method)
     lines = ([it.entry.stimulus, *map(row.get, columns)] for it, row in zip(outcomes, rows, strict=True))
     write_sheet(path, ["stimulus", *columns], lines)

@@ -41,7 +41,7 @@ def test_from_two_clips_to_the_evaluation_table(tmp_path, monkeypatch):
     succeeded(study("encode", *clips, "--out", "set", "--bitrates", "10,30,100", *FLAGS))
     stereo, views = ("--manifest", "set/manifest.csv"), ("--manifest", "set/views.csv")
 
-    succeeded(compare(*stereo, "--out", "metrics.csv", "--no-reference", "--sample", "shots"))
+    succeeded(compare(*stereo, "--out", "metrics.csv", "--with-analysis", "--sample", "shots"))
     votes = save(Path("votes.csv"), invent_votes(stereo[1], ["left_kbps", "right_kbps"]))
     succeeded(study("scores", votes, *stereo, "--out", "dmos.csv"))
     printed = succeeded(study("evaluate", "dmos.csv", "metrics.csv", *stereo, "--json", "--report", "a.html"))
