@@ -1,6 +1,7 @@
 """How much the views differ in colour and brightness."""
 
-import numpy as np
+import math
+from typing import TYPE_CHECKING
 
 from stereoqc.metrics.record import (
     Advice,
@@ -8,11 +9,14 @@ from stereoqc.metrics.record import (
     Metric,
 )
 
+if TYPE_CHECKING:
+    from stereoqc.metrics.views import Floats
 
-def color_mismatch(difference: np.ndarray) -> float | None:
+
+def color_mismatch(difference: "Floats") -> float | None:
     """The mean size of a colour difference, summed over R, G and B."""
-    known = difference[np.isfinite(difference)]
-    return 3 * float(np.abs(known).mean()) if known.size else None
+    known = difference[abs(difference) < math.inf]
+    return 3 * float(abs(known).mean()) if known.size else None
 
 
 COLOR_MISMATCH = Metric(

@@ -49,7 +49,7 @@ class Advice:
 
 @dataclass(frozen=True)
 class Metric:
-    """A record must be quick to import, so whatever needs numba or OpenCV belongs in `estimators`."""
+    """`--help` imports every record, so a `measure` that needs NumPy or numba imports it when called."""
 
     name: str
     title: str

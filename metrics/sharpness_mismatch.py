@@ -1,6 +1,6 @@
 """How much softer one view is than the other."""
 
-import numpy as np
+from typing import TYPE_CHECKING
 
 from stereoqc.metrics.record import (
     PER_MILLE_OF_WIDTH,
@@ -9,10 +9,13 @@ from stereoqc.metrics.record import (
     Metric,
 )
 
+if TYPE_CHECKING:
+    from stereoqc.metrics.views import Floats
 
-def sharpness_mismatch(blur: np.ndarray, width: int) -> float:
+
+def sharpness_mismatch(blur: "Floats", width: int) -> float:
     """The mean sigma of a blur map, in per mille of the view's width."""
-    return float(np.sqrt(np.abs(blur)).mean() * 1000 / width)
+    return float((abs(blur) ** 0.5).mean() * 1000 / width)
 
 
 SHARPNESS_MISMATCH = Metric(

@@ -27,6 +27,7 @@ from stereoqc.cli.terminal import fail, printable, say, stderr, stdout, warn
 from stereoqc.errors import ServiceError
 from stereoqc.gate import Offence, offences
 from stereoqc.metrics.grades import Tolerances
+from stereoqc.notes import Note
 from stereoqc.options import Options
 from stereoqc.report.video_file import check_target, write_whole
 from stereoqc.result import Reason, Result, Status
@@ -153,7 +154,7 @@ def _measure(
     except ServiceError as error:  # a setting that only downloads need
         return Result(source, Status.FAILED, Reason.DOWNLOAD, str(error), method=options.method)
     except Exception as error:  # one input must not cost the user the others
-        message = f"Measuring stopped on an internal error, please report it: {error!r}"
+        message = Note("internal_error", work="Measuring", error=error).text
         return Result(source, Status.FAILED, Reason.CRASHED, message, method=options.method)
 
 

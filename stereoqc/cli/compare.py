@@ -21,6 +21,7 @@ from stereoqc.cli.terminal import fail, printable, stdout, warn
 from stereoqc.comparison.request import Clip, Request
 from stereoqc.errors import CompareError
 from stereoqc.metrics.reference.catalog import Quality, parse_qualities
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Method, Options, Sampling
 from stereoqc.youtube.urls import is_url
 
@@ -133,7 +134,7 @@ def _compare_two(reference: Clip, distorted: Clip, request: Request, as_json: bo
         except CompareError as error:
             fail(str(error))
         except Exception as error:
-            fail(f"Comparing stopped on an internal error, please report it: {error!r}")
+            fail(Note("internal_error", work="Comparing", error=error).text)
     if as_json:
         print(json.dumps(comparison.to_json(), allow_nan=False), flush=True)
     else:

@@ -21,6 +21,7 @@ from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, stdout, warn
 from stereoqc.errors import FixError
+from stereoqc.notes import Note
 from stereoqc.options import Options
 from stereoqc.repair.repairs import Repair, check_crf, parse_repairs
 from stereoqc.youtube.urls import is_url
@@ -103,7 +104,7 @@ def fix(
         except FixError as error:
             fail(str(error))
         except Exception as error:
-            fail(f"{source}: Correcting stopped on an internal error, please report it: {error!r}")
+            fail(Note("internal_error", work=f"{source}: Correcting", error=error).text)
     if as_json:
         print(json.dumps(plan.to_json()), flush=True)
     else:

@@ -20,6 +20,7 @@ from stereoqc.cli.flags import (
 from stereoqc.cli.progress import progress_bar
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import fail, printable, warn
+from stereoqc.notes import Note
 from stereoqc.options import Options
 from stereoqc.subjective.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
 from stereoqc.subjective.errors import StudyError
@@ -109,7 +110,7 @@ def encode(
         except OSError as error:
             fail(f"{error.filename}: {error.strerror}.")
         except Exception as error:
-            fail(f"Encoding stopped on an internal error, please report it: {error!r}")
+            fail(Note("internal_error", work="Encoding", error=error).text)
     print(*map(printable, _summary(listing, made, out)), sep="\n")
 
 

@@ -16,6 +16,7 @@ from stereoqc.comparison.scoring import Memory
 from stereoqc.errors import CompareError
 from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR
+from stereoqc.notes import Note
 from stereoqc.options import Layout
 from stereoqc.subjective.errors import StudyError
 from stereoqc.subjective.sheets import Record, read_sheet, write_sheet
@@ -126,9 +127,7 @@ def measure_entries(
         except CompareError as error:
             yield Outcome(entry, problem=str(error))
         except Exception as error:  # one row must not cost the user the others
-            yield Outcome(
-                entry, problem=f"Comparing stopped on an internal error, please report it: {error!r}"
-            )
+            yield Outcome(entry, problem=Note("internal_error", work="Comparing", error=error).text)
         else:
             if journal:
                 journal.add(key, comparison)

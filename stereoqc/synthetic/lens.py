@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from stereoqc.metrics.kernel import inlined, kernel
 
 # In samples. The sample grid resolves this width, so a blur of any size adds its true variance.
 ANTI_ALIAS_SIGMA = 0.85
@@ -14,7 +15,7 @@ MAX_BLUR_SIGMA = 24.0
 MAX_CORRELATION = 0.9
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def develop(samples: np.ndarray, rays: np.ndarray, blur: float, picture: np.ndarray) -> None:
     """Fill `picture`. `blur` is a sigma on the surface where `rays` end: in pixels it varies."""
     height, width = picture.shape[:2]
@@ -54,7 +55,7 @@ def develop(samples: np.ndarray, rays: np.ndarray, blur: float, picture: np.ndar
             picture[row, column, 2] = blue / total
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _blur_spread(rays: np.ndarray, row: int, column: int, blur: float) -> tuple[float, float, float]:
     """The variances along x and y, and their covariance, in samples, of a round blur on the rays' surface."""
     if blur == 0:

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from stereoqc.metrics.kernel import inlined, kernel
 from stereoqc.synthetic.solids import BOX, SPHERE, Triple
 
 TILE = 16
@@ -12,7 +12,7 @@ MISS = 1e30
 SKY, NO_RAY = -1, -2
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def cast(rays: np.ndarray, eye: Triple, solids: np.ndarray, hit: np.ndarray, reach: np.ndarray) -> None:
     """Fill `hit` with each ray's nearest solid (or SKY or NO_RAY), and `reach` with its distance in rays."""
     candidates = np.empty(len(solids), np.int64)
@@ -37,7 +37,7 @@ def cast(rays: np.ndarray, eye: Triple, solids: np.ndarray, hit: np.ndarray, rea
                     hit[row, column], reach[row, column] = index, nearest
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _cull(rays: np.ndarray, eye: Triple, solids: np.ndarray, candidates: np.ndarray) -> int:
     """List the solids that a tile may hit: those whose bounds meet its rays' bounds at some distance."""
     low, high = np.empty(3), np.empty(3)
@@ -66,7 +66,7 @@ def _cull(rays: np.ndarray, eye: Triple, solids: np.ndarray, candidates: np.ndar
     return count
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def half_extents(body: np.void) -> Triple:
     """Half the sides of the solid's bounding box along the world's axes."""
     cos, sin = abs(body["cos"]), abs(body["sin"])
@@ -74,7 +74,7 @@ def half_extents(body: np.void) -> Triple:
     return cos * half_x + sin * half_z, body["half_y"], sin * half_x + cos * half_z
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def intersect(body: np.void, origin: Triple, ray: Triple) -> float:
     """How many rays from `origin` the solid begins, or MISS."""
     x, y, z = origin[0] - body["x"], origin[1] - body["y"], origin[2] - body["z"]
@@ -97,13 +97,13 @@ def intersect(body: np.void, origin: Triple, ray: Triple) -> float:
     return enter if 0 < enter < leave else MISS
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _slab(start: float, step: float, half: float) -> tuple[float, float]:
     inverse = 1 / step if abs(step) > 1e-12 else 1e12
     return -start * inverse - half * abs(inverse), -start * inverse + half * abs(inverse)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _roots(step_squared: float, product: float, start_squared: float, radius: float) -> tuple[float, float]:
     discriminant = product * product - step_squared * (start_squared - radius * radius)
     if discriminant < 0:

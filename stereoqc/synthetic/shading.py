@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from stereoqc.metrics.kernel import inlined, kernel
 from stereoqc.synthetic.raycast import MISS, SKY, half_extents, intersect
 from stereoqc.synthetic.solids import BOX, SPHERE, Triple
 from stereoqc.synthetic.textures import LEVELS, SIDE, Pattern
@@ -17,7 +17,7 @@ HAZE_DISTANCE_M = 140.0
 DARKEST, BRIGHTEST = 16.0, 232.0
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def shade(
     rays: np.ndarray,
     eye: Triple,
@@ -59,7 +59,7 @@ def shade(
                 samples[row, column, channel] = DARKEST + (BRIGHTEST - DARKEST) * min(color[channel], 1.0)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _surface(body: np.void, point: Triple) -> tuple[Triple, float, float]:
     """The normal at a point of a solid, and its place on the unrolled surface in metres."""
     x, y, z = point[0] - body["x"], point[1] - body["y"], point[2] - body["z"]
@@ -80,7 +80,7 @@ def _surface(body: np.void, point: Triple) -> tuple[Triple, float, float]:
     return (side * sin, 0.0, side * cos), across, y
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _tone(body: np.void, atlas: np.ndarray, u: float, v: float, footprint_m: float) -> float:
     """The solid's pattern under fine grain and broad stains, which hide that it repeats. About 1."""
     texels = SIDE / body["tile_m"]
@@ -93,7 +93,7 @@ def _tone(body: np.void, atlas: np.ndarray, u: float, v: float, footprint_m: flo
     return max(1 + body["contrast"] * (0.9 * pattern + 0.6 * stains + 0.5 * grain), 0.05)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _lookup(atlas: np.ndarray, pattern: int, u: float, v: float, level: float) -> float:
     """Trilinear interpolation, from -0.5 to 0.5."""
     level = min(max(level, 0.0), LEVELS - 1.001)
@@ -110,7 +110,7 @@ def _lookup(atlas: np.ndarray, pattern: int, u: float, v: float, level: float) -
     return total / 255 - 0.5
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _sky(ray: Triple, atlas: np.ndarray, ray_angle: float, haze: Triple) -> Triple:
     length = math.sqrt(_dot(ray, ray))
     up = max(-ray[1] / length, 0.0)
@@ -120,7 +120,7 @@ def _sky(ray: Triple, atlas: np.ndarray, ray_angle: float, haze: Triple) -> Trip
     return _mix(_mix(haze, ZENITH, math.sqrt(up)), (0.97, 0.97, 0.97), min(max(3 * cover, 0.0), 4 * up, 1.0))
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _shadow_bounds(solids: np.ndarray, sun: Triple) -> np.ndarray:
     """Each shadow's centre and half sides on the ground; the sides are negative where there is none."""
     bounds = np.empty((len(solids), 4))
@@ -134,7 +134,7 @@ def _shadow_bounds(solids: np.ndarray, sun: Triple) -> np.ndarray:
     return bounds
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
+@inlined
 def _in_shadow(point: Triple, own: int, solids: np.ndarray, bounds: np.ndarray, sun: Triple) -> bool:
     x, z = point[0] - sun[0] / sun[1] * point[1], point[2] - sun[2] / sun[1] * point[1]
     for index in range(len(solids)):
@@ -144,11 +144,11 @@ def _in_shadow(point: Triple, own: int, solids: np.ndarray, bounds: np.ndarray, 
     return False
 
 
-@njit(cache=True, nogil=True, fastmath=True, forceinline=True)
+@inlined
 def _dot(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@njit(cache=True, nogil=True, fastmath=True, forceinline=True)
+@inlined
 def _mix(a: Triple, b: Triple, share: float) -> Triple:
     return a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share, a[2] + (b[2] - a[2]) * share

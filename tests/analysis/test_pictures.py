@@ -98,7 +98,7 @@ def test_local_faults_are_boxed_where_they_are(tmp_path):
 def test_a_failure_costs_only_the_pictures(tmp_path, monkeypatch):
     monkeypatch.setattr(evidence, "match_maps", lambda *_: 1 / 0)
     result = analyze_file(write_photo(tmp_path / "a.png"), SPHERE, evidence=True)
-    assert (result.status, result.evidence, result.warnings) == ("done", (), (evidence.INCOMPLETE,))
+    assert (result.status, result.evidence, result.notes[0].code) == ("done", (), "pictures_missing")
 
 
 def test_an_abort_while_fetching_still_ends_the_analysis(tmp_path):
