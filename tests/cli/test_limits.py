@@ -6,7 +6,7 @@ import pytest
 from stereoqc.limits import read_limits
 from stereoqc.metrics.grades import DEFAULT_LIMITS
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "limits.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs" / "reference" / "limits.md").read_text()
 
 
 def read(folder, text, encoding="utf-8"):

@@ -1,4 +1,4 @@
-"""The `sql` command, psql and pandas, used as docs/sql.md shows."""
+"""The `sql` command, psql and pandas, used as docs/reference/sql.md shows."""
 
 import csv
 import io
@@ -23,7 +23,7 @@ from stereoqc.db.query import shipped_queries
 from tests.support.processes import COMMAND, PATIENCE, alive, server, started, stereoqc
 
 ROOT = Path(__file__).parents[2]
-MANUAL = (ROOT / "docs" / "sql.md").read_text()
+MANUAL = (ROOT / "docs" / "reference" / "sql.md").read_text()
 needs_psql = pytest.mark.skipif(not shutil.which("psql"), reason="psql is not installed")
 
 

@@ -1,4 +1,4 @@
-"""With --slow and -s, this prints the table in docs/copies.md."""
+"""With --slow and -s, this prints the table in docs/reference/copies.md."""
 
 import cv2
 import numpy as np
