@@ -12,7 +12,8 @@ from stereoqc.metrics.reference.ssim import WINDOW, ssim, ssim_and_ms_ssim
 from stereoqc.metrics.views import Mask, Size
 from stereoqc.options import Projection
 from stereoqc.video.format import Box, StereoFormat, eye_boxes
-from stereoqc.video.projections import bounds_of, coverage, native_size, view_coordinates
+from stereoqc.video.lenses import bounds_of
+from stereoqc.video.projections import coverage, native_size, view_coordinates
 from stereoqc.video.resampling import Resampler, plan_resampling
 
 Scores = dict[Quality, float]

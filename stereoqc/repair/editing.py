@@ -11,8 +11,7 @@ import numpy as np
 from stereoqc.metrics.views import size_of
 from stereoqc.repair.color_map import Recolor
 from stereoqc.repair.plan import Correction, ShotPlan
-from stereoqc.repair.rays import Lens
-from stereoqc.repair.warping import Move, Warp
+from stereoqc.repair.warping import Move, Warp, movable_lens
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.planes import Planes
 from stereoqc.video.writing.eyes import Eyes
@@ -65,11 +64,11 @@ def _corrector(correction: Correction, stereo_format: StereoFormat, like: Planes
 
 
 def _moves(correction: Correction, stereo_format: StereoFormat, like: Planes) -> list[Move | None]:
-    lenses = [Lens(stereo_format, eye, size_of(like.y)) for eye in (0, 1)]
+    lenses = [movable_lens(stereo_format, eye, size_of(like.y)) for eye in (0, 1)]
     sources = lenses[::-1] if correction.lenses_swapped else lenses
     targets = lenses[::-1] if correction.swap else lenses
     moves: list[Move | None] = [None, None]
-    if sources != targets and has_own_lenses(stereo_format):
+    if correction.lenses_swapped != correction.swap and has_own_lenses(stereo_format):
         moves = [Move(sources[eye], targets[eye], sources[1 - eye], np.eye(3)) for eye in (0, 1)]
     if correction.found and correction.kept:
         matrix = correction.found.matrix() @ np.linalg.inv(correction.kept.matrix())

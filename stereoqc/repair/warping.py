@@ -7,11 +7,13 @@ import numpy as np
 
 from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.metrics.views import Size, size_of, size_within
-from stereoqc.options import Projection
 from stereoqc.repair.lanczos import Lanczos, plan_lanczos
-from stereoqc.repair.rays import Lens
+from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.lenses import FisheyeLens, FlatLens, Lens, MeshLens, Places, lens_of
 from stereoqc.video.planes import Planes
+from stereoqc.video.projections import native_size
 
+RIM = 0.96  # of a fisheye's radius. The soft edge beyond stays in place, as the lens is found by it.
 BAND = 64  # rows whose rays are worked out at once
 MESH_PIXELS = 480**2  # a mesh is searched at this many places, and is smooth between them
 
@@ -60,9 +62,24 @@ class Warp:
         )
 
 
+def movable_lens(stereo_format: StereoFormat, eye: int, size: Size) -> Lens:
+    """For the part of an eye's picture, of `size` luma samples, that a repair moves."""
+    left, top, right, bottom = eye_boxes(stereo_format.layout, stereo_format.area)[0]
+    frame = round(size[0] / (right - left)), round(size[1] / (bottom - top))
+    width, height = native_size(stereo_format, frame)
+    lens = lens_of(stereo_format, eye, width / height)
+    return lens.trimmed(RIM) if isinstance(lens, FisheyeLens) else lens
+
+
+def _in_picture(lens: Lens, rays: np.ndarray) -> Places:
+    u, v = lens.places(rays)
+    inside = (u >= 0) & (u <= 1) & (v >= 0) & (v <= 1)
+    return np.where(inside, u, np.nan), np.where(inside, v, np.nan)
+
+
 def _plane_warp(move: Move, size: Size) -> _PlaneWarp:
     width, height = size
-    is_mesh = move.source.stereo_format.projection == Projection.MESH
+    is_mesh = isinstance(move.source, MeshLens)
     x, y, shown = _steps(move, size_within(width, height, MESH_PIXELS) if is_mesh else size)
     if size_of(x) != size:
         x, y, shown = (cv2.resize(part, size) for part in (x, y, shown))
@@ -80,7 +97,7 @@ def _steps(move: Move, size: Size) -> np.ndarray:
     for top in range(0, size[1], BAND):
         u, v = np.meshgrid(across, down[top : top + BAND])
         rays = move.target.rays(u, v)
-        from_u, from_v = move.source.places(_turned(move.matrix, _with_keystone(move, rays)))
+        from_u, from_v = _in_picture(move.source, _turned(move.matrix, _with_keystone(move, rays)))
         steps[:, top : top + BAND] = from_u - u, from_v - v, np.isfinite(rays[0])
     return steps
 
@@ -89,7 +106,7 @@ def _with_keystone(move: Move, rays: np.ndarray) -> np.ndarray:
     """Each ray goes to the row that the yaw gives it, but keeps its place along the row, which is depth."""
     if not move.keystone:
         return rays
-    spherical = move.target.stereo_format.projection != Projection.FLAT
+    spherical = not isinstance(move.target, FlatLens)
     yawed = _turned(Geometry(spherical, yaw=move.keystone).matrix(), rays)
     # On a sphere, a row is a plane through both eyes.
     before, after = (np.hypot(it[1], it[2]) if spherical else it[2] for it in (rays, yawed))
@@ -107,7 +124,7 @@ def _donors(move: Move, gaps: tuple[np.ndarray, ...], size: Size) -> tuple[np.nd
     rays = move.target.rays((columns + 0.5) / size[0], (rows + 0.5) / size[1])
     if move.parallax:
         rays[0] = (rays[0] - move.parallax).clip(-0.999, 0.999)
-    u, v = move.donor.places(rays)
+    u, v = _in_picture(move.donor, rays)
     return tuple(
         np.where(np.isnan(share), own, share * count).astype(int).clip(0, count - 1)
         for share, own, count in ((v, rows, size[1]), (u, columns, size[0]))

@@ -1,16 +1,19 @@
 """Stereo cameras, each a grid of rays. Axes: x to the right, y down, z forward."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+
+from stereoqc.options import Projection
+from stereoqc.video.lenses import USUAL_BOUNDS, EquirectangularLens, FlatLens
 
 EYE_DISTANCE_M = 0.064
 # A pixel's 2 x 2 rays lie on a rotated grid, which places upright and level edges twice as finely.
 GRID_TWIST_PX = 0.125
 
-Directions = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+Directions = Callable[[np.ndarray, np.ndarray], Iterable[np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,19 +38,16 @@ def pinhole(
 ) -> Camera:
     """A flat camera whose views are shifted so that things at `convergence_m` lie on the screen."""
     span = 2 * math.tan(math.radians(fov_deg) / 2)
-    across, down = _sample_positions(width, height)
-    rays = np.dstack([(across - 0.5) * span, (down - 0.5) * span * height / width, np.ones_like(across)])
+    x, y, z = FlatLens(width / height).rays(*_sample_positions(width, height))
+    rays = np.dstack([x * span / 2, y * span / 2, z])
     return Camera(rays, False, span, span / width, baseline_m, convergence_m)
 
 
 def equirect180(width: int, height: int, baseline_m: float = EYE_DISTANCE_M) -> Camera:
     """A VR180 camera: longitude and latitude both run from -90 to 90 degrees."""
-
-    def directions(across: np.ndarray, down: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        longitude, latitude = (across - 0.5) * math.pi, (down - 0.5) * math.pi
-        return np.sin(longitude) * np.cos(latitude), np.sin(latitude), np.cos(longitude) * np.cos(latitude)
-
-    return spherical(directions, width, height, baseline_m)
+    return spherical(
+        EquirectangularLens(USUAL_BOUNDS[Projection.EQUIRECT180]).rays, width, height, baseline_m
+    )
 
 
 def spherical(directions: Directions, width: int, height: int, baseline_m: float = EYE_DISTANCE_M) -> Camera:
@@ -56,7 +56,7 @@ def spherical(directions: Directions, width: int, height: int, baseline_m: float
     `directions(across, down)` takes positions in the picture, from 0 to 1, and returns the x, y and z of
     their rays, of any length. A ray of length zero stays black.
     """
-    rays = np.dstack(directions(*_sample_positions(width, height))).astype(np.float32)
+    rays = np.dstack([*directions(*_sample_positions(width, height))]).astype(np.float32)
     x, y, z = np.abs(rays).transpose(2, 0, 1)
     rays /= np.maximum(np.maximum(x, y), np.maximum(z, 1e-9))[..., None]
     row, column = np.unravel_index(np.argmax(rays[..., 2] - rays[..., 0] ** 2 - rays[..., 1] ** 2), x.shape)

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,63 +6,26 @@ import pytest
 import stereoqc
 from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.matching.geometry import Geometry
-from stereoqc.options import Layout, Options, Projection, Squeeze
-from stereoqc.repair.rays import Lens
-from stereoqc.repair.warping import Move, Warp
+from stereoqc.options import Layout, Options, Projection
+from stereoqc.repair.warping import Move, Warp, movable_lens
 from stereoqc.synthetic.camera import spherical
 from stereoqc.synthetic.render import render_pair
 from stereoqc.synthetic.scene import make_scene
-from stereoqc.video.format import Bounds, Circle, StereoFormat
-from stereoqc.video.metadata.mesh import Mesh
 from stereoqc.video.planes import Planes
-from stereoqc.video.projections import view_coordinates
 from stereoqc.video.source import open_source
 from stereoqc.video.views import extract_views
 from tests.repair.pictures import repairs
 from tests.support import inject
 from tests.support.lenses import fisheye_box, fisheye_rays
 from tests.support.media import Faults, write_photo, write_video
+from tests.video.test_lenses import FORMATS
 
 SIZE = (200, 160)
 
 
-def grid_mesh(shift=0.0, squeeze=1.0, side=41):
-    down, across = np.indices((side, side)).reshape(2, -1) / (side - 1)
-    corner = np.arange(side * side).reshape(side, side)[:-1, :-1].reshape(-1, 1)
-    triangles = np.vstack([corner + np.array(steps) for steps in ((0, 1, side), (1, side + 1, side))])
-    points = np.column_stack(fisheye_rays(across, down, (0.51, 0.49), 3.0))
-    return Mesh(points, np.column_stack([shift + across * squeeze, down]), triangles)
-
-
-def stereo(projection, **more):
-    return replace(StereoFormat(Layout.SBS, projection, Squeeze.FULL, None), **more)
-
-
-FORMATS = {
-    "180": stereo(Projection.EQUIRECT180),
-    "360": stereo(Projection.EQUIRECT360),
-    "cropped": stereo(Projection.EQUIRECT180, bounds=Bounds(-80, 70, 60, -75)),
-    "fisheye": stereo(
-        Projection.FISHEYE, fov=200, circles=(Circle(0.5, 0.5, 0.5, 0.5), Circle(0.48, 0.52, 0.45, 0.55))
-    ),
-    "mesh": stereo(Projection.MESH, meshes=(grid_mesh(), grid_mesh())),
-    "spanning": stereo(
-        Projection.MESH, meshes=(grid_mesh(0, 0.5), grid_mesh(0.5, 0.5)), mesh_spans_frame=True
-    ),
-    "flat": stereo(Projection.FLAT, squeeze=Squeeze.HALF, content=(0, 0.1, 1, 0.9)),
-}
-
-
-@pytest.mark.parametrize("name", [name for name in FORMATS if name != "flat"])
-def test_rays_agree_with_the_measured_view(name):
-    x, y = np.meshgrid(*[(np.arange(9) + 0.5) / 4.5 - 1] * 2)
-    places = Lens(FORMATS[name], 1, SIZE).places(np.stack([x, y, np.ones_like(x)]))
-    assert np.allclose(places, view_coordinates(FORMATS[name], 1, (9, 9)), atol=5e-4)
-
-
 @pytest.mark.parametrize("name", FORMATS)
 def test_the_whole_picture_comes_right(name):
-    lens = Lens(FORMATS[name], 1, SIZE)
+    lens = movable_lens(FORMATS[name], 1, SIZE)
     rays = lens.rays(*np.meshgrid(*((np.arange(count) + 0.5) / count for count in SIZE)))
     matrix = Geometry(name != "flat", roll=0.05, growth=0.02, drop=0.03, yaw=0).matrix()
 

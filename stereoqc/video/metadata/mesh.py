@@ -28,19 +28,19 @@ class Mesh:
     places: np.ndarray
     triangles: np.ndarray
 
-    def locate(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The place in the picture of each direction (x, y, 1); NaN where the mesh does not reach."""
+    def locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The place of each direction (x, y, 1), along a new first axis; NaN beyond the mesh."""
         x, y = np.broadcast_arrays(x, y)
         reach = float(max(1, np.abs(x).max(initial=0), np.abs(y).max(initial=0)))
         grid = _search_grid(self, reach)
         flat_x, flat_y = x.astype(float).ravel(), y.astype(float).ravel()
-        found = np.empty((2, x.size), np.float32)
+        found = np.empty((self.places.shape[1], x.size), np.float32)
         for start in range(0, x.size, POINTS_AT_ONCE):
             part = slice(start, start + POINTS_AT_ONCE)
             found[:, part] = grid.look_up(flat_x[part], flat_y[part])
-        return found[0].reshape(x.shape), found[1].reshape(x.shape)
+        return found.reshape(len(found), *x.shape)
 
-    def pixels_per_radian(self, width: int, height: int) -> float:
+    def pixels_per_radian(self, width: float, height: float) -> float:
         """The resolution straight ahead of a picture of this size, in its finer direction."""
         step = 0.02
         u, v = self.locate(np.array([-step, step, 0, 0]), np.array([0, 0, -step, step]))
@@ -66,7 +66,7 @@ class _Grid:
         side = 2**GRID_LEVELS
         column, row = (np.minimum((a / self.reach + 1) * side / 2, side - 1).astype(int) for a in (x, y))
         turn, last = self.starts[row * side + column], self.starts[row * side + column + 1]
-        found = np.full((2, x.size), np.nan)
+        found = np.full((len(self.places), x.size), np.nan)
         waiting = np.flatnonzero(turn < last)
         while waiting.size:
             triangle = self.candidates[turn[waiting]]
@@ -83,7 +83,7 @@ class _Grid:
         return found
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=16)  # for each eye's lens, a cube's faces and the way back
 def _search_grid(mesh: Mesh, reach: float) -> _Grid:
     corners = mesh.points[mesh.triangles]
     solid = np.abs(np.linalg.det(corners)) > 1e-12 * np.linalg.norm(corners, axis=2).prod(axis=1)

@@ -14,16 +14,16 @@ from pathlib import Path
 import av
 
 from stereoqc.options import Layout, Projection
-from stereoqc.video.format import Bounds, Circle, StereoFormat
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.lenses import EquirectangularLens, FisheyeLens, MeshLens, bounds_of, lens_of
 from stereoqc.video.metadata import boxes, matroska, mp4
 from stereoqc.video.metadata.declared import Declared
 from stereoqc.video.metadata.mesh_encoding import encode_meshes
 from stereoqc.video.metadata.spherical import NO_POSE
 from stereoqc.video.metadata.statement import MATROSKA_TAG, MP4_UUID, statement
 from stereoqc.video.writing.encoders import PictureFormat
-from stereoqc.video.writing.meshes import fisheye_mesh, padded_mesh, within_eye
+from stereoqc.video.writing.meshes import fisheye_mesh, padded_mesh
 
-_INSCRIBED = Circle(0.5, 0.5, 0.5, 0.5)
 _NOTHING = Declared()
 
 
@@ -87,29 +87,22 @@ def cut_off(stereo_format: StereoFormat) -> tuple[float, float, float, float]:
 
     Negative where bars reach past the sphere.
     """
-    reach = 180 if stereo_format.projection == Projection.EQUIRECT360 else 90
-    left, right, top, bottom = stereo_format.bounds or Bounds(-reach, reach, 90, -90)
+    left, right, top, bottom = bounds_of(stereo_format)
     return (90 - top) / 180, (90 + bottom) / 180, (180 + left) / 360, (180 - right) / 360
 
 
 def _mesh(stereo_format: StereoFormat, source: Declared) -> tuple[bytes | None, tuple[str, ...]]:
-    if stereo_format.projection == Projection.MESH:
-        assert stereo_format.meshes
-        if stereo_format.mesh_spans_frame:
-            return encode_meshes(
-                [within_eye(mesh, stereo_format.layout) for mesh in stereo_format.meshes]
-            ), ()
-        return source.mesh_payload or encode_meshes(stereo_format.meshes), ()
-    if stereo_format.projection == Projection.FISHEYE:
-        fov = stereo_format.fov or 180
-        meshes = [fisheye_mesh(circle, fov) for circle in stereo_format.circles or (_INSCRIBED, _INSCRIBED)]
-        note = f"The copy carries a mesh for equidistant fisheye lenses of {fov:g} degrees."
-        return encode_meshes(meshes), (
-            note if stereo_format.fov else f"{note} If that is wrong, give --fov.",
-        )
-    if stereo_format.bounds and min(cut_off(stereo_format)) < -1e-3:
-        note = "The picture has bars, so the copy states its projection as a mesh that leaves them out."
-        return encode_meshes([padded_mesh(stereo_format.bounds)]), (note,)
+    match lens_of(stereo_format, 0), lens_of(stereo_format, 1):
+        case MeshLens(left_mesh), MeshLens(right_mesh):
+            stored = None if stereo_format.mesh_spans_frame else source.mesh_payload
+            return stored or encode_meshes([left_mesh, right_mesh]), ()
+        case FisheyeLens() as left, FisheyeLens() as right:
+            note = f"The copy carries a mesh for equidistant fisheye lenses of {left.fov:g} degrees."
+            advice = "" if stereo_format.fov else " If that is wrong, give --fov."
+            return encode_meshes([fisheye_mesh(left), fisheye_mesh(right)]), (note + advice,)
+        case EquirectangularLens() as lens, _ if min(cut_off(stereo_format)) < -1e-3:
+            note = "The picture has bars, so the copy states its projection as a mesh that leaves them out."
+            return encode_meshes([padded_mesh(lens)]), (note,)
     return None, ()
 
 

@@ -8,6 +8,7 @@ import pytest
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.container import open_stream
 from stereoqc.video.format import Bounds, Circle, StereoFormat
+from stereoqc.video.lenses import EquirectangularLens, FisheyeLens
 from stereoqc.video.metadata.mesh_decoding import decode_meshes
 from stereoqc.video.metadata.mesh_encoding import encode_meshes
 from stereoqc.video.metadata.reading import read_declared
@@ -132,10 +133,10 @@ CROPPED, PADDED = Circle(0.47, 0.52, 0.55, 0.62), Bounds(-90, 90, 101, -101)
     ("mesh", "wanted"),
     [
         (
-            fisheye_mesh(CROPPED, 190),
+            fisheye_mesh(FisheyeLens(CROPPED, 190)),
             StereoFormat("sbs", "fisheye", "full", None, fov=190, circles=(CROPPED,) * 2),
         ),
-        (padded_mesh(PADDED), StereoFormat("sbs", "equirect180", "full", None, PADDED)),
+        (padded_mesh(EquirectangularLens(PADDED)), StereoFormat("sbs", "equirect180", "full", None, PADDED)),
     ],
 )
 def test_generated_meshes_match_their_projection_and_face_the_viewer(mesh, wanted):
