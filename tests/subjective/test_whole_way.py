@@ -1,4 +1,4 @@
-"""From two short clips to the tables, by the commands of docs/how-to/subjective-study.md. The votes are invented."""
+"""From two clips to the tables, as docs/how-to/subjective-study.md shows. The votes are invented."""
 
 import csv
 import json
