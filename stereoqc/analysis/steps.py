@@ -57,16 +57,20 @@ def analyze_file(
     # Decoding threads often wait for each other's frames, so by default there are more than cores.
     decoding_threads = threads or usable_cores() + 4
     try:
-        with open_source(path, options, right, decoding_threads) as (found, reader):
-            stereo_format = known or found
+        with open_source(path, options, right, decoding_threads, known) as (stereo_format, reader):
             seen = _watch(reader, stereo_format, options, threads or usable_cores(), tolerances, on_progress)
     except NotStereoError as error:
         return Result(
-            source, Status.EXCLUDED, Reason.NOT_STEREO, str(error), layout=Layout.MONO, method=options.method
+            source,
+            Status.EXCLUDED,
+            Reason.NOT_STEREO,
+            layout=Layout.MONO,
+            method=options.method,
+            failure=error.note,
         )
     except UnreadableError as error:
         reason = Reason.TOO_LARGE if isinstance(error, TooLargeError) else Reason.UNREADABLE
-        return Result(source, Status.FAILED, reason, str(error), method=options.method)
+        return Result(source, Status.FAILED, reason, method=options.method, failure=error.note)
     end_s = reader.end_s
     del reader  # its decoder holds frames
 
@@ -125,8 +129,8 @@ def _watch(
     )
 
     division = divide(timeline, reader.frame_count, reader.end_s)
-    notes = [Note("uncoded", text=text) for text in (*reader.warnings, *stereo_format.warnings)]
-    return _Seen(timeline, measured, tracker.results(), division, [*notes, *oddities.values()])
+    notes = [*reader.warnings, *stereo_format.warnings, *oddities.values()]
+    return _Seen(timeline, measured, tracker.results(), division, notes)
 
 
 def _with_both_views(

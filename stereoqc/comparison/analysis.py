@@ -34,7 +34,6 @@ def analyze_distorted(
     known = None
     if (distorted.layout, distorted.frame_size) == (reference.layout, reference.frame_size):
         known = replace(stereo_format, turns=distorted.turns)
-        options = replace(options, projection=Projection.FLAT, fov=None)  # asks nothing of the file
     result = analyze_file(
         distorted.clip.path,
         options,
@@ -44,7 +43,7 @@ def analyze_distorted(
         known=known,
     )
     if result.status != Status.DONE:
-        needs_mesh = options.projection == Projection.MESH
+        needs_mesh = not known and options.projection == Projection.MESH
         why = (
             "It is packed unlike the reference, so it needs a mesh of its own."
             if needs_mesh

@@ -1,22 +1,20 @@
 """The frames of both clips, paired by their order, and the choice of those that are measured."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
-import av
-
 from stereoqc.analysis.sampling import few_per_shot
 from stereoqc.comparison.sides import Side, about
 from stereoqc.errors import CompareError
-from stereoqc.options import Layout, Options, Sampling
-from stereoqc.video.decoding import Decoder, Frame, Reader
+from stereoqc.options import Layout, Sampling
+from stereoqc.video.decoding import Decoder, Frame
 from stereoqc.video.detection.packing import is_packed
 from stereoqc.video.shots.thumbnails import Thumbnailer
 from stereoqc.video.shots.timeline import Cue, Timeline
-from stereoqc.video.source import opener
+from stereoqc.video.source import open_reader
 
 Pair = tuple[Frame, Frame]  # of the reference and of the distorted clip
 RATE_TOLERANCE = 1.03  # Matroska rounds times to milliseconds
@@ -73,13 +71,13 @@ class Pairing:
             )
 
     def _read(self, path: Path, layout: Layout) -> Generator[Frame, None, None]:
-        with about(path), _open(path, layout, self._threads) as (_, reader):
+        with about(path), open_reader(path, None, layout == Layout.MULTIVIEW, self._threads) as (_, reader):
             yield from islice(reader.frames(), self._limit)
             self.warnings += [f"{path}: {warning}" for warning in reader.warnings]
 
     def _listed_frames(self, path: Path, layout: Layout) -> int:
         """0 if the container does not say."""
-        with about(path), _open(path, layout, 1) as (_, reader):
+        with about(path), open_reader(path, both_views=layout == Layout.MULTIVIEW) as (_, reader):
             count = len(reader.index()) if isinstance(reader, Decoder) else 1
         return min(count, self._limit or count)
 
@@ -134,11 +132,6 @@ def _cued(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Cue]]:
     for frame in frames:
         cue = timeline.add(frame.number, frame.time_s, make_thumbnail(frame.picture))
         yield frame, Cue.CONTINUES if cue is Cue.NOT_MEASURABLE else cue  # a blank frame has a quality too
-
-
-def _open(path: Path, layout: Layout, threads: int) -> AbstractContextManager[tuple[av.VideoStream, Reader]]:
-    """A second view is decoded only where the layout has one in this file."""
-    return opener(path, Options(layout if layout == Layout.MULTIVIEW else Layout.SBS), None, threads)()
 
 
 def _joined(frames: list[Frame]) -> Frame:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from stereoqc.errors import UsageError
 from stereoqc.metrics.reference.catalog import Quality
 from stereoqc.options import LAYOUT_FLAGS, Layout, Options, Sampling
 
@@ -19,7 +20,7 @@ class Clip:
 
 @dataclass(frozen=True)
 class Request:
-    """Values that contradict each other raise ValueError."""
+    """Values that contradict each other raise UsageError."""
 
     options: Options = field(default_factory=lambda: Options(sample=Sampling.ALL))
     qualities: tuple[Quality, ...] = tuple(Quality)
@@ -30,13 +31,13 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.distorted_layout not in LAYOUT_FLAGS:
-            raise ValueError(f"--distorted-layout is one of {', '.join(LAYOUT_FLAGS)}.")
+            raise UsageError(f"--distorted-layout is one of {', '.join(LAYOUT_FLAGS)}.")
         if self.frames is not None and self.frames < 1:
-            raise ValueError(f"--frames is at least 1, not {self.frames}.")
+            raise UsageError(f"--frames is at least 1, not {self.frames}.")
 
     def check(self, reference: Clip, distorted: Clip) -> None:
         """Raise ValueError if a layout is given for a clip that has a file for each view."""
         if distorted.right and self.distorted_layout != Layout.AUTO:
-            raise ValueError("With --distorted-right each file holds one view. Leave out --distorted-layout.")
+            raise UsageError("With --distorted-right each file holds one view. Leave out --distorted-layout.")
         if reference.right and distorted.right:
             self.options.check_two_files()

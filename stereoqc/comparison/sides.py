@@ -12,8 +12,9 @@ from stereoqc.comparison.luma import Coding, luma_of
 from stereoqc.comparison.request import Clip, Request
 from stereoqc.errors import CompareError
 from stereoqc.metrics.views import Size
-from stereoqc.options import Layout, Options, Projection, Squeeze
-from stereoqc.video.container import NO_PICTURE, UnreadableError
+from stereoqc.notes import Note
+from stereoqc.options import Layout, Projection, Squeeze
+from stereoqc.video.container import UnreadableError
 from stereoqc.video.decoding import Frame
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.detection.packing import is_packed
@@ -21,12 +22,9 @@ from stereoqc.video.format import StereoFormat, eye_boxes
 from stereoqc.video.metadata.errors import MeshError
 from stereoqc.video.metadata.reading import read_declared
 from stereoqc.video.orientation import Turn, turn_of
-from stereoqc.video.source import open_source, opener
+from stereoqc.video.source import open_reader, open_source
 
 _MONO = StereoFormat(Layout.MONO, Projection.FLAT, Squeeze.FULL, None)
-_TAKEN_FOR_2D = (
-    "It seems to be 2D, so its whole frame was compared as one view. If it holds two, give --layout."
-)
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def open_reference(clip: Clip, request: Request) -> tuple[Side, StereoFormat]:
             with about(clip.path), open_source(clip.path, options, clip.right) as (stereo_format, _):
                 pass
         except NotStereoError:
-            stereo_format = replace(_MONO, warnings=(_TAKEN_FOR_2D,))
+            stereo_format = replace(_MONO, warnings=(Note("compared_as_2d"),))
     return replace(side, layout=stereo_format.layout), stereo_format
 
 
@@ -138,9 +136,9 @@ def _peek(clip: Clip) -> Side:
 
 
 def _first_frame(path: Path) -> tuple[Frame, Layout | None]:
-    with about(path), opener(path, Options(), None, threads=1)() as (stream, reader):
+    with about(path), open_reader(path) as (stream, reader):
         if (first := next(reader.frames(), None)) is None:
-            raise UnreadableError(NO_PICTURE)
+            raise UnreadableError("no_picture")
         with suppress(MeshError):
             return first, read_declared(path, stream, first.picture).layout
         return first, None

@@ -22,7 +22,7 @@ from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.picking import frames_including
 from stereoqc.video.source import open_source, opener
-from stereoqc.video.writing.target import CopyError, check_target
+from stereoqc.video.writing.target import check_target
 from stereoqc.video.writing.writing import write_copy
 
 
@@ -54,8 +54,6 @@ def fix_file(
             notes += write_copy(
                 source, target, options, edit, right=right, force=force, crf=crf, on_progress=writing
             )
-    except CopyError as error:
-        raise FixError(str(error)) from error
     except (UnreadableError, NotStereoError) as error:
         raise FixError(f"{source}: {error}") from error
     return Plan(result, shots, str(target) if target else None, tuple(dict.fromkeys(notes)))

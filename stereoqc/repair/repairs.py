@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from enum import StrEnum
 
+from stereoqc.errors import UsageError
+
 
 class Repair(StrEnum):
     SWAP = "swap"
@@ -35,18 +37,18 @@ _NAMES: dict[str, tuple[Repair, ...]] = {
 
 
 def parse_repairs(lists: str | Iterable[str] | None) -> frozenset[Repair]:
-    """Names of repairs or of their metrics, with commas between; None is all. Raises ValueError."""
+    """Names of repairs or of their metrics, with commas between; None is all. Raises UsageError."""
     if lists is None:
         return ALL_REPAIRS
     chosen: set[Repair] = set()
     for name in (lists if isinstance(lists, str) else ",".join(lists)).split(","):
         if (known := _NAMES.get(name.strip().lower())) is None:
-            raise ValueError(f"{name!r} is no repair. Choose from {', '.join(Repair)} and geometry.")
+            raise UsageError(f"{name!r} is no repair. Choose from {', '.join(Repair)} and geometry.")
         chosen.update(known)
     return frozenset(chosen)
 
 
 def check_crf(crf: float | None) -> None:
-    """Raise ValueError before the work for a quality that no encoder takes."""
+    """Raise UsageError before the work for a quality that no encoder takes."""
     if crf is not None and not 0 <= crf <= HIGHEST_CRF:
-        raise ValueError(f"--crf is from 0 to {HIGHEST_CRF}, not {crf:g}.")
+        raise UsageError(f"--crf is from 0 to {HIGHEST_CRF}, not {crf:g}.")

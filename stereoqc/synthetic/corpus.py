@@ -1,6 +1,5 @@
 """The demo corpus: fourteen short VR180 videos, four of them clean and the others with one fault each."""
 
-import fcntl
 import json
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stereoqc.files import DRAFTS, draft_of, locked, write_whole
 from stereoqc.synthetic.camera import equirect180
 from stereoqc.synthetic.faults import NO_FAULTS, Faults
 from stereoqc.synthetic.footage import Take, render_shots, write_video
@@ -59,20 +59,20 @@ VIDEOS = (
 def write_corpus(folder: Path) -> list[Path]:
     """Write the videos that `folder` lacks, each with its NAME.info.json, and return the paths of all."""
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / ".lock").open("w") as lock, ThreadPoolExecutor(max_workers=2) as pool:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with locked(folder / ".lock", wait=True), ThreadPoolExecutor(max_workers=2) as pool:
+        for left_over in folder.glob(DRAFTS):  # by a process that was killed
+            left_over.unlink()
         return list(pool.map(partial(_write_if_missing, folder), VIDEOS))
 
 
 def _write_if_missing(folder: Path, video: DemoVideo) -> Path:
     """Files get their names only when whole, the video last, so an interruption leaves nothing to misread."""
-    path, unfinished = folder / f"{video.name}.mp4", folder / f"{video.name}.part"
-    info_path = path.with_suffix(".info.json")
+    path, info_path = folder / f"{video.name}.mp4", folder / f"{video.name}.info.json"
     if not info_path.exists():
-        unfinished.write_text(json.dumps(_info(video)))
-        unfinished.replace(info_path)
+        write_whole(info_path, json.dumps(_info(video)))
     if not path.exists():
-        write_video(unfinished, _frames(video), FPS, container_format="mp4").replace(path)
+        with draft_of(path) as draft:
+            write_video(draft, _frames(video), FPS, container_format="mp4")
     return path
 
 

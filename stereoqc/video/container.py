@@ -14,6 +14,7 @@ from typing import Any
 import av
 from av.stream import Disposition
 
+from stereoqc.errors import NotedError
 from stereoqc.options import MAX_HOURS
 
 MAX_PIXELS = 150 * 10**6  # a frame of 16384 x 8192 has 134 million
@@ -30,7 +31,6 @@ FORMATS = ",".join(
     ]
 )
 PHOTO_CODECS = {"mjpeg", "png", "bmp", "webp"}
-NO_PICTURE = "No picture could be decoded: the file is damaged or incomplete. Check that it plays."
 
 # PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise. PyAV 19 has no such option.
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
@@ -42,7 +42,7 @@ _WEB_PAGE = re.compile(rb"<(!doctype html|html|head|body|\?xml|!--)", re.IGNOREC
 warnings.filterwarnings("ignore", r"The demuxer did not use these options: \{'pattern_type': 'none'\}")
 
 
-class UnreadableError(Exception):
+class UnreadableError(NotedError):
     """An input cannot be measured. The message says why, and leaves naming the input to the caller."""
 
 
@@ -64,9 +64,7 @@ def open_stream(path: Path) -> Iterator[av.VideoStream]:
         codec = stream.codec_context
         check_size(*((codec.width, codec.height) if codec.width else _photo_size(head)))
         if (seconds := declared_duration(stream) or 0) > MAX_HOURS * 3600:
-            raise TooLargeError(
-                f"The video lasts {seconds / 3600:.1f} hours; the limit is {MAX_HOURS}. Cut it into parts."
-            )
+            raise TooLargeError("video_too_long", hours=seconds / 3600, limit=MAX_HOURS)
         yield stream
 
 
@@ -77,10 +75,7 @@ def valid_text(tags: Mapping[str, str]) -> dict[str, str]:
 
 def check_size(width: int, height: int) -> None:
     if width * height > MAX_PIXELS:
-        raise TooLargeError(
-            f"A frame of {width}x{height} is past the limit of {MAX_PIXELS // 10**6} megapixels. "
-            "Scale it down first."
-        )
+        raise TooLargeError("frame_too_large", width=width, height=height, limit=MAX_PIXELS // 10**6)
 
 
 def input_of(stream: av.VideoStream) -> av.container.InputContainer:
@@ -133,7 +128,9 @@ def _open(path: Path, head: bytes) -> av.container.InputContainer:
             # the whole photo if a preview is missing. The second view is found by `photos.second_view`.
             return opening(format="jpeg_pipe")
     except av.FFmpegError as error:
-        raise UnreadableError(_why_unopened(head)) from error
+        if head[4:8] == b"ftyp":
+            raise UnreadableError("index_damaged") from error
+        raise UnreadableError("file_unknown") from error
 
 
 def _main_stream(container: av.container.InputContainer) -> av.VideoStream:
@@ -143,9 +140,9 @@ def _main_stream(container: av.container.InputContainer) -> av.VideoStream:
         if stream.codec_context is not None and not stream.disposition & Disposition.attached_pic
     ]
     if not streams:
-        raise UnreadableError("The file has no video stream that can be decoded. Give a video or photo.")
+        raise UnreadableError("no_video_stream")
     if any(stream.disposition & Disposition.dependent and stream.frames == 1 for stream in streams):
-        raise UnreadableError("This photo is stored in tiles, as HEIC is. Export it as JPEG or PNG first.")
+        raise UnreadableError("photo_in_tiles")
     # Cover art is not always marked as such, and may be larger than the video.
     return max(streams, key=lambda s: (s.frames != 1, s.name not in PHOTO_CODECS, pixels_of(s)))
 
@@ -153,18 +150,9 @@ def _main_stream(container: av.container.InputContainer) -> av.VideoStream:
 def _refuse_text(head: bytes) -> None:
     text = head.removeprefix(b"\xef\xbb\xbf").lstrip()
     if _PLAYLIST.match(text):
-        raise UnreadableError("This is a playlist or script, not a video. Give the video files themselves.")
+        raise UnreadableError("file_is_a_playlist")
     if _WEB_PAGE.match(text):
-        raise UnreadableError("This is a web page, not a video or photo. Download the file itself.")
-
-
-def _why_unopened(head: bytes) -> str:
-    if head[4:8] == b"ftyp":
-        return (
-            "The file's index is missing or damaged, as after an interrupted recording or download. "
-            "Copy or download it again."
-        )
-    return "This is not a video or photo, or it is damaged or incomplete. Check that it plays."
+        raise UnreadableError("file_is_a_web_page")
 
 
 def _photo_size(head: bytes) -> tuple[int, int]:
@@ -184,14 +172,14 @@ def _read_head(path: Path) -> bytes:
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
-            raise UnreadableError("This is a folder. Name the files in it, or give it to `stereoqc run`.")
+            raise UnreadableError("file_is_a_folder")
         if not stat.S_ISREG(status.st_mode):
-            raise UnreadableError("This is a pipe or a device. Save the video to a file first.")
+            raise UnreadableError("file_is_a_device")
         if status.st_size == 0:
-            raise UnreadableError("The file is empty. Copy or download it again.")
+            raise UnreadableError("file_empty")
         with path.open("rb") as file:
             return file.read(2**17)
     except FileNotFoundError as error:
-        raise UnreadableError("There is no such file. Check the path.") from error
+        raise UnreadableError("file_missing") from error
     except OSError as error:
-        raise UnreadableError(f"The file cannot be opened: {error.strerror}.") from error
+        raise UnreadableError("file_not_opened", why=error.strerror) from error

@@ -7,9 +7,9 @@ from typing import Protocol
 
 import av
 
+from stereoqc.notes import Note
 from stereoqc.options import MAX_HOURS
 from stereoqc.video.container import (
-    NO_PICTURE,
     TooLargeError,
     UnreadableError,
     check_size,
@@ -50,7 +50,7 @@ class Reader(Protocol):
 
     frame_count: int
     end_s: float
-    warnings: list[str]
+    warnings: list[Note]
     declared_s: float | None
     is_photo: bool
     step_s: float  # the usual time between frames
@@ -79,7 +79,7 @@ class Decoder:
     def __init__(self, stream: av.VideoStream, threads: int, both_views: bool = False) -> None:
         self.frame_count = 0
         self.end_s = 0.0
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.declared_s = declared_duration(stream)
         self._stream = stream
         self._tick_s = float(stream.time_base or 0)
@@ -128,7 +128,7 @@ class Decoder:
                     yield Frame(number, time_s, *pictures)
                     pictures, decoded = None, decoded + 1
         if skipped:
-            self.warnings.append(f"Damaged keyframes were left out: {skipped}.")
+            self.warnings.append(Note("keyframes_damaged", count=skipped))
         self._finish(any_picture=decoded > 0)
 
     def keyframe_near(self, time_s: float) -> Frame | None:
@@ -233,21 +233,18 @@ class Decoder:
             time_s = max(stamp_s - self._origin_s, self._latest_s)
         self.frame_count += 1
         if self.frame_count > MAX_FRAMES:
-            raise TooLargeError(f"The video is past the limit of {MAX_FRAMES} frames. Cut it into parts.")
+            raise TooLargeError("too_many_frames", limit=MAX_FRAMES)
         self._latest_s = time_s
         self.end_s = time_s + (max(duration or 0, 0) * self._tick_s or self.step_s)
         return time_s
 
     def _finish(self, any_picture: bool) -> None:
         if not any_picture:
-            raise UnreadableError(NO_PICTURE)
+            raise UnreadableError("no_picture")
         if self._broke or self.end_s < (self.declared_s or 0) - SHORTFALL_S:
-            self.warnings.append(
-                f"The video breaks off after {self.end_s:.1f} s ({self.frame_count} frames) "
-                "and was measured up to there. The file is damaged or incomplete."
-            )
+            self.warnings.append(Note("video_breaks_off", end_s=self.end_s, frames=self.frame_count))
         elif self._damaged:
-            self.warnings.append(f"Damaged frames were left out: {max(self._damaged, self._lost)}.")
+            self.warnings.append(Note("frames_damaged", count=max(self._damaged, self._lost)))
 
 
 def frame_step_s(stream: av.VideoStream) -> float:

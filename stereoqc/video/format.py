@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.orientation import Turn
 
@@ -57,7 +58,7 @@ class StereoFormat:
     area: Box = WHOLE  # the frame without bars that lie around both views together
     content: Box = WHOLE  # a flat eye's picture without its bars
     surround: Surround | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     turns: tuple[Turn, Turn] = (Turn(), Turn())  # all of the above describes frames made upright by these
     frame_aspect: float | None = None  # of the upright frame as shown; None: its pixels are square
 

@@ -13,8 +13,9 @@ from pathlib import Path
 
 import av
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Squeeze
-from stereoqc.video.container import NO_PICTURE, UnreadableError, is_photo, open_stream
+from stereoqc.video.container import UnreadableError, is_photo, open_stream
 from stereoqc.video.decoding import Decoder, Frame, Reader
 from stereoqc.video.detection.choice import choose_format
 from stereoqc.video.format import Snapshot, StereoFormat, stretch_of
@@ -34,9 +35,20 @@ Reopen = Callable[[], AbstractContextManager[tuple[av.VideoStream, Reader]]]
 
 @contextmanager
 def open_source(
-    path: Path, options: Options, right: Path | None = None, threads: int = 1
+    path: Path,
+    options: Options,
+    right: Path | None = None,
+    threads: int = 1,
+    known: StereoFormat | None = None,
 ) -> Iterator[tuple[StereoFormat, Reader]]:
-    """The format, and a reader at the first frame. Raises UnreadableError or NotStereoError."""
+    """The format, and a reader at the first frame. Raises UnreadableError or NotStereoError.
+
+    If the format is `known`, neither the file nor the options are asked for it.
+    """
+    if known:
+        with open_reader(path, right, known.layout == Layout.MULTIVIEW, threads) as (_, reader):
+            yield known, reader
+        return
     reopen = opener(path, options, right, threads)
     with reopen() as (stream, reader):
         stereo_format = _find_format(path, options, stream, reader, reopen)
@@ -51,13 +63,14 @@ def open_source(
 
 def opener(path: Path, options: Options, right: Path | None, threads: int) -> Reopen:
     """Each call of it gives the stream and a new reader at the first frame."""
-    return partial(_open, path, right, options.layout in (Layout.AUTO, Layout.MULTIVIEW), threads)
+    return partial(open_reader, path, right, options.layout in (Layout.AUTO, Layout.MULTIVIEW), threads)
 
 
 @contextmanager
-def _open(
-    path: Path, right: Path | None, both_views: bool, threads: int
+def open_reader(
+    path: Path, right: Path | None = None, both_views: bool = True, threads: int = 1
 ) -> Iterator[tuple[av.VideoStream, Reader]]:
+    """The frames without their format. With `both_views`, a second view within the file is decoded too."""
     with ExitStack() as stack:
         stream = stack.enter_context(open_stream(path))
         reader = _reader(path, stream, both_views and right is None, threads)
@@ -110,7 +123,7 @@ def _declared(path: Path, options: Options, stream: av.VideoStream, first: Frame
         # The layout and its eye order are lost with the mesh, so flags must give both.
         if options.layout == Layout.AUTO or options.projection in (Projection.AUTO, Projection.MESH):
             raise
-        return Declared(warnings=("The projection mesh is damaged, so the file's metadata was ignored.",))
+        return Declared(warnings=(Note("mesh_ignored"),))
 
 
 def _first_frame(reopen: Reopen) -> Frame:
@@ -118,7 +131,7 @@ def _first_frame(reopen: Reopen) -> Frame:
     with reopen() as (_, reader):
         for frame in reader.frames():
             return frame
-    raise UnreadableError(NO_PICTURE)
+    raise UnreadableError("no_picture")
 
 
 def _sample(
@@ -138,19 +151,12 @@ def _sample(
     return samples.best()
 
 
-def _cautions(first: Frame, turns: tuple[Turn, Turn]) -> Iterator[str]:
+def _cautions(first: Frame, turns: tuple[Turn, Turn]) -> Iterator[Note]:
     if curve := _HDR_CURVES.get(first.picture.color_trc):
-        yield (
-            f"The video is HDR ({curve}) and was measured as coded, without tone mapping. Geometry holds, "
-            "but colour and sharpness are not comparable with those of other videos."
-        )
+        yield (Note("hdr_measured_as_coded", curve=curve))
     if first.second is not None:
-        (width, height), (other_width, other_height) = (
-            turns[0].size(first.picture),
-            turns[1].size(first.second),
+        left, right = (
+            "{}x{}".format(*size) for size in (turns[0].size(first.picture), turns[1].size(first.second))
         )
-        if (width, height) != (other_width, other_height):
-            yield (
-                f"The views differ in size ({width}x{height} and {other_width}x{other_height}). They were "
-                "taken to show the same field; if one is cropped, its geometry is wrong."
-            )
+        if left != right:
+            yield Note("view_sizes_differ", left=left, right=right)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import av
 
-from stereoqc.video.container import NO_PICTURE, UnreadableError, check_size, input_of
+from stereoqc.notes import Note
+from stereoqc.video.container import UnreadableError, check_size, input_of
 from stereoqc.video.decoding import Frame, decode_alone, frame_step_s
 from stereoqc.video.metadata.photos import second_view
 
@@ -18,21 +19,21 @@ class Still:
     declared_s: float | None = None
 
     def __init__(self, path: Path, stream: av.VideoStream, both_views: bool) -> None:
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.end_s = self.step_s = frame_step_s(stream)
         try:
             packet = next(input_of(stream).demux(stream))  # further packets are previews
         except (av.FFmpegError, StopIteration) as error:
-            raise UnreadableError(NO_PICTURE) from error
+            raise UnreadableError("no_picture") from error
         first = self._decode(stream.codec_context, packet)
         if first is None:
-            raise UnreadableError(NO_PICTURE)
+            raise UnreadableError("no_picture")
         second = None
         if both_views and stream.name == "mjpeg" and (encoded := second_view(path)):
             codec = av.CodecContext.create("png" if encoded.startswith(b"\x89PNG") else "mjpeg", "r")
             assert isinstance(codec, av.VideoCodecContext)
             if (second := self._decode(codec, av.Packet(encoded))) is None:
-                raise UnreadableError("The photo's second view is damaged. Copy or download it again.")
+                raise UnreadableError("second_view_undecodable")
         self._frame = Frame(0, 0.0, first, second)
 
     def frames(self) -> Iterator[Frame]:
@@ -50,7 +51,7 @@ class Still:
         pictures = decode_alone(codec, packet)
         if not pictures and is_jpeg:
             pictures = decode_alone(av.CodecContext.create("mjpeg", "r"), packet)
-            self.warnings = ["The photo is damaged or incomplete, so its values may be wrong."]
+            self.warnings = [Note("photo_damaged")]
         if not pictures:
             return None
         check_size(pictures[0].width, pictures[0].height)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from stereoqc.notes import Note
 from stereoqc.video.container import UnreadableError, open_stream
 from stereoqc.video.decoding import Decoder, Frame, Reader
 
@@ -15,7 +16,7 @@ class TwoFiles:
     def __init__(self, left: Reader, right: Reader, paths: tuple[Path, Path]) -> None:
         self.frame_count = 0
         self.end_s = 0.0
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.is_photo = left.is_photo and right.is_photo
         self.step_s = left.step_s
         self.declared_s = min(filter(None, (left.declared_s, right.declared_s)), default=None)
@@ -64,19 +65,20 @@ class TwoFiles:
         self.end_s = min(end_s, self._right.end_s) if longer else end_s
         self.frame_count = max(frame_count - round((end_s - self.end_s) / self.step_s), 1)
         self.warnings = [
-            *(f"Left file: {warning}" for warning in self._left.warnings),
-            *(f"Right file: {warning}" for warning in self._right.warnings),
+            *(about_one_file("Left", warning) for warning in self._left.warnings),
+            *(about_one_file("Right", warning) for warning in self._right.warnings),
         ]
         if longer:
-            self.warnings.append(
-                f"The two files differ in length: the {longer} one is longer. "
-                f"Only the first {self.end_s:.2f} s, which both have, were measured."
-            )
+            self.warnings.append(Note("lengths_differ", longer=longer, end_s=self.end_s))
         if self.frame_count > 1 and abs(self._left.step_s / self._right.step_s - 1) > 0.01:
             self.warnings.append(
-                f"The two files differ in frame rate ({1 / self._left.step_s:.4g} and "
-                f"{1 / self._right.step_s:.4g} a second), so motion can show as a fault."
+                Note("frame_rates_differ", left=1 / self._left.step_s, right=1 / self._right.step_s)
             )
+
+
+def about_one_file(side: str, note: Note) -> Note:
+    """The note under its own code, in words that say which of the two files it is about."""
+    return Note(note.code, text=Note("about_one_file", side=side, note=note).text, side=side, note=note)
 
 
 @contextmanager
@@ -85,7 +87,8 @@ def about_right_file(path: Path) -> Iterator[None]:
     try:
         yield
     except UnreadableError as error:
-        raise type(error)(f"The right view, {path}: {error}") from error
+        text = Note("about_right_file", path=path, note=error.note).text
+        raise type(error)(error.note.code, text=text) from error
 
 
 def _keyframe_times(path: Path) -> list[float]:

@@ -30,13 +30,10 @@ def extract_views(
     eyes = first, first if second is None else planes_of(second, stereo_format.turns[1])
     native = native_size(stereo_format, size_of(first.y))
     if not min(native) >= MIN_SIDE - 0.5:
-        raise UnreadableError(
-            f"A frame of {frame.width}x{frame.height} is too small to measure: "
-            f"each view needs {MIN_SIDE} pixels a side. Give a larger copy."
-        )
+        raise UnreadableError("frame_too_small", width=frame.width, height=frame.height, limit=MIN_SIDE)
     luma_size, color_size = size_within(*native, detail.luma), size_within(*native, detail.color)
     if min(color_size) < MIN_SIDE // 3:
-        raise UnreadableError(f"A frame of {frame.width}x{frame.height} is too narrow to measure.")
+        raise UnreadableError("frame_too_narrow", width=frame.width, height=frame.height)
     left, right = (
         _view(planes, stereo_format, eye, luma_size, color_size) for eye, planes in enumerate(eyes)
     )
@@ -55,9 +52,6 @@ def _plan(stereo_format: StereoFormat, eye: int, plane: Size, view: Size) -> tup
     u, v = view_coordinates(stereo_format, eye, view)
     valid = coverage(stereo_format, eye, u, v)
     if valid.mean() < MIN_COVERAGE:
-        raise UnreadableError(
-            f"Read as {stereo_format.projection}, the picture shows nothing straight ahead, "
-            "where it is measured. If that projection is wrong, give --projection."
-        )
+        raise UnreadableError("nothing_ahead", projection=stereo_format.projection)
     resampler = plan_resampling(u, v, eye_boxes(stereo_format.layout, stereo_format.area)[eye], plane)
     return resampler, None if valid.all() else valid

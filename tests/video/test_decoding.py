@@ -2,6 +2,7 @@ import av
 import numpy as np
 import pytest
 
+from stereoqc.notes import texts
 from stereoqc.video.container import open_stream
 from stereoqc.video.decoding import Decoder
 from tests.support.media import write_video
@@ -83,7 +84,7 @@ def test_a_truncated_file_is_read_up_to_the_break_with_a_warning(tmp_path, suffi
 
     assert 15 < decoder.frame_count < 35
     assert decoder.frame_count == alone.frame_count
-    assert "breaks off" in decoder.warnings[-1]
+    assert "breaks off" in decoder.warnings[-1].text
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -98,7 +99,7 @@ def test_a_damaged_frame_costs_only_itself(tmp_path, threads):
     decoder, frames = read(path, False, threads)
 
     assert [frame.number for frame in frames] == [n for n in range(len(PICTURES)) if n != 14]
-    assert decoder.warnings == ["Damaged frames were left out: 1."]
+    assert texts(decoder.warnings) == ("Damaged frames were left out: 1.",)
 
 
 def test_sound_that_outlasts_the_picture_is_no_break(tmp_path):

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from stereoqc.errors import NotedError
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.borders import find_content, find_picture
@@ -22,18 +24,10 @@ from stereoqc.video.metadata.declared import Declared
 _SMALLEST_SIDE = 16
 # Of the frame. A floating window, or a view that was shifted, leaves narrower bars in the same places.
 _LEAST_PADDING = 0.04
-_NARROW_BARS = (
-    "Narrow black bars at the frame's outer edges were taken as part of the views. "
-    "If they are padding, crop them off, or parallax and vertical shift will be wrong."
-)
-_SIDEWAYS = (
-    "Depth shifts things up and down between the views, not sideways: they seem to be stored on their side, "
-    "so parallax and geometry are wrong. Turn each view upright."
-)
 _BLANK = np.zeros((64, 128), np.uint8)
 
 
-class NotStereoError(Exception):
+class NotStereoError(NotedError):
     """The input holds one view. The message says why, and leaves naming the input to the caller."""
 
 
@@ -45,9 +39,9 @@ def choose_format(
     snapshots = _comparable(snapshots)
     open_projection = options.projection == Projection.AUTO and options.fov is None
     if open_projection and declared.cubemap:
-        raise _cubemap("its metadata says")
+        raise UnreadableError("cubemap", evidence="its metadata says")
     if options.projection == Projection.MESH and declared.meshes is None:
-        raise UnreadableError("It holds no mesh. Leave out --projection mesh, or name another projection.")
+        raise UnreadableError("no_mesh")
 
     layout = _layout(options, declared, named, snapshots)
     area, bar_warnings = _area(layout.value, options, declared, snapshots)
@@ -55,8 +49,7 @@ def choose_format(
     if open_projection and (declared.projection is None or declared.weak_projection):
         _refuse_cubemap(named, lefts[:3])
     if layout.value == Layout.MONO:
-        finding = "It is 2D: it holds one view. If it does hold two, give --layout."
-        raise NotStereoError(" ".join([finding, *layout.warnings]))
+        raise NotStereoError("not_stereo", doubts="".join(f" {note}" for note in layout.warnings))
 
     brightest = np.max(lefts, axis=0), np.max(rights, axis=0)
     aspect = lefts[0].shape[1] / lefts[0].shape[0] * snapshots[0].pixel_aspect
@@ -75,7 +68,7 @@ def choose_format(
         warnings=declared.warnings + layout.warnings + projection.warnings + bar_warnings,
     )
     if is_sideways(lefts, rights):
-        found = replace(found, warnings=(*found.warnings, _SIDEWAYS))
+        found = replace(found, warnings=(*found.warnings, Note("views_sideways")))
     if found.projection == Projection.FLAT:
         return _as_flat(found, options, named, lefts, brightest, aspect)
     found = replace(found, surround=_surround(brightest))
@@ -108,7 +101,7 @@ def _layout(
         return Decision(Layout.SEPARATE, Source.FLAG)
     has_second = snapshots[0].second is not None
     if options.layout == Layout.MULTIVIEW and not has_second:
-        raise UnreadableError("It holds no second view. Leave out --layout multiview.")
+        raise UnreadableError("no_second_view")
     if options.layout != Layout.AUTO:
         return Decision(options.layout, Source.FLAG)
     if has_second:
@@ -118,12 +111,12 @@ def _layout(
 
 def _area(
     layout: Layout, options: Options, declared: Declared, snapshots: Sequence[Snapshot]
-) -> tuple[Box, tuple[str, ...]]:
+) -> tuple[Box, tuple[Note, ...]]:
     if declared.meshes and options.projection in (Projection.AUTO, Projection.MESH):
         return WHOLE, ()  # a mesh says itself where the picture is
     area = packed_area(layout, snapshots)
     if area != WHOLE and max(area[:2]) < _LEAST_PADDING:
-        return WHOLE, (_NARROW_BARS,)
+        return WHOLE, (Note("narrow_bars"),)
     return area, ()
 
 
@@ -147,16 +140,9 @@ def _hint(declared: Declared, named: Named) -> Decision[Projection] | None:
 
 def _refuse_cubemap(named: Named, pictures: Sequence[Grey]) -> None:
     if 2 * sum(is_cubemap(picture) for picture in pictures) >= len(pictures):
-        raise _cubemap("its picture shows")
+        raise UnreadableError("cubemap", evidence="its picture shows")
     if named.cubemap:
-        raise _cubemap("its name says")
-
-
-def _cubemap(evidence: str) -> UnreadableError:
-    return UnreadableError(
-        f"It is a cubemap, as {evidence}, and cubemaps are not measured. Convert it to equirectangular "
-        "with FFmpeg's v360 filter, or give --projection if it is something else."
-    )
+        raise UnreadableError("cubemap", evidence="its name says")
 
 
 def _circles(brightest: Sequence[Grey]) -> tuple[Circle, Circle] | None:
@@ -192,14 +178,11 @@ def _as_flat(
 def _as_fisheye(
     found: StereoFormat, circles: tuple[Circle, Circle] | None, fov: float | None
 ) -> StereoFormat:
-    warnings = ["The fisheye lenses are not calibrated, so parallax and geometry are uncertain."]
-    if circles is None:
-        warnings.append(
-            "No image circles were found. Assumed that they touch the edges of each eye's picture."
-        )
+    guesses = [] if circles else [Note("circles_assumed")]
     if fov is None:
-        warnings.append("Assumed a field of view of 180 degrees; --fov settles it.")
-    return replace(found, circles=circles, fov=fov, warnings=(*found.warnings, " ".join(warnings)))
+        guesses.append(Note("fov_assumed"))
+    note = Note("fisheye_uncalibrated", guesses="".join(f" {guess}" for guess in guesses))
+    return replace(found, circles=circles, fov=fov, warnings=(*found.warnings, note))
 
 
 def _padded_bounds(projection: Projection, brightest: Grey, aspect: float) -> Bounds | None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Generic, TypeVar
 
+from stereoqc.notes import Note
+
 T = TypeVar("T")
 
 
@@ -20,4 +22,4 @@ class Source(IntEnum):
 class Decision(Generic[T]):
     value: T
     source: Source
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()

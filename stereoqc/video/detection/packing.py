@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout
 from stereoqc.video.detection.borders import crop, find_content
 from stereoqc.video.detection.decision import Decision, Source
@@ -13,7 +14,7 @@ from stereoqc.video.format import WHOLE, Box, Snapshot, eye_boxes
 
 _PACKING = {Layout.SBS: Layout.SBS, Layout.SBS_RL: Layout.SBS, Layout.TB: Layout.TB, Layout.TB_RL: Layout.TB}
 _MOST_FRAMES = 5
-_CLAIMANTS = {Source.METADATA: "The metadata", Source.NAME: "The file's name"}
+LABELS = {Source.METADATA: "metadata", Source.NAME: "file's name"}
 
 
 def is_side_by_side(layout: Layout) -> bool:
@@ -74,13 +75,13 @@ def choose_layout(
     def evidence(packing: Layout, thorough: bool) -> Likeness:
         return _halves(pairs(packing), thorough)
 
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Note, ...] = ()
     for claim, source in ((declared, Source.METADATA), (named, Source.NAME)):
         if claim not in _PACKING or (declared == Layout.MONO and not evidence(_PACKING[claim], True).alike):
             continue
         if not evidence(_PACKING[claim], True).unlike:
             return Decision(claim, source, doubts)
-        doubts += (f"{_CLAIMANTS[source]} says {claim}, but those halves show different things.",)
+        doubts += (Note("layout_label_wrong", label=LABELS[source], layout=claim),)
 
     # The wider search finds more by chance, too.
     for thorough, least_share in ((False, 0.18), (True, 0.3)):
@@ -89,22 +90,17 @@ def choose_layout(
         # A pattern that repeats in a 2D picture seldom does so at just the same height.
         if seen.share >= 0.6 or seen.level >= max(6, least_share * seen.patches):
             if declared == Layout.MONO:
-                doubts += ("The metadata says 2D, but the frame holds two views.",)
+                doubts += (Note("mono_label_wrong"),)
             if doubts or evidence(other, thorough).alike or seen.share < 0.4:
-                doubts += (_assumed(best),)
+                doubts += (Note("layout_assumed", layout=best, doubt=""),)
             return Decision(best, Source.PIXELS, doubts)
     if doubts or declared == Layout.MONO:
         return Decision(Layout.MONO, Source.PIXELS, doubts)
     # Halves that are too plain to compare may still be two views.
     if evidence(Layout.SBS, True).plain and evidence(Layout.TB, True).plain:
-        return Decision(
-            best, Source.PIXELS, ("The picture is too plain to show its layout. " + _assumed(best),)
-        )
+        note = Note("layout_assumed", layout=best, doubt=f"{Note('layout_hidden')} ")
+        return Decision(best, Source.PIXELS, (note,))
     return Decision(Layout.MONO, Source.PIXELS)
-
-
-def _assumed(layout: Layout) -> str:
-    return f"Assumed {layout}, left eye first; --layout settles it."
 
 
 def _halves(pairs: Sequence[tuple[Grey, ...]], thorough: bool) -> Likeness:

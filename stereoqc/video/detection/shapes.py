@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.detection import cues
 from stereoqc.video.detection.borders import crop, find_content, find_picture
 from stereoqc.video.detection.decision import Decision, Source
 from stereoqc.video.detection.likeness import Grey
-from stereoqc.video.detection.packing import is_packed
+from stereoqc.video.detection.packing import LABELS, is_packed
 from stereoqc.video.format import packing_stretch
 
 _SURE = 1.5
@@ -36,12 +37,9 @@ def choose_projection(
         seen = Projection.EQUIRECT360 if wraps is None and _near(aspect, 2) else Projection.EQUIRECT180
     else:
         seen = Projection.FLAT
-    assumed = f"Assumed {seen}; --projection settles it."
     if hint is None:
         sure = circular or abs(odds) >= _SURE
-        return Decision(
-            seen, Source.PIXELS, () if sure else (f"The picture leaves its projection open. {assumed}",)
-        )
+        return Decision(seen, Source.PIXELS, () if sure else _assumed(seen, Note("projection_open")))
 
     ruled_out = {
         Projection.FLAT: circular or odds > _OVERRULES,
@@ -54,12 +52,14 @@ def choose_projection(
     }
     if hint.value == seen or not ruled_out.get(hint.value):
         doubted = hint.value != seen and abs(odds) >= _SURE and hint.value != Projection.FISHEYE
-        doubt = f"The picture looks like {seen}. Assumed {hint.value}, as labelled; --projection settles it."
-        return Decision(hint.value, hint.source, (doubt,) if doubted else ())
-    label = "file's name" if hint.source == Source.NAME else "metadata"
-    return Decision(
-        seen, Source.PIXELS, (f"The {label} suggests {hint.value}, but the picture does not. {assumed}",)
-    )
+        notes = _assumed(hint.value, Note("projection_looks_different", seen=seen), ", as labelled")
+        return Decision(hint.value, hint.source, notes if doubted else ())
+    doubt = Note("projection_label_wrong", label=LABELS[hint.source], projection=hint.value)
+    return Decision(seen, Source.PIXELS, _assumed(seen, doubt))
+
+
+def _assumed(projection: Projection, doubt: Note, basis: str = "") -> tuple[Note]:
+    return (Note("projection_assumed", projection=projection, doubt=doubt, basis=basis),)
 
 
 def choose_squeeze(
@@ -77,7 +77,7 @@ def choose_squeeze(
     seen = Squeeze.HALF if odds > 0 else Squeeze.FULL
     if named is not None and (named == seen or abs(odds) < _OVERRULES):
         return Decision(named, Source.NAME)
-    doubt = f"It is not certain whether the views were squeezed. Assumed {seen}; --squeeze settles it."
+    doubt = Note("squeeze_assumed", squeeze=seen)
     return Decision(seen, Source.PIXELS, (doubt,) if named or abs(odds) < _SURE else ())
 
 

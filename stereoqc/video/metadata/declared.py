@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.metadata.errors import DamageError
 
@@ -27,7 +28,7 @@ class Declared:
     meshes: tuple[Mesh, Mesh] | None = None
     mesh_spans_frame: bool = False
     weak_projection: bool = False
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     squeeze: Squeeze | None = None
     # Not needed for measuring, but for a copy: yaw, pitch and roll in degrees, and the rest as stored.
     pose: tuple[float, float, float] | None = field(default=None, compare=False)
@@ -51,8 +52,8 @@ def guarded(read: Callable[..., Declared], *arguments: object) -> Declared:
     try:
         return read(*arguments)
     except DamageError as error:
-        return Declared(warnings=(f"Some of the file's metadata is damaged and was ignored: {error}.",))
+        return Declared(warnings=(Note("metadata_damaged", why=str(error)),))
 
 
 def unsupported(what: str) -> Declared:
-    return Declared(warnings=(f"The metadata declares {what}, which cannot be read, and was ignored.",))
+    return Declared(warnings=(Note("metadata_unsupported", what=what),))

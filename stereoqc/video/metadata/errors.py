@@ -1,5 +1,6 @@
 """The two ways in which reading metadata ends badly."""
 
+from stereoqc.errors import StereoqcError
 from stereoqc.video.container import UnreadableError
 
 
@@ -11,12 +12,9 @@ class MeshError(MetadataError):
     """The mesh is damaged, which matters only where it would be used."""
 
 
-class DamageError(Exception):
+class DamageError(StereoqcError):
     """Metadata that can be done without is damaged. The message is a clause, for a warning."""
 
 
 def past_limit(what: str) -> MetadataError:
-    return MetadataError(
-        f"The file's metadata has {what}, which is past the limit. Export the file again, or copy it "
-        "without that metadata and give --layout and --projection."
-    )
+    return MetadataError("metadata_past_limit", what=what)

@@ -46,9 +46,7 @@ class Mesh:
         u, v = self.locate(np.array([-step, step, 0, 0]), np.array([0, 0, -step, step]))
         pixels = np.hypot((u[1::2] - u[::2]) * width, (v[1::2] - v[::2]) * height).max()
         if not pixels > 0:
-            raise MetadataError(
-                "The projection mesh shows no picture straight ahead. Give --projection to ignore it."
-            )
+            raise MetadataError("mesh_shows_nothing_ahead")
         return float(pixels / (2 * step))
 
 

@@ -32,10 +32,7 @@ def decode_meshes(payload: bytes) -> tuple[Mesh, Mesh]:
             raise DamageError(f"there are {len(boxes)} meshes instead of one or two")
         meshes = [_decode_mesh(io.BytesIO(data[box.start : box.end])) for box in boxes]
     except DamageError as error:
-        raise MeshError(
-            f"The projection mesh is damaged: {error}. Copy or download the file again, "
-            "or give --layout and --projection to do without it."
-        ) from error
+        raise MeshError("mesh_damaged", why=str(error)) from error
     return meshes[0], meshes[-1]
 
 

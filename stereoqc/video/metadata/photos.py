@@ -40,9 +40,7 @@ def second_view(path: Path) -> bytes | None:
                 return _google_view(file)
             return _mpo_view(file) if guarded(_mpo_claim, file).layout else None
         except DamageError as error:
-            raise MetadataError(
-                f"The photo's second view is damaged: {error}. Use the camera's original file."
-            ) from error
+            raise MetadataError("second_view_damaged", why=str(error)) from error
 
 
 def segment(marker: int, payload: bytes) -> bytes:

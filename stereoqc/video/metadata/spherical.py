@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection
 from stereoqc.video.format import Bounds
 from stereoqc.video.metadata.declared import Declared
@@ -48,8 +49,7 @@ def meshed(payload: bytes, spans_frame: bool) -> Declared:
     if has_right_checksum(payload):
         claim = replace(claim, mesh_payload=payload)
     else:  # a copy gets the mesh written anew
-        warning = "The projection mesh has a wrong checksum, so it may be damaged. It was used all the same."
-        claim = replace(claim, warnings=(warning,))
+        claim = replace(claim, warnings=(Note("mesh_checksum_wrong"),))
     if not spans_frame:
         return claim
     across, down = right.places.mean(axis=0) - left.places.mean(axis=0)
@@ -66,8 +66,4 @@ def posed(yaw: float, pitch: float, roll: float) -> Declared:
     pose = angles if all(abs(angle) <= 360 for angle in angles) else None
     if not any(abs(angle) > NOTABLE_POSE_DEG for angle in angles):
         return Declared(pose=pose)
-    warning = (
-        f"The metadata turns the sphere (yaw {yaw:.0f}, pitch {pitch:.0f}, roll {roll:.0f} degrees). "
-        "The picture was measured as it is stored."
-    )
-    return Declared(warnings=(warning,), pose=pose)
+    return Declared(warnings=(Note("sphere_turned", yaw=yaw, pitch=pitch, roll=roll),), pose=pose)

@@ -8,8 +8,8 @@ from fractions import Fraction
 import av
 
 from stereoqc.cores import usable_cores
+from stereoqc.errors import FixError
 from stereoqc.metrics.views import Size
-from stereoqc.video.writing.errors import CopyError
 
 MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm"}
 _UNSPECIFIED = 2
@@ -74,14 +74,14 @@ def choose_encoder(muxer: str, source_codec: str, pixel_format: str, crf: float 
     if crf is not None:
         able = [encoder for encoder in able if encoder.crf is not None] or able
     if not able:
-        raise CopyError(
+        raise FixError(
             f"No codec for this kind of file keeps the video's pixel format, {pixel_format}. "
             "Name the copy .mkv."
         )
     family = _FAMILIES.get(source_codec)
     encoder = family if family and family in able else able[0]
     if crf is not None and encoder.crf is not None and not 0 <= crf <= encoder.highest_crf:
-        raise CopyError(f"The CRF of {encoder.label} is from 0 to {encoder.highest_crf}, not {crf:g}.")
+        raise FixError(f"The CRF of {encoder.label} is from 0 to {encoder.highest_crf}, not {crf:g}.")
     return encoder
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from stereoqc.errors import FixError
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.metadata.photos import APP1, EXTENDED_XMP, XMP, segment
-from stereoqc.video.writing.errors import CopyError
 from stereoqc.video.writing.photo_tags import panorama_values, xmp
 
 _QUALITY = 97
@@ -80,12 +80,12 @@ def _encode(
     icc: bytes | None = None,
 ) -> bytes:
     if max(image.shape) > (longest := _LONGEST_SIDE.get(suffix, 2**31)):
-        raise CopyError(f"A {suffix} file holds at most {longest} pixels a side. Name the copy .png.")
+        raise FixError(f"A {suffix} file holds at most {longest} pixels a side. Name the copy .png.")
     kinds = {cv2.IMAGE_METADATA_EXIF: exif, cv2.IMAGE_METADATA_XMP: xml, cv2.IMAGE_METADATA_ICCP: icc}
     given = {kind: np.frombuffer(data, np.uint8) for kind, data in kinds.items() if data}
     done, encoded = cv2.imencodeWithMetadata(suffix, image, list(given), list(given.values()), settings)
     if not done:
-        raise CopyError(f"The photo cannot be encoded as {suffix}. Name the copy .tif.")
+        raise FixError(f"The photo cannot be encoded as {suffix}. Name the copy .tif.")
     return encoded.tobytes()
 
 

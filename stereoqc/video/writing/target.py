@@ -1,18 +1,15 @@
 """Where the copy may go, and getting it there whole or not at all."""
 
 import os
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
+from stereoqc.errors import FixError
+from stereoqc.files import draft_of
 from stereoqc.video.container import UnreadableError, is_photo, open_stream
 from stereoqc.video.writing.encoders import MUXERS, choose_encoder
-from stereoqc.video.writing.errors import CopyError
 from stereoqc.video.writing.tracks import check_sound
 from stereoqc.video.writing.unpacking import planar_format
-
-__all__ = ["PHOTO_SUFFIXES", "CopyError", "check_target", "unfinished"]
 
 PHOTO_SUFFIXES = (".jpg", ".jpeg", ".png", ".webp", ".tif", ".tiff")
 
@@ -20,7 +17,7 @@ PHOTO_SUFFIXES = (".jpg", ".jpeg", ".png", ".webp", ".tif", ".tiff")
 def check_target(
     source: Path, target: Path, force: bool, right: Path | None = None, crf: float | None = None
 ) -> None:
-    """Raises CopyError for all that can be known before the work. An unreadable source passes."""
+    """Raises FixError for all that can be known before the work. An unreadable source passes."""
     try:
         _check_place(target, force, [source, right] if right else [source])
     except OSError as error:
@@ -32,7 +29,7 @@ def check_target(
             suffixes = PHOTO_SUFFIXES if kind == "photo" else tuple(MUXERS)
             # A video of one frame can be either.
             if suffix not in suffixes and not (suffix in MUXERS and "mov" in stream.container.format.name):
-                raise CopyError(
+                raise FixError(
                     f"{target} is no name for the copy of a {kind}. "
                     f"End it in {', '.join(suffixes[:-1])} or {suffixes[-1]}."
                 )
@@ -45,25 +42,20 @@ def check_target(
         return  # reading it says why
 
 
-@contextmanager
-def unfinished(target: Path, force: bool, inputs: list[Path]) -> Iterator[Path]:
-    """An empty file beside the target. It becomes the target if the body ends well, and goes otherwise."""
-    part = target.with_name(f".stereoqc-{secrets.token_hex(6)}.part")
-    try:
-        part.touch(exist_ok=False)
-        yield part
-        with part.open("r+b") as file:
-            os.fsync(file.fileno())
+def unfinished(target: Path, force: bool, inputs: list[Path]) -> AbstractContextManager[Path]:
+    """A draft of the target. Its place is checked again at the end, as a file may have come since."""
+
+    def put_in_place(draft: Path, target: Path) -> None:
         _check_place(target, force, inputs)
-        if force or not _link(part, target):
-            part.replace(target)
-    finally:
-        part.unlink(missing_ok=True)
+        if force or not _link(draft, target):
+            draft.replace(target)
+
+    return draft_of(target, put_in_place)
 
 
-def cannot_write(target: Path, error: Exception) -> CopyError:
+def cannot_write(target: Path, error: Exception) -> FixError:
     reason = getattr(error, "strerror", None) or error
-    return CopyError(f"{target} cannot be written: {reason}. Nothing was changed.")
+    return FixError(f"{target} cannot be written: {reason}. Nothing was changed.")
 
 
 def _link(part: Path, target: Path) -> bool:
@@ -79,19 +71,19 @@ def _link(part: Path, target: Path) -> bool:
 
 def _check_place(target: Path, force: bool, inputs: list[Path]) -> None:
     if target.is_dir():
-        raise CopyError(f"{target} is a folder. Give the copy a file name.")
+        raise FixError(f"{target} is a folder. Give the copy a file name.")
     if target.exists():
         if any(os.path.exists(path) and target.samefile(path) for path in inputs):  # noqa: PTH110 (never raises)
-            raise CopyError(f"{target} is the input, which is never replaced. Give the copy another name.")
+            raise FixError(f"{target} is the input, which is never replaced. Give the copy another name.")
         if not target.is_file():
-            raise CopyError(f"{target} is a pipe or a device. Give the copy a file name.")
+            raise FixError(f"{target} is a pipe or a device. Give the copy a file name.")
     if os.path.lexists(target) and not force:
         raise _taken(target)
     if not target.parent.is_dir():
-        raise CopyError(f"There is no folder {target.parent}. Make it first, or put the copy elsewhere.")
+        raise FixError(f"There is no folder {target.parent}. Make it first, or put the copy elsewhere.")
     if not os.access(target.parent, os.W_OK | os.X_OK):
-        raise CopyError(f"The folder {target.parent} cannot be written to. Put the copy elsewhere.")
+        raise FixError(f"The folder {target.parent} cannot be written to. Put the copy elsewhere.")
 
 
-def _taken(target: Path) -> CopyError:
-    return CopyError(f"{target} exists. Give the copy another name, or --force to replace it.")
+def _taken(target: Path) -> FixError:
+    return FixError(f"{target} exists. Give the copy another name, or --force to replace it.")

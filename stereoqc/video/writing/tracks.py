@@ -10,13 +10,13 @@ from pathlib import Path
 import av
 from av.stream import Discard, Disposition, Stream
 
+from stereoqc.errors import FixError
 from stereoqc.video.container import input_of, valid_text
 from stereoqc.video.decoding import RESTART_S
 from stereoqc.video.metadata.boxes import add_boxes, add_elements, codec_delay, keep_room
 from stereoqc.video.metadata.errors import DamageError
 from stereoqc.video.metadata.mp4 import ambisonics_box
 from stereoqc.video.writing.encoders import MUXERS
-from stereoqc.video.writing.errors import CopyError
 
 # A player that ignores a codec delay is out of sync by that much, so a longer lead moves all tracks instead.
 _LONGEST_PRIMING_S = 0.05
@@ -38,7 +38,7 @@ def check_sound(picture: av.VideoStream, target: Path) -> None:
         if stream.codec_context is None or _holds(muxer, stream):
             continue
         if other := next((suffix for suffix in (".mkv", ".mov") if _holds(MUXERS[suffix], stream)), None):
-            raise CopyError(
+            raise FixError(
                 f"{target} cannot hold the sound, which is {_codec(stream)} and is copied untouched. "
                 f"Name the copy {other}."
             )

@@ -6,10 +6,12 @@ from pathlib import Path
 import av
 
 from stereoqc.cores import usable_cores
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Options
 from stereoqc.video.container import open_stream
 from stereoqc.video.detection.names import read_name
 from stereoqc.video.source import open_source
+from stereoqc.video.two_files import about_one_file
 from stereoqc.video.writing.encoders import MUXERS
 from stereoqc.video.writing.eyes import Edit
 from stereoqc.video.writing.packing import packed_format, packing_notes
@@ -29,7 +31,7 @@ def write_copy(
     crf: float | None = None,
     on_progress: Callable[[float, float | None], None] | None = None,
 ) -> list[str]:
-    """Returns notes for the user. Raises CopyError, UnreadableError or NotStereoError, and leaves nothing.
+    """Returns notes for the user. Raises FixError, UnreadableError or NotStereoError, and leaves nothing.
 
     `on_progress` gets the seconds done and the total, where known; what it raises ends the copy.
     """
@@ -48,13 +50,22 @@ def write_copy(
                         on_progress(reader.end_s, reader.end_s)
         except (OSError, av.FFmpegError) as error:
             raise cannot_write(target, error) from error
-    damage = [
-        warning.replace("measured", "copied").replace("its values may", "the copy may")
-        for warning in reader.warnings
-    ]
+    damage = [_about_the_copy(note).text for note in reader.warnings]
     if right:
         notes += _lost_sound(right)
     return [*damage, *notes, *_misleading_name(target, packed_format(stereo_format).layout)]
+
+
+def _about_the_copy(note: Note) -> Note:
+    """A reader's notes speak of measuring."""
+    if "side" in note.values:
+        return about_one_file(note.values["side"], _about_the_copy(note.values["note"]))
+    reworded = {
+        "video_breaks_off": Note("copy_breaks_off", **note.values),
+        "lengths_differ": Note("copy_of_shorter_file", **note.values),
+        "photo_damaged": Note("copy_of_damaged_photo"),
+    }
+    return reworded.get(note.code, note)
 
 
 def _lost_sound(right: Path) -> list[str]:

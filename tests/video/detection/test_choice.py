@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.notes import texts
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.synthetic.footage import render_shots
 from stereoqc.video.container import UnreadableError
@@ -98,7 +99,7 @@ def test_the_strongest_source_is_reported():
 def test_pixels_overrule_a_name_that_cannot_be_right(name):
     found = choose(np.hstack(eyes("equirect180")), name)
     assert (found.layout, found.projection, found.detected_by) == ("sbs", "equirect180", "pixels")
-    assert "settles it" in " ".join(found.warnings)
+    assert "settles it" in " ".join(texts(found.warnings))
 
 
 def test_2d_is_excluded_against_metadata_and_name_but_not_against_a_flag():
@@ -113,7 +114,7 @@ def test_a_blank_picture_follows_its_labels_or_says_what_was_assumed():
     black = np.zeros((180, 320), np.uint8)
     assert choose(black, declared=Declared(Layout.TB)).layout == "tb"
     assert choose(black, "a_TB_flat.mp4").detected_by == "name"
-    assert "--layout" in " ".join(choose(black).warnings)
+    assert "--layout" in " ".join(texts(choose(black).warnings))
 
 
 def test_bars_are_cut_but_a_dark_sky_is_not():
@@ -133,8 +134,8 @@ def test_each_fisheye_circle_is_found(radii):
     found = choose(np.hstack([in_circle(v, *c) for v, c in zip(eyes("equirect180"), planted, strict=True)]))
     assert found.projection == "fisheye"
     assert np.array(found.circles) * 400 == pytest.approx(np.array(planted), abs=0.3)
-    assert "not calibrated" in found.warnings[-1]
-    assert "--fov" in found.warnings[-1]
+    assert "not calibrated" in found.warnings[-1].text
+    assert "--fov" in found.warnings[-1].text
 
 
 def test_the_black_surround_is_masked():
@@ -191,7 +192,7 @@ def test_bars_around_both_views_are_cut_off():
     assert (found.layout, found.projection) == ("tb", "flat")
     bar = 40 / (80 + 2 * len(eyes("flat")[0]))
     assert found.area == pytest.approx((0, bar, 1, 1 - bar))
-    assert "bars" not in " ".join(found.warnings)
+    assert "bars" not in " ".join(texts(found.warnings))
 
 
 def test_a_floating_window_is_not_cut_off():
@@ -199,7 +200,7 @@ def test_a_floating_window_is_not_cut_off():
     frame[:, :8] = frame[:, -8:] = 0
     found = choose(frame)
     assert found.area == WHOLE
-    assert "Narrow black bars" in " ".join(found.warnings)
+    assert "Narrow black bars" in " ".join(texts(found.warnings))
 
 
 @pytest.mark.parametrize("turns", [0, 1])
@@ -208,4 +209,4 @@ def test_views_on_their_side_get_a_warning(turns):
     rows, columns = np.mgrid[:256, :256].astype(np.float32)
     right = cv2.remap(left, columns + 3 * np.sin(rows / 15), rows, cv2.INTER_LINEAR)
     found = choose(np.hstack([np.rot90(view, turns) for view in (left, right)]), layout=Layout.SBS)
-    assert ("on their side" in " ".join(found.warnings)) == bool(turns)
+    assert ("on their side" in " ".join(texts(found.warnings))) == bool(turns)

@@ -75,7 +75,7 @@ def test_bad_xml_warns_and_spares_the_other_claims(mp4, xml):
 
 
 def test_a_pose_is_mentioned(mp4):
-    assert "pitch -20" in declared(inject_mp4(mp4, sv3d(HALF, (0, -20, 0)))).warnings[0]
+    assert "pitch -20" in declared(inject_mp4(mp4, sv3d(HALF, (0, -20, 0)))).warnings[0].text
 
 
 @pytest.mark.parametrize("name", ["mshp", "ytmp"])

@@ -60,7 +60,7 @@ def test_a_mesh_with_a_wrong_checksum_is_used_with_a_warning_and_not_copied_as_s
     sound = mesh_payload([SQUARE_BOX], deflate)
     claim = meshed(sound[:4] + bytes(4) + sound[8:], spans_frame=False)
     assert np.array(claim.meshes[0].locate(X, Y)) == pytest.approx(np.array([X + 1, Y + 1]) / 2, abs=1e-6)
-    assert ("wrong checksum" in claim.warnings[0], claim.mesh_payload) == (True, None)
+    assert ("wrong checksum" in claim.warnings[0].text, claim.mesh_payload) == (True, None)
     assert (meshed(sound, False).warnings, meshed(sound, False).mesh_payload) == ((), sound)
 
 

@@ -8,9 +8,10 @@ import cv2
 import numpy as np
 import pytest
 
+from stereoqc.errors import FixError
 from stereoqc.options import Options
 from stereoqc.video.container import UnreadableError
-from stereoqc.video.writing.target import CopyError, check_target
+from stereoqc.video.writing.target import check_target
 from stereoqc.video.writing.writing import write_copy
 from tests.video.writing.clips import VR180, copy, frames, unchanged, views, write
 
@@ -29,7 +30,7 @@ def test_an_input_is_never_replaced(source):
     source.with_name("hard.mp4").hardlink_to(source)
     right = write(source.with_name("right.mp4"))
     for name in "a.mp4", "soft.mp4", "hard.mp4", "right.mp4":
-        with pytest.raises(CopyError, match="is the input"):
+        with pytest.raises(FixError, match="is the input"):
             copy(source, name, Options(), right=right, force=True)
 
 
@@ -37,13 +38,13 @@ def test_another_file_is_replaced_only_with_force(source):
     source.with_name("b.mp4").write_text("mine")
     source.with_name("dangling.mp4").symlink_to("nowhere")
     for name in "b.mp4", "dangling.mp4":
-        with pytest.raises(CopyError, match="--force"):
+        with pytest.raises(FixError, match="--force"):
             copy(source, name)
     assert len(frames(copy(source, "b.mp4", force=True)[0])) == 6
 
 
 def test_a_file_that_appears_meanwhile_stays(source):
-    with pytest.raises(CopyError, match="--force"):
+    with pytest.raises(FixError, match="--force"):
         copy(source, "b.mp4", on_progress=lambda *_: source.with_name("b.mp4").write_text("mine"))
     assert source.with_name("b.mp4").read_text() == "mine"
     assert names(source) == ["a.mp4", "b.mp4"]
@@ -60,13 +61,13 @@ def test_a_file_that_appears_meanwhile_stays(source):
     ],
 )
 def test_bad_targets(source, name, said):
-    with pytest.raises(CopyError, match=said):
+    with pytest.raises(FixError, match=said):
         check_target(source, source.parent / name, True)
 
 
 def test_a_photo_does_not_become_a_video(tmp_path):
     cv2.imwrite(tmp_path / "a.png", np.hstack(views()))
-    with pytest.raises(CopyError, match="copy of a photo"):
+    with pytest.raises(FixError, match="copy of a photo"):
         copy(tmp_path / "a.png", "b.mp4")
 
 
@@ -99,7 +100,7 @@ def test_nothing_is_lost_when_space_runs_out(source, name):
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
     try:
-        with pytest.raises(CopyError, match="cannot be written: File too large"):
+        with pytest.raises(FixError, match="cannot be written: File too large"):
             copy(source, name, force=True)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -6,8 +6,9 @@ import av
 import numpy as np
 import pytest
 
+from stereoqc.errors import FixError
 from stereoqc.options import Options
-from stereoqc.video.writing.target import CopyError, check_target
+from stereoqc.video.writing.target import check_target
 from tests.support.inject import inject_mp4
 from tests.video.writing.clips import (
     attached,
@@ -71,7 +72,7 @@ def test_sound_of_a_transport_stream_is_reframed(tmp_path):
 
 
 def test_sound_that_does_not_fit_is_refused_at_once(tmp_path):
-    with pytest.raises(CopyError, match=r"aac.*Name the copy \.mkv"):
+    with pytest.raises(FixError, match=r"aac.*Name the copy \.mkv"):
         check_target(write(tmp_path / "a.mp4", sounds=["aac"]), tmp_path / "b.webm", False)
 
 
@@ -193,9 +194,9 @@ def test_rgb_video_keeps_its_colours(tmp_path):
 
 def test_what_no_codec_can_keep_is_refused(tmp_path):
     source = write(tmp_path / "a.mp4", pixel_format="yuv422p10le")
-    with pytest.raises(CopyError, match=r"yuv422p10le.*\.mkv"):
+    with pytest.raises(FixError, match=r"yuv422p10le.*\.mkv"):
         check_target(source, tmp_path / "b.webm", False)
-    with pytest.raises(CopyError, match="0 to 51"):
+    with pytest.raises(FixError, match="0 to 51"):
         copy(source, "b.mp4", crf=60)
 
 
