@@ -7,15 +7,12 @@ from functools import partial
 from statistics import fmean
 from typing import Any
 
-from stereoqc.analysis.steps import OnStage
-from stereoqc.comparison.analysis import analyze_distorted
-from stereoqc.comparison.luma import Coding, bits_of, coding_of
-from stereoqc.comparison.measuring import Totals, measure
-from stereoqc.comparison.pairing import Pairing, moments
+from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
+from stereoqc.comparison.measuring import Totals, measure, why_no_vmaf
+from stereoqc.comparison.pairing import FramePairing, moments
 from stereoqc.comparison.request import Clip, Request
 from stereoqc.comparison.scoring import Memory, Scorer
-from stereoqc.comparison.sides import Side, open_distorted, open_reference
-from stereoqc.comparison.vmaf import why_no_vmaf
+from stereoqc.comparison.sides import Coding, Side, bits_of, coding_of, open_distorted, open_reference
 from stereoqc.cores import usable_cores
 from stereoqc.errors import CompareError
 from stereoqc.metrics.record import Values
@@ -23,7 +20,9 @@ from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR, Quality
 from stereoqc.metrics.reference.psnr import MAX_PSNR
 from stereoqc.metrics.reference.ssim import SCALE_WEIGHTS, WINDOW, scales_within
 from stereoqc.metrics.views import Size
-from stereoqc.options import EQUIRECTANGULAR, Layout, Sampling
+from stereoqc.options import EQUIRECTANGULAR, Layout, Options, Projection, Sampling, Squeeze
+from stereoqc.result import Status
+from stereoqc.video.format import StereoFormat, is_packed
 
 DECIMALS = 6  # float32 gives no more
 
@@ -62,7 +61,7 @@ def compare_clips(
     threads, sampling = threads or usable_cores(), request.options.sample
     pristine, stereo_format = open_reference(reference, request)
     damaged, guesses = open_distorted(distorted, request, pristine)
-    pairing = Pairing(pristine, damaged, request.frames, threads)
+    pairing = FramePairing(pristine, damaged, request.frames, threads)
     size = pristine.view_sizes(pristine.first)[0]
     if min(size) < WINDOW:
         raise CompareError(f"{reference.path}: Its views of {size[0]}x{size[1]} are too small to compare.")
@@ -168,3 +167,45 @@ def _values(quality: Quality, totals: Totals, measured: bool) -> Values:
     if len(means) == len(EYES):
         values = {eye: round(mean, DECIMALS) for eye, mean in zip(EYES, means, strict=True)}
     return values | {"mean": round(fmean(means), DECIMALS) if means else None}
+
+
+def analyze_distorted(
+    reference: Side,
+    distorted: Side,
+    stereo_format: StereoFormat,
+    asked: Options,
+    threads: int,
+    on_progress: OnProgress,
+) -> tuple[Values | None, list[str]]:
+    """The values that `analyze` gives for the whole clip, or a warning that says why there are none."""
+    if distorted.layout == Layout.MONO:
+        return None, ["A 2D clip has no no-reference metrics."]
+    options = Options(
+        Layout.AUTO if distorted.clip.right else distorted.layout,
+        stereo_format.projection,
+        stereo_format.squeeze if is_packed(distorted.layout) else Squeeze.AUTO,
+        # Under `all`, `analyze` looks at smaller pictures, on which coding faults hardly show.
+        Sampling.SHOTS if asked.sample == Sampling.ALL else asked.sample,
+        asked.method,
+        stereo_format.fov,
+    )
+    known = None
+    if (distorted.layout, distorted.frame_size) == (reference.layout, reference.frame_size):
+        known = replace(stereo_format, turns=distorted.turns)
+    result = analyze_file(
+        distorted.clip.path,
+        options,
+        right=distorted.clip.right,
+        threads=threads,
+        on_progress=on_progress,
+        known=known,
+    )
+    if result.status != Status.DONE:
+        needs_mesh = not known and options.projection == Projection.MESH
+        why = (
+            "It is packed unlike the reference, so it needs a mesh of its own."
+            if needs_mesh
+            else result.message
+        )
+        return None, [f"The no-reference metrics were left out: {distorted.clip.path}: {why}"]
+    return result.metrics, []

@@ -11,7 +11,7 @@ from stereoqc.comparison.sides import Side, about
 from stereoqc.errors import CompareError
 from stereoqc.options import Layout, Sampling
 from stereoqc.video.decoding import Decoder, Frame
-from stereoqc.video.detection.packing import is_packed
+from stereoqc.video.format import is_packed
 from stereoqc.video.shots.thumbnails import Thumbnailer
 from stereoqc.video.shots.timeline import Cue, Timeline
 from stereoqc.video.source import open_reader
@@ -29,7 +29,7 @@ class Moment(Frame):
     after: Pair
 
 
-class Pairing:
+class FramePairing:
     """Serves one pass. Then `count` and `warnings` tell what was there."""
 
     def __init__(self, reference: Side, distorted: Side, limit: int | None, threads: int) -> None:

@@ -15,6 +15,7 @@ from stereoqc.video.format import Box, StereoFormat, eye_boxes
 from stereoqc.video.lenses import bounds_of
 from stereoqc.video.projections import coverage, native_size, view_coordinates
 from stereoqc.video.resampling import Resampler, plan_resampling
+from stereoqc.video.views import MIN_COVERAGE
 
 Scores = dict[Quality, float]
 # The costly scores of views that were seen before, by a digest of their samples.
@@ -70,7 +71,7 @@ class Scorer:
         if min(self.seen_size) < WINDOW:
             return "The cyclopean MS-SSIM was left out: what lies straight ahead is too small."
         if any(
-            coverage(self._format, eye, *view_coordinates(self._format, eye, (64, 64))).mean() < 0.01
+            coverage(self._format, eye, *view_coordinates(self._format, eye, (64, 64))).mean() < MIN_COVERAGE
             for eye in (0, 1)
         ):
             return (

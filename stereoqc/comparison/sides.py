@@ -1,14 +1,15 @@
-"""How the reference and the distorted clip each hold their views."""
+"""How the reference and the distorted clip each hold their views, and the views' luma as it is coded."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import av
+import cv2
 import numpy as np
+from av.video.reformatter import ColorRange
 
-from stereoqc.comparison.luma import Coding, luma_of
 from stereoqc.comparison.request import Clip, Request
 from stereoqc.errors import CompareError
 from stereoqc.metrics.views import Size
@@ -17,14 +18,80 @@ from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.decoding import Frame
 from stereoqc.video.detection.choice import NotStereoError
-from stereoqc.video.detection.packing import is_packed
-from stereoqc.video.format import StereoFormat, eye_boxes
-from stereoqc.video.metadata.errors import MeshError
-from stereoqc.video.metadata.reading import read_declared
+from stereoqc.video.format import APART, StereoFormat, eye_boxes, is_packed
+from stereoqc.video.metadata.claims import declared_by
 from stereoqc.video.orientation import Turn, turn_of
+from stereoqc.video.planes import BT601, is_rgb, plain_name, planes_of, samples_of
 from stereoqc.video.source import open_reader, open_source
+from stereoqc.video.writing.unpacking import planar_format
 
 _MONO = StereoFormat(Layout.MONO, Projection.FLAT, Squeeze.FULL, None)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """What the samples of a luma plane mean. The defaults are JPEG's."""
+
+    bits: int = 8
+    full_range: bool = True
+    red_and_blue: tuple[float, float] = BT601
+
+    @property
+    def peak(self) -> int:
+        return 2**self.bits - 1
+
+
+def bits_of(picture: av.VideoFrame) -> int:
+    """8, 10, 12 or 16."""
+    return int(planar_format(picture.format).partition("p")[2].removesuffix("le") or 8)
+
+
+def coding_of(picture: av.VideoFrame) -> Coding | None:
+    """None for RGB, which has no luma of its own."""
+    if is_rgb(picture.format):
+        return None
+    if _is_grey(picture):
+        return Coding(bits_of(picture), picture.color_range != ColorRange.MPEG)
+    planes = planes_of(_planar(picture), Turn())
+    return Coding(planes.bits, planes.full_range, planes.red_and_blue)
+
+
+def luma_of(picture: av.VideoFrame, turn: Turn, coding: Coding) -> np.ndarray:
+    """Upright, with the bits of `coding`, by whose matrix and range RGB is converted. Never write into it."""
+    if is_rgb(picture.format):
+        return turn(_from_rgb(picture, coding))
+    bits = bits_of(picture)
+    luma = turn(samples_of(_planar(picture).planes[0], bits))
+    if bits == coding.bits:
+        return luma
+    gain = coding.peak / (2**bits - 1) if coding.full_range else 2.0 ** (coding.bits - bits)
+    return _rounded(luma * np.float32(gain), coding)
+
+
+def _is_grey(picture: av.VideoFrame) -> bool:
+    return len(picture.format.components) < 3
+
+
+def _planar(picture: av.VideoFrame) -> av.VideoFrame:
+    """The same samples, with the luma alone in the first plane."""
+    bits, name = bits_of(picture), planar_format(picture.format)
+    if _is_grey(picture):
+        name = "gray" if bits == 8 else f"gray{bits}le"
+    return picture if plain_name(picture) == name else picture.reformat(format=name)
+
+
+def _from_rgb(picture: av.VideoFrame, coding: Coding) -> np.ndarray:
+    name, white = ("rgb24", 255) if bits_of(picture) == 8 else ("rgb48le", 65535)
+    rgb = picture.to_ndarray(format=name)
+    step = 2 ** (coding.bits - 8)
+    black, span = (0, coding.peak) if coding.full_range else (16 * step, 219 * step)
+    red, blue = coding.red_and_blue
+    shares = np.array([red, 1 - red - blue, blue]) * span / white
+    return _rounded(cv2.transform(rgb.astype(np.float32), np.append(shares, black)[None]), coding)
+
+
+def _rounded(levels: np.ndarray, coding: Coding) -> np.ndarray:
+    return np.rint(levels).clip(0, coding.peak).astype(np.uint8 if coding.bits == 8 else np.uint16)
 
 
 @dataclass(frozen=True)
@@ -60,7 +127,7 @@ class Side:
         ]
 
     def _pictures(self, frame: Frame) -> list[tuple[av.VideoFrame, Turn]]:
-        if self.layout not in (Layout.MULTIVIEW, Layout.SEPARATE):
+        if self.layout not in APART:
             return [(frame.picture, self.turns[0])]
         if frame.second is None:
             raise CompareError(f"{self.clip.path}: Frame {frame.number} has no second view.")
@@ -139,9 +206,7 @@ def _first_frame(path: Path) -> tuple[Frame, Layout | None]:
     with about(path), open_reader(path) as (stream, reader):
         if (first := next(reader.frames(), None)) is None:
             raise UnreadableError("no_picture")
-        with suppress(MeshError):
-            return first, read_declared(path, stream, first.picture).layout
-        return first, None
+        return first, declared_by(path, stream, first.picture).layout
 
 
 def _view_size(layout: Layout, frame: Size) -> Size:

@@ -14,11 +14,11 @@ import numpy as np
 
 from stereoqc.metrics.kernel import inlined, kernel
 from stereoqc.metrics.views import Floats, Mask, size_of
-from stereoqc.repair.color_points import BLACK, brightness_of
 from stereoqc.video.planes import Planes
 
 KNOTS = 17  # of a curve
 NODES = 17  # along each side of the field
+BLACK = 10 / 255
 CLIPPING = 0.92, 0.97  # coding and resampling spread a clipped level down to between these
 
 
@@ -52,6 +52,10 @@ class Recolor:
         parts = self._map.curves, self._map.mixing, self._map.field
         _recolor(y, u, v, to_rgb, to_yuv, *parts, self._black, np.float32(faded), 2**planes.bits - 1)
         return replace(planes, y=y, u=u, v=v)
+
+
+def brightness_of(planes: Planes) -> float:
+    return float(planes.to_levels(planes.y[::16, ::16].astype(np.float32)).mean()) / 255
 
 
 @inlined

@@ -1,29 +1,38 @@
 """Measure a file, plan its repairs, and write the corrected copy."""
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, groupby
 from pathlib import Path
+
+import numpy as np
 
 from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
 from stereoqc.analysis.summary import MISLEADING_LAG
 from stereoqc.cores import usable_cores
 from stereoqc.errors import FixError
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
+from stereoqc.metrics.views import size_of
 from stereoqc.notes import Note
 from stereoqc.options import Method, Options, Projection, Sampling
-from stereoqc.repair.editing import corrected, has_own_lenses
-from stereoqc.repair.plan import Plan, ShotPlan
+from stereoqc.repair.color_map import Recolor
+from stereoqc.repair.plan import Correction, Plan, ShotPlan
 from stereoqc.repair.planning import Rules, plan_shot
 from stereoqc.repair.repairs import ALL_REPAIRS, Repair
 from stereoqc.repair.survey import surveys
+from stereoqc.repair.warping import Move, Warp, movable_lens
 from stereoqc.result import Result, Status
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
-from stereoqc.video.picking import frames_including
-from stereoqc.video.source import open_source, opener
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.planes import Planes
+from stereoqc.video.source import frames_including, open_source, opener
+from stereoqc.video.writing.copies import write_copy
 from stereoqc.video.writing.target import check_target
-from stereoqc.video.writing.writing import write_copy
+from stereoqc.video.writing.unpacking import Eyes
 
 
 def fix_file(
@@ -107,3 +116,63 @@ def _plan_shots(
 
     plans = dict(surveyed()) if any(rules.needs_survey(shot.metrics) for shot in result.shots) else {}
     return tuple(plans.get(index) or plan_shot(shot, rules) for index, shot in enumerate(result.shots))
+
+
+def corrected(
+    plans: Sequence[ShotPlan], stereo_format: StereoFormat, frames: Iterator[Eyes]
+) -> Iterator[Eyes]:
+    """Carries out the plans on the frames as they stream by. Only one shot's maps are held at a time."""
+    starts = [plan.shot.start_frame for plan in plans]
+    for index, shot in groupby(frames, lambda eyes: bisect_right(starts, eyes.number) - 1):
+        correction = plans[index].correction
+        in_step = _without_lag(shot, correction.lag)
+        first = next(in_step)
+        yield from map(_corrector(correction, stereo_format, first.left), chain([first], in_step))
+
+
+def has_own_lenses(stereo_format: StereoFormat) -> bool:
+    if stereo_format.meshes:
+        left, right = stereo_format.meshes
+        return not (np.array_equal(left.points, right.points) and np.array_equal(left.places, right.places))
+    return bool(stereo_format.circles and stereo_format.circles[0] != stereo_format.circles[1])
+
+
+def _without_lag(shot: Iterator[Eyes], lag: int) -> Iterator[Eyes]:
+    """Where the second view would come from beyond a cut, its nearest frame is held."""
+    held: deque[Eyes] = deque()
+    for eyes in shot:
+        held.append(eyes)
+        if lag < 0:
+            yield replace(eyes, right=(held.popleft() if len(held) > -lag else held[0]).right)
+        elif len(held) > lag:
+            yield replace(held.popleft(), right=eyes.right)
+    if lag > 0:
+        yield from (replace(eyes, right=held[-1].right) for eyes in held)
+
+
+def _corrector(correction: Correction, stereo_format: StereoFormat, like: Planes) -> Callable[[Eyes], Eyes]:
+    color = correction.color
+    recolor = color and Recolor(color, like)
+    warps = [move and Warp(move, like) for move in _moves(correction, stereo_format, like)]
+
+    def correct(eyes: Eyes) -> Eyes:
+        views = [eyes.left, eyes.right]
+        if color and recolor:
+            views[color.eye] = recolor(views[color.eye], eyes.left)
+        views = [warp(views[eye], views[1 - eye]) if warp else views[eye] for eye, warp in enumerate(warps)]
+        return replace(eyes, left=views[correction.swap], right=views[not correction.swap])
+
+    return correct
+
+
+def _moves(correction: Correction, stereo_format: StereoFormat, like: Planes) -> list[Move | None]:
+    lenses = [movable_lens(stereo_format, eye, size_of(like.y)) for eye in (0, 1)]
+    sources = lenses[::-1] if correction.lenses_swapped else lenses
+    targets = lenses[::-1] if correction.swap else lenses
+    moves: list[Move | None] = [None, None]
+    if correction.lenses_swapped != correction.swap and has_own_lenses(stereo_format):
+        moves = [Move(sources[eye], targets[eye], sources[1 - eye], np.eye(3)) for eye in (0, 1)]
+    if correction.found and correction.kept:
+        matrix = correction.found.matrix() @ np.linalg.inv(correction.kept.matrix())
+        moves[1] = Move(sources[1], targets[1], sources[0], matrix, correction.parallax, correction.keystone)
+    return moves

@@ -1,20 +1,22 @@
-"""From a shot's measurements to its plan. Only what is beyond its warn limit is repaired."""
+"""From a shot's measurements to its plan. Only what is beyond its warn limit is repaired.
+
+In a plan's words, left and right are the eyes of the copy.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from stereoqc.metrics.grades import Limits
+from stereoqc.metrics.grades import Limits, to_stated
 from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.metrics.parallax import parallax_values
 from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import DEPTH_CONFLICT
-from stereoqc.repair import wording
 from stereoqc.repair.color_fit import fit_colors
 from stereoqc.repair.color_map import ColorMap
-from stereoqc.repair.plan import Correction, Leftover, ShotPlan
+from stereoqc.repair.plan import Correction, Leftover, ShotPlan, Step
 from stereoqc.repair.repairs import GEOMETRY, METRIC_OF, Repair
-from stereoqc.repair.survey import Survey
+from stereoqc.repair.survey import ShotSurvey
 from stereoqc.result import Shot
 
 SURE_SWAP = 0.8  # flipping a good shot is worse than leaving a doubtful one
@@ -22,6 +24,19 @@ PLAIN_SWAP = 0.98  # the cue of infinity alone cannot bring a good shot this far
 # Near half a frame a whole one gains nothing, and the next run might take it back.
 LEAST_LAG = 0.6
 LAG_DOUBT = 0.2  # a lag of whole frames may be misread by this much
+
+_BEYOND_REPAIR = {
+    "channel_mismatch": "The views may be swapped (probability {size:.2f}), which is too unsure to act on. "
+    "Look at the shot.",
+    "temporal_shift": "A lag of {size:.2f} frames remains: only whole frames can be removed.",
+    "sharpness_mismatch": "One view is softer than the other, and blur cannot be undone.",
+    "color_mismatch": "The colours differ, but too few points could be matched to correct them.",
+    "negative_parallax": "Objects are too close. Moving them back would move the background too.",
+    "positive_parallax": "The background is too far behind the screen. Set the depth in the editor.",
+    "depth_budget": "There is too much depth, which no shift of the views can lessen.",
+    DEPTH_CONFLICT: "A title or graphic lies behind what it covers. Move it in the editor.",
+}
+_STILL_DIVERGES = "The background lies beyond infinity, but the angle could not be found."
 
 
 @dataclass(frozen=True)
@@ -72,7 +87,7 @@ class Rules:
         return unsure or bool(self.whole_lag(values)) or self.diverges(values)
 
 
-def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPlan:
+def plan_shot(shot: Shot, rules: Rules, survey: ShotSurvey | None = None) -> ShotPlan:
     """`survey` is needed where `rules.needs_survey` says so. Without it, colour and parallax stay."""
     values, lag, lenses_swapped = shot.metrics, rules.whole_lag(shot.metrics), False
     if survey and lag:  # sideways motion had passed for depth
@@ -86,17 +101,17 @@ def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPla
             values, survey, lenses_swapped = better, other, True
     swap = rules.swaps(values)
 
-    steps = [wording.swap_step()] if swap else []
+    steps = [swap_step()] if swap else []
     if lag:
-        steps.append(wording.lag_step(lag, swap))
+        steps.append(lag_step(lag, swap))
     moved = [repair for repair in GEOMETRY if rules.calls_for(values, repair)]
-    steps += [wording.geometry_step(r, values[METRIC_OF[r]] or 0, rules.spherical, swap) for r in moved]
+    steps += [geometry_step(r, values[METRIC_OF[r]] or 0, rules.spherical, swap) for r in moved]
     turn = max(survey.divergence(swap) or 0, 0) if survey and rules.diverges(values) else 0
     if turn:
-        steps.append(wording.parallax_step(math.degrees(turn)))
+        steps.append(parallax_step(math.degrees(turn)))
     color: ColorMap | None = None
     if survey and rules.calls_for(values, Repair.COLOR) and (color := fit_colors(survey.colors())):
-        steps.append(wording.color_step(values["color_mismatch"] or 0, color, swap))
+        steps.append(color_step(values["color_mismatch"] or 0, color, swap))
 
     correction = Correction(lag, color, swap=swap, lenses_swapped=lenses_swapped)
     if moved or turn:
@@ -116,7 +131,7 @@ def plan_shot(shot: Shot, rules: Rules, survey: Survey | None = None) -> ShotPla
     return ShotPlan(shot, tuple(steps), tuple(_leftovers(shot, after, rules)), correction)
 
 
-def _if_lenses_swapped(values: Values, other: Survey, rules: Rules) -> Values | None:
+def _if_lenses_swapped(values: Values, other: ShotSurvey, rules: Rules) -> Values | None:
     """The values with each picture read through the other eye's lens, if that fits better and is a swap."""
     again = values | _known(other.values())
     if rules.swaps(values):
@@ -140,11 +155,11 @@ def _leftovers(shot: Shot, after: Values, rules: Rules) -> Iterator[Leftover]:
             Repair.PARALLAX: rules.spherical,
         }
         if repair and repair not in rules.only and possible.get(repair, True):
-            yield wording.left_out(repair)
+            yield left_out(repair)
         else:
-            yield wording.beyond_repair(name, after[name] or 0, rules.spherical)
+            yield beyond_repair(name, after[name] or 0, rules.spherical)
     if shot.is_faulty(DEPTH_CONFLICT):
-        yield wording.beyond_repair(DEPTH_CONFLICT, 0, rules.spherical)
+        yield beyond_repair(DEPTH_CONFLICT, 0, rules.spherical)
 
 
 def _parallax_after(values: Values, swap: bool, turn: float = 0) -> Values:
@@ -167,3 +182,51 @@ def _misalignment(values: Values) -> float:
 
 def _known(values: Values) -> Values:
     return {name: value for name, value in values.items() if value is not None}
+
+
+def swap_step() -> Step:
+    return Step(Repair.SWAP, None, "Swap the views back.")
+
+
+def lag_step(lag: int, swap: bool) -> Step:
+    frames = "1 frame" if abs(lag) == 1 else f"{abs(lag)} frames"
+    return Step(
+        Repair.LAG, lag, f"Show the {_side(1, swap)} view {frames} {'earlier' if lag > 0 else 'later'}."
+    )
+
+
+def geometry_step(repair: Repair, value: float, spherical: bool, swap: bool) -> Step:
+    view, size = f"the {_side(1, swap)} view", abs(value)
+    if repair == Repair.ROTATION:
+        text = f"Turn {view} {size:.2f} degrees {'anticlockwise' if value > 0 else 'clockwise'}."
+    elif repair == Repair.SCALE:
+        text = f"Make {view} {abs(100 * value / (100 + value)):.2f} % {'smaller' if value > 0 else 'larger'}."
+    else:
+        angle = to_stated("vertical_shift", size, spherical=True, aspect=1)
+        distance = f"{angle:.2f} degrees" if spherical else f"{size / 10:.2f} % of its width"
+        text = f"Move {view} {'up' if value > 0 else 'down'} by {distance}."
+    return Step(repair, value, text)
+
+
+def parallax_step(degrees: float) -> Step:
+    return Step(Repair.PARALLAX, degrees, f"Bring the background {degrees:.2f} degrees back to infinity.")
+
+
+def color_step(levels: float, color: ColorMap, swap: bool) -> Step:
+    views = f"the {_side(color.eye, swap)} view's colour to the {_side(1 - color.eye, swap)}"
+    how = "locally" if color.is_local else "evenly"
+    return Step(Repair.COLOR, levels, f"Match {views}, {how} (they are {levels:.1f} levels apart).")
+
+
+def left_out(repair: Repair) -> Leftover:
+    return Leftover(METRIC_OF[repair], f"The repair `{repair}` is needed, but --only left it out.")
+
+
+def beyond_repair(name: str, value: float, spherical: bool) -> Leftover:
+    if spherical and name == "positive_parallax":
+        return Leftover(name, _STILL_DIVERGES)
+    return Leftover(name, _BEYOND_REPAIR[name].format(size=abs(value)))
+
+
+def _side(eye: int, swap: bool) -> str:
+    return ("left", "right")[eye ^ swap]

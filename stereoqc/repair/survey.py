@@ -16,7 +16,7 @@ from stereoqc.metrics.pooling import pool_shot
 from stereoqc.metrics.record import Values
 from stereoqc.metrics.views import FULL, StereoPair
 from stereoqc.options import EQUIRECTANGULAR, Layout
-from stereoqc.repair.color_points import Points, match_colors
+from stereoqc.repair.color_fit import Points, match_colors
 from stereoqc.result import Shot
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat, Surround
@@ -28,17 +28,17 @@ FRAMES_EACH = 40  # a shot gets two, and one more for every so many of its own
 
 
 @dataclass(frozen=True)
-class Survey:
+class ShotSurvey:
     """Each of `moments` is the frame of the first view, and the frame in which the second shows the same."""
 
     stereo_format: StereoFormat
     moments: Sequence[tuple[Frame, Frame]]
 
-    def with_lenses_swapped(self) -> "Survey":
+    def with_lenses_swapped(self) -> "ShotSurvey":
         old = self.stereo_format
         surround = old.surround and Surround(old.surround.right, old.surround.left)
         circles, meshes = old.circles and old.circles[::-1], old.meshes and old.meshes[::-1]
-        return Survey(replace(old, circles=circles, meshes=meshes, surround=surround), self.moments)
+        return ShotSurvey(replace(old, circles=circles, meshes=meshes, surround=surround), self.moments)
 
     def values(self) -> Values:
         measurements = [measure_pair(pair) for pair in self._pairs()]
@@ -92,7 +92,7 @@ def surveys(
     shots: Sequence[Shot],
     lags: Mapping[int, int],
     on_frame: Callable[[Frame], None],
-) -> Iterator[tuple[int, Survey]]:
+) -> Iterator[tuple[int, ShotSurvey]]:
     """For each shot whose index is in `lags`, in one pass that holds the frames of one shot at a time."""
     spread = {index: _spread(shots[index], lag) for index, lag in lags.items()}
     frames = frames_including(sorted({n + by for i in lags for n in spread[i] for by in (0, lags[i])}))
@@ -107,7 +107,7 @@ def surveys(
             if frame.number >= max(wanted):
                 break
         if moments := [(held[n], held[n + lag]) for n in numbers if n in held and n + lag in held]:
-            yield index, Survey(stereo_format, moments)
+            yield index, ShotSurvey(stereo_format, moments)
 
 
 def _spread(shot: Shot, lag: int) -> list[int]:

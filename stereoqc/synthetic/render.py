@@ -8,12 +8,9 @@ import numpy as np
 
 from stereoqc.synthetic.camera import Camera
 from stereoqc.synthetic.faults import NO_FAULTS, Faults, misalignment
-from stereoqc.synthetic.lens import develop
-from stereoqc.synthetic.raycast import cast
 from stereoqc.synthetic.scene import Scene
-from stereoqc.synthetic.shading import shade
-from stereoqc.synthetic.solids import Triple
-from stereoqc.synthetic.textures import atlas
+from stereoqc.synthetic.solids import Triple, atlas
+from stereoqc.synthetic.tracer import cast, develop, shade
 
 LEFT, RIGHT = -1, 1
 

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from stereoqc.synthetic.camera import turn
-from stereoqc.synthetic.solids import BOX, POLE, SPHERE, Surface, Triple, solid
-from stereoqc.synthetic.textures import Pattern
+from stereoqc.synthetic.solids import BOX, POLE, SPHERE, Pattern, Surface, Triple, solid
 
 BALL_SIZE_M = 0.36
 BALL_SWING_M = 0.45

@@ -1,11 +1,13 @@
 """A stream becomes numbered, timed frames: all of them, or the keyframes alone."""
 
+import struct
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Protocol
 
 import av
+from av.stream import Disposition
 
 from stereoqc.notes import Note
 from stereoqc.options import MAX_HOURS
@@ -17,8 +19,13 @@ from stereoqc.video.container import (
     input_of,
     pixels_of,
 )
-from stereoqc.video.metadata.png import hide_profile
-from stereoqc.video.multiview import Pictures, has_layers, pair_views
+from stereoqc.video.metadata.photos import hide_profile
+from stereoqc.video.orientation import STEREO3D, VIEW_ID, side_data
+
+# The left picture, and the right one if there is one.
+Pictures = tuple[av.VideoFrame, av.VideoFrame | None]
+
+_LEFT, _RIGHT = 1, 2  # FFmpeg's AVStereo3DView
 
 # Each decoding thread holds frames of its own, and more than this many gain little.
 MAX_THREADS = 8
@@ -35,6 +42,27 @@ SEEK_REACH = 600
 THREAD_PIXELS = 160 * 10**6
 # Containers with an index, whose timestamps never start anew.
 _SEEKS_EXACTLY = {"mov", "matroska"}
+
+
+def has_layers(stream: av.VideoStream) -> bool:
+    return stream.name == "hevc" and bool(stream.disposition & Disposition.multilayer)
+
+
+def pair_views(pictures: Iterable[av.VideoFrame]) -> Iterator[Pictures]:
+    """MV-HEVC gives the base view and then the other. The base is the left unless the stream says so."""
+    base, base_eye = None, 0
+    for picture in pictures:
+        attached = side_data(picture)
+        eye = struct.unpack_from("=3i", attached[STEREO3D])[2] if STEREO3D in attached else 0
+        if not any(attached.get(VIEW_ID, b"")):
+            if base is not None:
+                yield base, None
+            base, base_eye = picture, eye
+        elif base is not None and base.pts == picture.pts:
+            yield (picture, base) if base_eye == _RIGHT or eye == _LEFT else (base, picture)
+            base = None
+    if base is not None:
+        yield base, None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
-"""How a frame holds its two views."""
+"""How a frame holds its two views, and on what basis that is believed."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from enum import IntEnum
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,11 @@ if TYPE_CHECKING:
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom, as shares of a picture
 WHOLE: Box = (0, 0, 1, 1)
+SIDE_BY_SIDE, STACKED = (Layout.SBS, Layout.SBS_RL), (Layout.TB, Layout.TB_RL)
+RIGHT_FIRST = (Layout.SBS_RL, Layout.TB_RL)
+APART = (Layout.MULTIVIEW, Layout.SEPARATE)  # each view has a picture of its own
+
+T = TypeVar("T")
 
 
 class Bounds(NamedTuple):
@@ -74,6 +80,10 @@ class Snapshot:
     separate: bool = False  # `second` comes from a file of its own
 
 
+def is_packed(layout: Layout) -> bool:
+    return layout in SIDE_BY_SIDE + STACKED
+
+
 def stretch_of(stereo_format: StereoFormat) -> float:
     """By how much a flat view's width over its height must grow to undo the squeeze."""
     return packing_stretch(stereo_format.layout) if stereo_format.squeeze == Squeeze.HALF else 1.0
@@ -88,12 +98,33 @@ def packing_stretch(layout: Layout) -> float:
 def eye_boxes(layout: Layout, area: Box = WHOLE) -> tuple[Box, Box]:
     """Where the left and the right eye's pictures lie in their frames."""
     left, top, right, bottom = area
-    if layout in (Layout.SBS, Layout.SBS_RL):
+    if layout in SIDE_BY_SIDE:
         middle = (left + right) / 2
         first, second = (left, top, middle, bottom), (middle, top, right, bottom)
-    elif layout in (Layout.TB, Layout.TB_RL):
+    elif layout in STACKED:
         middle = (top + bottom) / 2
         first, second = (left, top, right, middle), (left, middle, right, bottom)
     else:
         first = second = area
-    return (second, first) if layout in (Layout.SBS_RL, Layout.TB_RL) else (first, second)
+    return (second, first) if layout in RIGHT_FIRST else (first, second)
+
+
+class Basis(IntEnum):
+    """From the strongest to the weakest."""
+
+    FLAG = 0
+    METADATA = 1
+    NAME = 2
+    PIXELS = 3
+
+
+LABELS = {Basis.METADATA: "metadata", Basis.NAME: "file's name"}
+
+
+@dataclass(frozen=True)
+class Answer(Generic[T]):
+    """To one question about the format, with what it rests on."""
+
+    value: T
+    basis: Basis
+    warnings: tuple[Note, ...] = ()

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import av
 import cv2
 import numpy as np
+from av.video.plane import VideoPlane
+from av.video.reformatter import ColorRange
 
 from stereoqc.metrics.views import Floats
 from stereoqc.video.orientation import Turn
 
 _PLANAR_YUV = re.compile(r"yuv[ja]?4\d\dp(\d+le)?")
-_FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
 # The shares of red and blue in luma, by FFmpeg's AVColorSpace.
-_BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
+BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
 _FCC, _SMPTE240 = (0.30, 0.11), (0.212, 0.087)
-_MATRICES = {1: _BT709, 4: _FCC, 5: _BT601, 6: _BT601, 7: _SMPTE240, 9: _BT2020, 10: _BT2020}
+_MATRICES = {1: _BT709, 4: _FCC, 5: BT601, 6: BT601, 7: _SMPTE240, 9: _BT2020, 10: _BT2020}
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,32 @@ def planes_of(frame: av.VideoFrame, turn: Turn) -> Planes:
     """The planes, made upright by `turn`."""
     if not _PLANAR_YUV.fullmatch(frame.format.name):
         luma, red, blue = cv2.split(cv2.cvtColor(frame.to_ndarray(format="rgb24"), cv2.COLOR_RGB2YCrCb))
-        return Planes(turn(luma), turn(blue), turn(red), 8, True, _BT601)
+        return Planes(turn(luma), turn(blue), turn(red), 8, True, BT601)
     bits = frame.format.components[0].bits
-    sample = np.dtype(np.uint8 if bits == 8 else "<u2")
-    y, u, v = (
-        np.frombuffer(memoryview(plane), sample).reshape(plane.height, -1)[:, : plane.width]
-        for plane in frame.planes[:3]
-    )
-    full_range = frame.color_range == _FULL_RANGE or frame.format.name.startswith("yuvj")
+    y, u, v = (samples_of(plane, bits) for plane in frame.planes[:3])
     # Players take untagged video for BT.709 from HD up.
-    untagged = _BT709 if frame.height >= 720 else _BT601
-    return Planes(turn(y), turn(u), turn(v), bits, full_range, _MATRICES.get(frame.colorspace, untagged))
+    untagged = _BT709 if frame.height >= 720 else BT601
+    return Planes(
+        turn(y), turn(u), turn(v), bits, is_full_range(frame), _MATRICES.get(frame.colorspace, untagged)
+    )
+
+
+def samples_of(plane: VideoPlane, bits: int) -> np.ndarray:
+    """Shares the frame's memory."""
+    samples = np.frombuffer(memoryview(plane), np.uint8 if bits == 8 else "<u2")
+    return samples.reshape(plane.height, -1)[:, : plane.width]
+
+
+def plain_name(frame: av.VideoFrame) -> str:
+    """Of its pixel format, without what says full range or alpha."""
+    return frame.format.name.replace("yuvj", "yuv").replace("yuva", "yuv")
+
+
+def is_rgb(stored: av.VideoFormat) -> bool:
+    return stored.is_rgb or stored.has_palette
+
+
+def is_full_range(frame: av.VideoFrame) -> bool:
+    return (
+        frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj") or is_rgb(frame.format)
+    )

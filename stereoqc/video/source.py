@@ -5,10 +5,12 @@ with open_source(path, options) as (stereo_format, reader):
         pair = extract_views(frame.picture, stereo_format, FULL, frame.second)
 """
 
-from collections.abc import Callable, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import av
@@ -16,17 +18,14 @@ import av
 from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.container import UnreadableError, is_photo, open_stream
-from stereoqc.video.decoding import Decoder, Frame, Reader
+from stereoqc.video.decoding import Decoder, Frame, Reader, has_layers
 from stereoqc.video.detection.choice import choose_format
 from stereoqc.video.format import Snapshot, StereoFormat, stretch_of
-from stereoqc.video.metadata.declared import Declared
-from stereoqc.video.metadata.errors import MeshError
-from stereoqc.video.metadata.reading import read_declared
-from stereoqc.video.multiview import has_layers
+from stereoqc.video.metadata.claims import read_declared
+from stereoqc.video.metadata.declared import Declared, MeshError
 from stereoqc.video.orientation import Turn, pixel_aspect, turn_of, without_stretch
+from stereoqc.video.readers import Still, TwoFiles, about_right_file
 from stereoqc.video.snapshots import BRIEF, THOROUGH, Greys, Samples, early_frames, spread_keyframes
-from stereoqc.video.stills import Still
-from stereoqc.video.two_files import TwoFiles, about_right_file
 
 _HDR_CURVES = {16: "PQ", 18: "HLG"}  # by FFmpeg's AVColorTransferCharacteristic
 
@@ -160,3 +159,40 @@ def _cautions(first: Frame, turns: tuple[Turn, Turn]) -> Iterator[Note]:
         )
         if left != right:
             yield Note("view_sizes_differ", left=left, right=right)
+
+
+def frames_including(reopen: Reopen, frame_count: int, wanted: Sequence[int]) -> Iterator[Frame]:
+    """Reaches the `wanted` frames by seeking, where it can. They come in order, with others between them.
+
+    `wanted` holds their numbers, sorted. `frame_count` is that of a full decoding.
+    """
+    with reopen() as (stream, reader):
+        index = reader.index() if isinstance(reader, Decoder) else []
+        tick_s = float(stream.time_base or 0)
+        if reader.is_photo:
+            yield from reader.frames()
+            return
+    numbers = {stamp: number for number, (stamp, _) in enumerate(index)}
+    keyframes = [number for number, (_, is_keyframe) in enumerate(index) if is_keyframe]
+    reached = -1
+    # Only if each packet gave one frame does a timestamp tell a frame's number.
+    for _, group in groupby(
+        wanted if len(numbers) == frame_count else (), lambda n: bisect_right(keyframes, n)
+    ):
+        run = list(group)
+        with reopen() as (_, reader):
+            assert isinstance(reader, Decoder)
+            for pictures in reader.pictures_around(index[run[0]][0]):
+                number = numbers.get(pictures[0].pts, -1)  # type: ignore[arg-type]  # None finds nothing
+                if number > run[0] > reached:
+                    break
+                if number > reached:
+                    yield Frame(number, (index[number][0] - index[0][0]) * tick_s, *pictures)
+                    reached = number
+                if reached >= run[-1]:
+                    break
+        if reached < run[-1]:  # the seek went astray
+            break
+    if wanted and reached < wanted[-1]:
+        with reopen() as (_, reader):
+            yield from (frame for frame in reader.frames() if frame.number > reached)

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from stereoqc.repair.color_fit import fit_colors
+from stereoqc.repair.color_fit import fit_colors, match_colors
 from stereoqc.repair.color_map import Recolor
-from stereoqc.repair.color_points import match_colors
 from stereoqc.synthetic.render import render_pair
 from stereoqc.synthetic.scene import make_scene
 from tests.repair.pictures import planes_from

@@ -4,14 +4,14 @@ import pytest
 from stereoqc.metrics.grades import limits_for
 from stereoqc.metrics.parallax import parallax_values
 from stereoqc.options import Layout, Projection, Squeeze
-from stereoqc.repair.editing import corrected
+from stereoqc.repair.fixing import corrected
 from stereoqc.repair.plan import Correction, ShotPlan
 from stereoqc.repair.planning import Rules, plan_shot
 from stereoqc.repair.repairs import parse_repairs
 from stereoqc.result import Shot
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.planes import Planes
-from stereoqc.video.writing.eyes import Eyes
+from stereoqc.video.writing.unpacking import Eyes
 
 
 def planned(only=None, spherical=True, near=-3.0, far=0.0, **values):

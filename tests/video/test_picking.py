@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from stereoqc.options import Options
-from stereoqc.video.picking import frames_including
-from stereoqc.video.source import opener
+from stereoqc.video.source import frames_including, opener
 from tests.support.media import write_video
 
 WANTED = [3, 9, 10, 11, 38, 39, 40, 59]

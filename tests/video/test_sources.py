@@ -170,6 +170,13 @@ def test_a_playlist_opens_nothing_else(tmp_path, name, script, disguise):
     assert (result.status, result.reason) == ("failed", "unreadable")
 
 
+def test_a_failure_keeps_its_code_when_it_is_about_the_right_file(tmp_path):
+    left, right = write_video(tmp_path / "a.mp4", to_bytes(shot(0, 2))), tmp_path / "b.mp4"
+    alone, second = stereoqc.analyze(right), stereoqc.analyze(left, right=right)
+    assert alone.failure.code == second.failure.code == "file_missing"
+    assert second.message == f"The right view, {right}: {alone.message}"
+
+
 def test_a_missing_index_is_named(tmp_path):
     data = write_video(tmp_path / "a.mp4", to_bytes(shot(0, 2))).read_bytes()
     (tmp_path / "a.mp4").write_bytes(data[: data.index(b"moov") - 4])

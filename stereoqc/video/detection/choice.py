@@ -9,16 +9,23 @@ from stereoqc.errors import NotedError
 from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.container import UnreadableError
-from stereoqc.video.detection.borders import find_content, find_picture
-from stereoqc.video.detection.circles import find_circle, reconcile
-from stereoqc.video.detection.cues import is_cubemap
-from stereoqc.video.detection.decision import Decision, Source
-from stereoqc.video.detection.likeness import Grey
-from stereoqc.video.detection.names import Named, read_name
-from stereoqc.video.detection.packing import choose_layout, is_packed, packed_area, split
-from stereoqc.video.detection.shapes import choose_projection, choose_squeeze
-from stereoqc.video.detection.sideways import is_sideways
-from stereoqc.video.format import WHOLE, Bounds, Box, Circle, Snapshot, StereoFormat, Surround
+from stereoqc.video.detection.borders import find_circle, find_content, find_picture, reconcile
+from stereoqc.video.detection.likeness import Grey, is_sideways
+from stereoqc.video.detection.names import NameHints, read_name
+from stereoqc.video.detection.packing import choose_layout, packed_area, split
+from stereoqc.video.detection.shapes import choose_projection, choose_squeeze, is_cubemap
+from stereoqc.video.format import (
+    WHOLE,
+    Answer,
+    Basis,
+    Bounds,
+    Box,
+    Circle,
+    Snapshot,
+    StereoFormat,
+    Surround,
+    is_packed,
+)
 from stereoqc.video.metadata.declared import Declared
 
 _SMALLEST_SIDE = 16
@@ -63,7 +70,7 @@ def choose_format(
         layout.value,
         projection.value,
         Squeeze.FULL,
-        detected_by=min(layout.source, projection.source).name.lower(),
+        detected_by=min(layout.basis, projection.basis).name.lower(),
         area=area,
         warnings=declared.warnings + layout.warnings + projection.warnings + bar_warnings,
     )
@@ -95,17 +102,17 @@ def _comparable(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
 
 
 def _layout(
-    options: Options, declared: Declared, named: Named, snapshots: Sequence[Snapshot]
-) -> Decision[Layout]:
+    options: Options, declared: Declared, named: NameHints, snapshots: Sequence[Snapshot]
+) -> Answer[Layout]:
     if snapshots[0].separate:
-        return Decision(Layout.SEPARATE, Source.FLAG)
+        return Answer(Layout.SEPARATE, Basis.FLAG)
     has_second = snapshots[0].second is not None
     if options.layout == Layout.MULTIVIEW and not has_second:
         raise UnreadableError("no_second_view")
     if options.layout != Layout.AUTO:
-        return Decision(options.layout, Source.FLAG)
+        return Answer(options.layout, Basis.FLAG)
     if has_second:
-        return Decision(Layout.MULTIVIEW, Source.METADATA)
+        return Answer(Layout.MULTIVIEW, Basis.METADATA)
     return choose_layout(declared.layout, named.layout, snapshots)
 
 
@@ -120,25 +127,25 @@ def _area(
     return area, ()
 
 
-def _stated_projection(options: Options, declared: Declared) -> Decision[Projection] | None:
+def _stated_projection(options: Options, declared: Declared) -> Answer[Projection] | None:
     if options.projection != Projection.AUTO:
-        return Decision(options.projection, Source.FLAG)
+        return Answer(options.projection, Basis.FLAG)
     if options.fov is not None:
-        return Decision(Projection.FISHEYE, Source.FLAG)
+        return Answer(Projection.FISHEYE, Basis.FLAG)
     if options.squeeze == Squeeze.HALF:
-        return Decision(Projection.FLAT, Source.FLAG)
+        return Answer(Projection.FLAT, Basis.FLAG)
     if declared.projection is not None and not declared.weak_projection:
-        return Decision(declared.projection, Source.METADATA)
+        return Answer(declared.projection, Basis.METADATA)
     return None
 
 
-def _hint(declared: Declared, named: Named) -> Decision[Projection] | None:
+def _hint(declared: Declared, named: NameHints) -> Answer[Projection] | None:
     if declared.projection is not None:
-        return Decision(declared.projection, Source.METADATA)
-    return None if named.projection is None else Decision(named.projection, Source.NAME)
+        return Answer(declared.projection, Basis.METADATA)
+    return None if named.projection is None else Answer(named.projection, Basis.NAME)
 
 
-def _refuse_cubemap(named: Named, pictures: Sequence[Grey]) -> None:
+def _refuse_cubemap(named: NameHints, pictures: Sequence[Grey]) -> None:
     if 2 * sum(is_cubemap(picture) for picture in pictures) >= len(pictures):
         raise UnreadableError("cubemap", evidence="its picture shows")
     if named.cubemap:
@@ -160,13 +167,13 @@ def _surround(brightest: Sequence[Grey]) -> Surround | None:
 def _as_flat(
     found: StereoFormat,
     options: Options,
-    named: Named,
+    named: NameHints,
     lefts: Sequence[Grey],
     brightest: Sequence[Grey],
     aspect: float,
 ) -> StereoFormat:
     flagged: Squeeze = Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze
-    squeeze = Decision[Squeeze](flagged, Source.FLAG)
+    squeeze = Answer[Squeeze](flagged, Basis.FLAG)
     if options.squeeze == Squeeze.AUTO and is_packed(found.layout):
         squeeze = choose_squeeze(named.squeeze, found.layout, lefts, aspect)
     # Only what is a bar in both eyes is cut, so that the views stay aligned.

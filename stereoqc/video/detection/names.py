@@ -30,7 +30,7 @@ _CUBEMAP = r"eac(360)?|(360)?eac|cube ?map|c3x2"
 
 
 @dataclass(frozen=True)
-class Named:
+class NameHints:
     layout: Layout | None = None
     projection: Projection | None = None
     squeeze: Squeeze | None = None
@@ -38,11 +38,11 @@ class Named:
     cubemap: bool = False
 
 
-def read_name(name: str) -> Named:
+def read_name(name: str) -> NameHints:
     # A bracketed YouTube id is random, and may hold any token between its dashes.
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"\[[\w-]{11}\](?=\.\w+$|$)", "", name).lower()))
     degrees = re.search(r"\bfisheye ?(1[0-9]{2}|2[0-4][0-9])\b", words)
-    return Named(
+    return NameHints(
         layout=_first(_LAYOUTS, words),
         projection=_first(_PROJECTIONS, words),
         squeeze=_first(_SQUEEZES, words),

@@ -8,21 +8,21 @@ import numpy as np
 from stereoqc.notes import Note
 from stereoqc.options import Layout
 from stereoqc.video.detection.borders import crop, find_content
-from stereoqc.video.detection.decision import Decision, Source
 from stereoqc.video.detection.likeness import Grey, Likeness, compare
-from stereoqc.video.format import WHOLE, Box, Snapshot, eye_boxes
+from stereoqc.video.format import (
+    LABELS,
+    SIDE_BY_SIDE,
+    WHOLE,
+    Answer,
+    Basis,
+    Box,
+    Snapshot,
+    eye_boxes,
+    is_packed,
+)
 
 _PACKING = {Layout.SBS: Layout.SBS, Layout.SBS_RL: Layout.SBS, Layout.TB: Layout.TB, Layout.TB_RL: Layout.TB}
 _MOST_FRAMES = 5
-LABELS = {Source.METADATA: "metadata", Source.NAME: "file's name"}
-
-
-def is_side_by_side(layout: Layout) -> bool:
-    return _PACKING.get(layout) == Layout.SBS
-
-
-def is_packed(layout: Layout) -> bool:
-    return layout in _PACKING
 
 
 def packed_area(layout: Layout, snapshots: Sequence[Snapshot]) -> Box:
@@ -31,7 +31,7 @@ def packed_area(layout: Layout, snapshots: Sequence[Snapshot]) -> Box:
         return WHOLE
     brightest = np.max([snapshot.first for snapshot in snapshots], axis=0)
     left, top, right, bottom = find_content(brightest)
-    across = is_side_by_side(layout)
+    across = layout in SIDE_BY_SIDE
     lines, bar = (brightest.T, left) if across else (brightest, top)
     middle, half_bar = len(lines) // 2, max(round(bar * len(lines) / 2), 1)
     if bar == 0 or np.median(lines[middle - half_bar : middle + half_bar]) <= np.median(lines[0]) + 3:
@@ -63,7 +63,7 @@ def split(layout: Layout, snapshots: Sequence[Snapshot], area: Box) -> tuple[lis
 
 def choose_layout(
     declared: Layout | None, named: Layout | None, snapshots: Sequence[Snapshot]
-) -> Decision[Layout]:
+) -> Answer[Layout]:
     """The layout of single frames: MONO if neither pair of halves shows the same scene."""
     snapshots = snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]
 
@@ -76,12 +76,12 @@ def choose_layout(
         return _halves(pairs(packing), thorough)
 
     doubts: tuple[Note, ...] = ()
-    for claim, source in ((declared, Source.METADATA), (named, Source.NAME)):
+    for claim, basis in ((declared, Basis.METADATA), (named, Basis.NAME)):
         if claim not in _PACKING or (declared == Layout.MONO and not evidence(_PACKING[claim], True).alike):
             continue
         if not evidence(_PACKING[claim], True).unlike:
-            return Decision(claim, source, doubts)
-        doubts += (Note("layout_label_wrong", label=LABELS[source], layout=claim),)
+            return Answer(claim, basis, doubts)
+        doubts += (Note("layout_label_wrong", label=LABELS[basis], layout=claim),)
 
     # The wider search finds more by chance, too.
     for thorough, least_share in ((False, 0.18), (True, 0.3)):
@@ -93,14 +93,14 @@ def choose_layout(
                 doubts += (Note("mono_label_wrong"),)
             if doubts or evidence(other, thorough).alike or seen.share < 0.4:
                 doubts += (Note("layout_assumed", layout=best, doubt=""),)
-            return Decision(best, Source.PIXELS, doubts)
+            return Answer(best, Basis.PIXELS, doubts)
     if doubts or declared == Layout.MONO:
-        return Decision(Layout.MONO, Source.PIXELS, doubts)
+        return Answer(Layout.MONO, Basis.PIXELS, doubts)
     # Halves that are too plain to compare may still be two views.
     if evidence(Layout.SBS, True).plain and evidence(Layout.TB, True).plain:
         note = Note("layout_assumed", layout=best, doubt=f"{Note('layout_hidden')} ")
-        return Decision(best, Source.PIXELS, (note,))
-    return Decision(Layout.MONO, Source.PIXELS)
+        return Answer(best, Basis.PIXELS, (note,))
+    return Answer(Layout.MONO, Basis.PIXELS)
 
 
 def _halves(pairs: Sequence[tuple[Grey, ...]], thorough: bool) -> Likeness:

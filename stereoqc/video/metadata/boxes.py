@@ -7,7 +7,7 @@ from pathlib import Path
 from stereoqc.video.metadata import matroska
 from stereoqc.video.metadata.mp4 import PARENTS, SAMPLE_ENTRY_HEADER, SAMPLE_LIST_HEADER, SAMPLE_LIST_PATH
 from stereoqc.video.metadata.spherical import NO_POSE, Pose
-from stereoqc.video.metadata.tree import Node, Tree, box_header, element_header
+from stereoqc.video.metadata.tree import Node, Tree, box, box_header, element_header
 
 _BOX_HEADER = 8
 _COME_LAST = (b"clap", b"pasp", b"btrt")  # in a sample entry
@@ -16,10 +16,6 @@ _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x5
 _CODEC_DELAY = b"\x56\xaa"
 # What `add_elements` needs beyond the elements, as it writes sizes at their full length.
 _SPARE_BYTES = 256
-
-
-def box(kind: str, payload: bytes = b"") -> bytes:
-    return struct.pack(">I", _BOX_HEADER + len(payload)) + kind.encode() + payload
 
 
 def full_box(kind: str, payload: bytes = b"") -> bytes:

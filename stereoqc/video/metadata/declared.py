@@ -1,4 +1,4 @@
-"""The claims that a file's metadata makes."""
+"""The claims that a file's metadata makes, and the ways in which reading them ends badly."""
 
 from __future__ import annotations
 
@@ -6,13 +6,30 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from stereoqc.errors import StereoqcError
 from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection, Squeeze
-from stereoqc.video.metadata.errors import DamageError
+from stereoqc.video.container import UnreadableError
+from stereoqc.video.format import Bounds
 
 if TYPE_CHECKING:
-    from stereoqc.video.format import Bounds
     from stereoqc.video.metadata.mesh import Mesh
+
+
+class MetadataError(UnreadableError):
+    """The input cannot be measured: its mesh or second view is damaged, or its metadata is past a limit."""
+
+
+class MeshError(MetadataError):
+    """The mesh is damaged, which matters only where it would be used."""
+
+
+class DamageError(StereoqcError):
+    """Metadata that can be done without is damaged. The message is a clause, for a warning."""
+
+
+def past_limit(what: str) -> MetadataError:
+    return MetadataError("metadata_past_limit", what=what)
 
 
 @dataclass(frozen=True)

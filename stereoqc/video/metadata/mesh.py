@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stereoqc.video.metadata.errors import MetadataError, past_limit
+from stereoqc.video.metadata.declared import MetadataError, past_limit
 
 GRID_LEVELS = 7
 MAX_CELL_TRIANGLES = 4096

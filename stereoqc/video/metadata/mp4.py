@@ -7,9 +7,8 @@ from stereoqc.metrics.views import Size
 from stereoqc.options import Layout, Projection
 from stereoqc.video.metadata import spherical
 from stereoqc.video.metadata.declared import Declared, combine, guarded, unsupported
-from stereoqc.video.metadata.statement import MP4_UUID, read_statement
+from stereoqc.video.metadata.text_tags import MP4_UUID, read_statement, spherical_v1
 from stereoqc.video.metadata.tree import Node, Tree, box_header, unpack
-from stereoqc.video.metadata.xmp import spherical_v1
 
 PARENTS = dict.fromkeys(b"moov trak mdia minf stbl sv3d proj vexu eyes pack".split(), 0)
 SAMPLE_LIST_PATH = (b"mdia", b"minf", b"stbl", b"stsd")

@@ -1,20 +1,29 @@
-"""Stereo in JPEG files: MPO, Google's .vr.jpg and GPano, all known by content and not by name.
+"""Stereo in JPEG files (MPO, Google's .vr.jpg and GPano, known by content), and a PNG's colour profile.
 
-Limits: MAX_SEGMENTS before the picture, MAX_SECOND_VIEW_BYTES in an MPO, and xmp.MAX_XML_BYTES.
+Limits: MAX_SEGMENTS before the picture, MAX_SECOND_VIEW_BYTES in an MPO, and text_tags.MAX_XML_BYTES.
 """
 
 import base64
 import io
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+import av
+
 from stereoqc.options import Layout, Projection
-from stereoqc.video.metadata.declared import Declared, combine, guarded
-from stereoqc.video.metadata.errors import DamageError, MetadataError, past_limit
+from stereoqc.video.metadata.declared import (
+    DamageError,
+    Declared,
+    MetadataError,
+    combine,
+    guarded,
+    past_limit,
+)
+from stereoqc.video.metadata.text_tags import MAX_XML_BYTES, panorama, properties
 from stereoqc.video.metadata.tree import unpack
-from stereoqc.video.metadata.xmp import MAX_XML_BYTES, panorama, properties
 
 MAX_SEGMENTS = 10_000
 MAX_SECOND_VIEW_BYTES = 128 * 2**20
@@ -26,6 +35,9 @@ MPF = b"MPF\0"
 MP_ENTRIES = 0xB002
 # Disparity and multi-angle pictures. Previews and gain maps have other types.
 VIEW_TYPES = {0x020002, 0x020003}
+
+_PNG_START = b"\x89PNG\r\n\x1a\n"
+_MAX_PROFILE_BYTES = 16 * 2**20
 
 
 def read_jpeg(file: BinaryIO) -> Declared:
@@ -141,3 +153,47 @@ def _mpo_view(file: BinaryIO) -> bytes:
     if len(picture) < size or not picture.startswith(JPEG_START):
         raise DamageError("all or part of it is missing")
     return picture
+
+
+def hide_profile(codec: av.VideoCodecContext, packet: av.Packet) -> av.Packet:
+    """The packet to give to the decoder: a PNG without its colour profile, any other picture as it is.
+
+    FFmpeg attaches the profile to the frame with a name, which PyAV 18 frees twice once the frame's side data
+    has been looked at. So the decoder must not see it, and whoever wants it calls `profile_of`.
+    """
+    if codec.name == "apng" and not codec.is_open and codec.extradata:  # which holds the leading chunks
+        codec.extradata = _without_profile(_PNG_START + codec.extradata)[len(_PNG_START) :]
+    if codec.name != "png":
+        return packet
+    plain = av.Packet(_without_profile(bytes(packet)))
+    plain.pts, plain.dts, plain.duration = packet.pts, packet.dts, packet.duration
+    if packet.time_base:
+        plain.time_base = packet.time_base
+    return plain
+
+
+def _without_profile(data: bytes) -> bytes:
+    while chunk := _profile_chunk(data):
+        data = data[: chunk.start] + data[chunk.stop :]
+    return data
+
+
+def profile_of(data: bytes) -> bytes | None:
+    chunk = _profile_chunk(data)
+    if chunk is None:
+        return None
+    _, _, packed = data[chunk][8:-4].partition(b"\0")
+    try:
+        return zlib.decompressobj().decompress(packed[1:], _MAX_PROFILE_BYTES)
+    except zlib.error:
+        return None
+
+
+def _profile_chunk(data: bytes) -> slice | None:
+    at = len(_PNG_START) if data.startswith(_PNG_START) else len(data)
+    while at + 12 <= len(data):
+        end = at + 12 + int.from_bytes(data[at : at + 4])
+        if data[at + 4 : at + 8] == b"iCCP":
+            return slice(at, end)
+        at = end
+    return None

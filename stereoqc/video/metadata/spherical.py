@@ -5,9 +5,8 @@ from dataclasses import replace
 from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection
 from stereoqc.video.format import Bounds
-from stereoqc.video.metadata.declared import Declared
-from stereoqc.video.metadata.errors import DamageError
-from stereoqc.video.metadata.mesh_decoding import decode_meshes, has_right_checksum
+from stereoqc.video.metadata.declared import DamageError, Declared
+from stereoqc.video.metadata.mesh_encoding import decode_meshes, has_right_checksum
 from stereoqc.video.metadata.tree import unpack
 
 WIDEST_180_DEG = 270

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from stereoqc.video.metadata.errors import DamageError, past_limit
+from stereoqc.video.metadata.declared import DamageError, past_limit
 
 MAX_DEPTH = 16
 MAX_NODES = 100_000
@@ -86,6 +86,10 @@ def unpack(layout: str, data: bytes, offset: int = 0) -> tuple:
         return struct.unpack_from(layout, data, offset)
     except struct.error as error:
         raise DamageError("a record ends too early") from error
+
+
+def box(kind: str, payload: bytes = b"") -> bytes:
+    return struct.pack(">I", 8 + len(payload)) + kind.encode() + payload
 
 
 def box_header(head: bytes) -> tuple[bytes, int, int | None]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from stereoqc.video.shots.timeline import LONGEST_FLASH_S, NEIGHBOURS, Step, Timeline, stands_out
+from stereoqc.video.shots.timeline import LONGEST_FLASH_S, NEIGHBOURS, FrameStep, Timeline, stands_out
 
 SHORTEST_BLANK_SHOT_S = 0.2
 FAINT_CONTRAST = 4.0
@@ -56,14 +56,14 @@ def divide(timeline: Timeline, frame_count: int, end_s: float) -> Division:
     return Division(shots, {steps[position].number for position in hidden})
 
 
-def _blank_runs(steps: Sequence[Step]) -> Iterator[range]:
+def _blank_runs(steps: Sequence[FrameStep]) -> Iterator[range]:
     for blank, group in groupby(range(len(steps)), lambda position: steps[position].blank):
         if blank:
             positions = list(group)
             yield range(positions[0], positions[-1] + 1)
 
 
-def _cuts(steps: Sequence[Step]) -> Iterator[int]:
+def _cuts(steps: Sequence[FrameStep]) -> Iterator[int]:
     for position, step in enumerate(steps):
         before = steps[max(position - NEIGHBOURS, 1) : position]
         after = steps[position + 1 : position + 1 + NEIGHBOURS]
@@ -75,7 +75,7 @@ def _cuts(steps: Sequence[Step]) -> Iterator[int]:
             yield position
 
 
-def _fade_length(steps: Sequence[Step]) -> int:
+def _fade_length(steps: Sequence[FrameStep]) -> int:
     """How many frames at the start of `steps` are a fade from blank. Reverse them for a fade to blank."""
     length = 0
     while length + 1 < len(steps) and not steps[length].sparse and not steps[length + 1].sparse:
@@ -87,7 +87,7 @@ def _fade_length(steps: Sequence[Step]) -> int:
 
 
 def _boundaries_at_blank(
-    run: range, steps: Sequence[Step], times: list[float], hidden: set[int]
+    run: range, steps: Sequence[FrameStep], times: list[float], hidden: set[int]
 ) -> list[int]:
     """None for a dropout, one for a dip between two shots, two where the blank is a shot of its own."""
     start, stop = run.start, run.stop

@@ -1,12 +1,21 @@
-"""What happens from frame to frame, noted as the video streams by. `shots.py` draws the conclusions."""
+"""What happens from frame to frame, noted as the video streams by. `division.py` draws the conclusions."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from statistics import median_low
 
-from stereoqc.video.shots.dissolves import DissolveFinder
-from stereoqc.video.shots.thumbnails import DIFFERENT, Thumbnail, difference, mismatch, palette_distance
+import numpy as np
+
+from stereoqc.video.shots.thumbnails import (
+    DIFFERENT,
+    WIDTH,
+    Thumbnail,
+    difference,
+    mismatch,
+    palette_distance,
+)
 
 NEIGHBOURS = 4  # frames on each side that a cut must stand out from
 LONGEST_FLASH_S = 0.5
@@ -16,6 +25,11 @@ SPARSE_S = 0.3
 PARTLY_DIFFERENT = 0.25
 NEW_PALETTE = 0.15
 NEW_PALETTE_SPARSE = 0.2
+
+CELL = 4  # blends are judged on cells of this many thumbnail pixels, which forgives some motion
+SPANS = (4, 8, 16, 32, 64, 128)  # frames between the two pictures
+# What the blend may leave unexplained, as a share of the distance between the two. Motion leaves up to 0.87.
+MAX_RESIDUAL = 0.25
 
 
 class Cue(Enum):
@@ -28,7 +42,7 @@ class Cue(Enum):
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class FrameStep:
     """A frame, compared with the last one before it that was not blank."""
 
     number: int
@@ -41,7 +55,7 @@ class Step:
     new_picture: bool = False
 
 
-def stands_out(step: Step, neighbours: Sequence[Step]) -> bool:
+def stands_out(step: FrameStep, neighbours: Sequence[FrameStep]) -> bool:
     """Whether the picture is new, and more suddenly so than in the neighbours, as it is not in a pan."""
     if not step.new_picture:
         return False
@@ -56,7 +70,7 @@ class Timeline:
     """A few numbers for each frame. A position is an index into `steps`."""
 
     def __init__(self) -> None:
-        self.steps: list[Step] = []
+        self.steps: list[FrameStep] = []
         self.flashes: list[range] = []  # positions of burnt-out frames
         self._dissolve_finder = DissolveFinder()
         self._previous: Thumbnail | None = None
@@ -89,10 +103,10 @@ class Timeline:
             return Cue.MAY_START_SHOT
         return Cue.DIMS if before and step.contrast < 0.99 * before[-1].contrast else Cue.CONTINUES
 
-    def _compare(self, number: int, time_s: float, thumbnail: Thumbnail) -> Step:
+    def _compare(self, number: int, time_s: float, thumbnail: Thumbnail) -> FrameStep:
         previous = self._previous
         sparse = bool(self.steps) and time_s - self.steps[-1].time_s > SPARSE_S
-        step = Step(number, time_s, thumbnail.contrast, thumbnail.blank, sparse)
+        step = FrameStep(number, time_s, thumbnail.contrast, thumbnail.blank, sparse)
         if previous is None or thumbnail.blank:
             return step
         change = difference(previous, thumbnail)
@@ -108,7 +122,7 @@ class Timeline:
         )
         return replace(step, difference=change, mismatch=unmatched, new_picture=new_picture)
 
-    def _follow_flash(self, step: Step, thumbnail: Thumbnail) -> None:
+    def _follow_flash(self, step: FrameStep, thumbnail: Thumbnail) -> None:
         """Note a flash once the picture that it outshone has come back."""
         if self._before_flash:
             start, normal = self._before_flash
@@ -127,3 +141,49 @@ class Timeline:
 
 def _outshines(thumbnail: Thumbnail, normal: Thumbnail) -> bool:
     return thumbnail.brightness > 1.1 * normal.brightness
+
+
+class DissolveFinder:
+    """Looks for a frame that is a blend of two different pictures, one before it and one after."""
+
+    def __init__(self) -> None:
+        self.dissolves: list[range] = []  # positions of blended frames
+        self._recent: deque[tuple[Thumbnail, np.ndarray]] = deque(maxlen=SPANS[-1] + 1)
+
+    def restart(self) -> None:
+        """Forget the frames so far: no dissolve reaches across a cut."""
+        self._recent.clear()
+
+    def add(self, position: int, thumbnail: Thumbnail) -> None:
+        # With mean and contrast taken out, a change of exposure is no change.
+        rows = (thumbnail.luma - thumbnail.brightness).reshape(-1, CELL, WIDTH).sum(axis=1)
+        pattern = rows.reshape(-1, CELL).sum(axis=1)
+        self._recent.append((thumbnail, pattern / (np.linalg.norm(pattern) + 1e-6)))
+        for span in SPANS:
+            # Long spans change slowly, so they need not be tried at every frame.
+            if span < len(self._recent) and position % max(span // 8, 1) == 0 and self._is_dissolve(span):
+                self._record(position - span, span)
+
+    def _is_dissolve(self, span: int) -> bool:
+        (first, a), (_, middle), (last, b) = (self._recent[-1 - back] for back in (span, span // 2, 0))
+        ab, am, bm = float(a @ b), float(a @ middle), float(b @ middle)
+        if abs(ab) > 0.95:
+            return False
+        from_a, from_b = (am - ab * bm) / (1 - ab**2), (bm - ab * am) / (1 - ab**2)
+        unexplained = 1 - from_a * am - from_b * bm
+        return (
+            min(from_a, from_b) > 0.3
+            and unexplained < MAX_RESIDUAL**2 * (2 - 2 * ab)
+            and mismatch(first, last) > DIFFERENT
+        )
+
+    def _record(self, first_position: int, span: int) -> None:
+        lumas = [thumbnail.luma for thumbnail, _ in self._recent][-1 - span :]
+        change = lumas[-1] - lumas[0]
+        progress = np.array([np.vdot(luma - lumas[0], change) for luma in lumas]) / np.vdot(change, change)
+        start = first_position + int(np.flatnonzero(progress < 0.08)[-1]) + 1
+        stop = first_position + int(np.flatnonzero(progress > 0.92)[0])
+        while self.dissolves and self.dissolves[-1].stop >= start:
+            earlier = self.dissolves.pop()
+            start, stop = min(start, earlier.start), max(stop, earlier.stop)
+        self.dissolves.append(range(start, stop))

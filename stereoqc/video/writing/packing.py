@@ -7,13 +7,10 @@ import numpy as np
 
 from stereoqc.metrics.views import Size
 from stereoqc.options import Layout, Projection
-from stereoqc.video.format import WHOLE, StereoFormat
+from stereoqc.video.format import APART, RIGHT_FIRST, STACKED, WHOLE, StereoFormat
 from stereoqc.video.planes import Planes
 
 Corner = tuple[int, int]  # x, y in luma pixels
-_STACKED = (Layout.TB, Layout.TB_RL)
-_RIGHT_FIRST = (Layout.SBS_RL, Layout.TB_RL)
-_APART = (Layout.MULTIVIEW, Layout.SEPARATE)
 
 
 @dataclass(frozen=True)
@@ -53,17 +50,17 @@ class Packing:
 def plan_packing(stereo_format: StereoFormat, first: Planes) -> Packing:
     height, width = first.y.shape
     subsampling = round(width / first.u.shape[1]), round(height / first.u.shape[0])
-    if stereo_format.layout in _APART:
+    if stereo_format.layout in APART:
         places = (0, 0), (width, 0)
         return Packing((width, height), ((0, 0), (0, 0)), places, (2 * width, height), subsampling, False)
     left, top, right, bottom = (
         round(share * side) for share, side in zip(stereo_format.area, (width, height) * 2, strict=True)
     )
-    stacked = stereo_format.layout in _STACKED
+    stacked = stereo_format.layout in STACKED
     eye = (right - left, (bottom - top) // 2) if stacked else ((right - left) // 2, bottom - top)
     step = (0, eye[1]) if stacked else (eye[0], 0)
     places = (left, top), (left + step[0], top + step[1])
-    sources = places[::-1] if stereo_format.layout in _RIGHT_FIRST else places
+    sources = places[::-1] if stereo_format.layout in RIGHT_FIRST else places
     both = eye[0] + step[0], eye[1] + step[1]
     if stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT:
         # A player wraps each half of the frame around the viewer, so bars around both must go.
@@ -73,14 +70,14 @@ def plan_packing(stereo_format: StereoFormat, first: Planes) -> Packing:
 
 def packed_format(stereo_format: StereoFormat) -> StereoFormat:
     """The format of the copy."""
-    return replace(stereo_format, layout=Layout.TB if stereo_format.layout in _STACKED else Layout.SBS)
+    return replace(stereo_format, layout=Layout.TB if stereo_format.layout in STACKED else Layout.SBS)
 
 
 def packing_notes(stereo_format: StereoFormat) -> list[str]:
     notes = []
-    if stereo_format.layout in _APART:
+    if stereo_format.layout in APART:
         notes.append("The copy holds the two views side by side in one picture, left eye first.")
-    if stereo_format.layout in _RIGHT_FIRST:
+    if stereo_format.layout in RIGHT_FIRST:
         notes.append("The source has the right eye first; the copy has the left eye first.")
     if stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT:
         notes.append("The bars around both views were cut off, as a player would show them as picture.")

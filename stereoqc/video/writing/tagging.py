@@ -20,7 +20,7 @@ from stereoqc.video.metadata import boxes, matroska, mp4
 from stereoqc.video.metadata.declared import Declared
 from stereoqc.video.metadata.mesh_encoding import encode_meshes
 from stereoqc.video.metadata.spherical import NO_POSE
-from stereoqc.video.metadata.statement import MATROSKA_TAG, MP4_UUID, statement
+from stereoqc.video.metadata.text_tags import MATROSKA_TAG, MP4_UUID, statement
 from stereoqc.video.writing.encoders import PictureFormat
 from stereoqc.video.writing.meshes import fisheye_mesh, padded_mesh
 

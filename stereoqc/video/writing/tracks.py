@@ -14,7 +14,7 @@ from stereoqc.errors import FixError
 from stereoqc.video.container import input_of, valid_text
 from stereoqc.video.decoding import RESTART_S
 from stereoqc.video.metadata.boxes import add_boxes, add_elements, codec_delay, keep_room
-from stereoqc.video.metadata.errors import DamageError
+from stereoqc.video.metadata.declared import DamageError
 from stereoqc.video.metadata.mp4 import ambisonics_box
 from stereoqc.video.writing.encoders import MUXERS
 
@@ -44,7 +44,7 @@ def check_sound(picture: av.VideoStream, target: Path) -> None:
             )
 
 
-class Tracks:
+class OtherTracks:
     """Adds to `output` what lies beside `picture`, whose container must serve nothing else.
 
     `shift_s` is taken off every time.

@@ -1,7 +1,7 @@
 """A video's frames become Eyes of one size and pixel format, whatever the stream does on the way."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import av
@@ -11,13 +11,30 @@ from stereoqc.options import Layout
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.orientation import Turn
-from stereoqc.video.planes import Planes, planes_of
+from stereoqc.video.planes import Planes, is_full_range, is_rgb, plain_name, planes_of
 from stereoqc.video.writing.encoders import PictureFormat
-from stereoqc.video.writing.eyes import Eyes
 from stereoqc.video.writing.packing import plan_packing
 
 _BT709 = 1  # FFmpeg's AVColorSpace
 _SCALER_MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
+
+
+@dataclass(frozen=True)
+class Eyes:
+    """Each eye's own upright picture, both of one size, at the source's bit depth and chroma subsampling.
+
+    A photo always comes as 16-bit 4:4:4, so that it loses nothing on the way. The arrays may be the
+    decoder's memory: never write into them.
+    """
+
+    number: int  # as in Frame
+    time_s: float
+    left: Planes
+    right: Planes
+
+
+# Yields one Eyes for each, in order, with the same number, shapes and types. It may read ahead.
+Edit = Callable[[StereoFormat, Iterator[Eyes]], Iterator[Eyes]]
 
 
 @dataclass(frozen=True)
@@ -40,7 +57,7 @@ class Unpacker:
         self.packing = plan_packing(stereo_format, self._planes(first, 0))
         if any(component.is_alpha for component in first.format.components):
             self.notes["alpha"] = "The video's alpha channel was left out."
-        if _is_rgb(first.format):
+        if is_rgb(first.format):
             self.notes["rgb"] = "The video's RGB pixels were converted to YUV 4:4:4."
         if first.interlaced_frame:
             self.notes["fields"] = "The video is interlaced; the copy holds its fields as whole frames."
@@ -65,18 +82,18 @@ class Unpacker:
         other_matrix = known and _SCALER_MATRICES[frame.colorspace] != _SCALER_MATRICES[wanted.colorspace]
         full_range = wanted.color_range == ColorRange.JPEG
         if (
-            (frame.width, frame.height, _plain_name(frame)) != (width, height, wanted.pixel_format)
+            (frame.width, frame.height, plain_name(frame)) != (width, height, wanted.pixel_format)
             or other_matrix
-            or _is_full_range(frame) != full_range
+            or is_full_range(frame) != full_range
         ):
             frame = frame.reformat(
                 width,
                 height,
                 wanted.pixel_format,
                 dst_colorspace=_SCALER_MATRICES.get(wanted.colorspace)
-                if known or _is_rgb(frame.format)
+                if known or is_rgb(frame.format)
                 else None,
-                src_color_range=ColorRange.JPEG if _is_full_range(frame) else ColorRange.MPEG,
+                src_color_range=ColorRange.JPEG if is_full_range(frame) else ColorRange.MPEG,
                 dst_color_range=ColorRange.JPEG if full_range else ColorRange.MPEG,
                 interpolation=Interpolation.BICUBIC,
             )
@@ -88,7 +105,7 @@ def planar_format(stored: av.VideoFormat, transposed: bool = False) -> str:
     bits = max(component.bits for component in stored.components)
     depth = next(depth for depth in (8, 10, 12, 16) if depth >= min(bits, 16))
     across, down = stored.chroma_width(4) < 4, stored.chroma_height(4) < 4
-    if _is_rgb(stored):
+    if is_rgb(stored):
         chroma = "444"
     elif len(stored.components) < 3 or (across and down):
         chroma = "420"
@@ -99,21 +116,7 @@ def planar_format(stored: av.VideoFormat, transposed: bool = False) -> str:
 
 def _picture_of(frame: av.VideoFrame, turn: Turn) -> PictureFormat:
     size, name = turn.size(frame), planar_format(frame.format, turn.transpose)
-    if _is_rgb(frame.format):
+    if is_rgb(frame.format):
         return PictureFormat(size, name, ColorRange.MPEG, _BT709, frame.color_primaries, frame.color_trc)
-    color_range = ColorRange.JPEG if _is_full_range(frame) else frame.color_range
+    color_range = ColorRange.JPEG if is_full_range(frame) else frame.color_range
     return PictureFormat(size, name, color_range, frame.colorspace, frame.color_primaries, frame.color_trc)
-
-
-def _plain_name(frame: av.VideoFrame) -> str:
-    return frame.format.name.replace("yuvj", "yuv").replace("yuva", "yuv")
-
-
-def _is_rgb(stored: av.VideoFormat) -> bool:
-    return stored.is_rgb or stored.has_palette
-
-
-def _is_full_range(frame: av.VideoFrame) -> bool:
-    return (
-        frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj") or _is_rgb(frame.format)
-    )

@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -15,42 +15,39 @@ from stereoqc.metrics.views import Size
 from stereoqc.video.container import input_of, open_stream, tick_of
 from stereoqc.video.decoding import Reader, frame_step_s
 from stereoqc.video.format import StereoFormat
-from stereoqc.video.metadata.declared import Declared
-from stereoqc.video.metadata.errors import MeshError
-from stereoqc.video.metadata.reading import read_declared
+from stereoqc.video.metadata.claims import declared_by
 from stereoqc.video.orientation import Turn, pixel_aspect
 from stereoqc.video.planes import planes_of
 from stereoqc.video.writing.encoders import Encoder, PictureFormat, add_video, choose_encoder
-from stereoqc.video.writing.eyes import Edit, Eyes
 from stereoqc.video.writing.hdr import carry_hdr
 from stereoqc.video.writing.packing import Packing, packed_format
 from stereoqc.video.writing.tagging import make_room, video_tags, write_tags
-from stereoqc.video.writing.tracks import Tracks, lasting_tags
-from stereoqc.video.writing.unpacking import Pending, Unpacker
+from stereoqc.video.writing.tracks import OtherTracks, lasting_tags
+from stereoqc.video.writing.unpacking import Edit, Eyes, Pending, Unpacker
+
+__all__ = ["declared_by", "frame_rate", "muxer_options", "write_video"]
 
 _FRAMES_AHEAD = 2  # of the encoder
 # Their timestamps come from a running clock, and players count from the first.
 _BROADCAST_FORMATS = ("mpegts", "mpeg")
 
 
-@dataclass(frozen=True)
-class Job:
-    source: Path
-    part: Path
-    muxer: str
-    edit: Edit
-    crf: float | None
-    on_progress: Callable[[float, float | None], None] | None
-
-
-def write_video(job: Job, stereo_format: StereoFormat, reader: Reader) -> list[str]:
-    """Writes `job.part` and returns notes for the user."""
+def write_video(
+    path: Path,
+    part: Path,
+    muxer: str,
+    stereo_format: StereoFormat,
+    reader: Reader,
+    edit: Edit,
+    crf: float | None,
+) -> list[str]:
+    """Writes the copy of `path` into `part`, and returns notes for the user."""
     frames = reader.frames()
     first = next(frames)
     unpacker = Unpacker(stereo_format, first.picture)
-    with open_stream(job.source) as source:
+    with open_stream(path) as source:
         codec = source.codec_context.codec.canonical_name
-        encoder = choose_encoder(job.muxer, codec, unpacker.picture.pixel_format, job.crf)
+        encoder = choose_encoder(muxer, codec, unpacker.picture.pixel_format, crf)
         aspect = Fraction(pixel_aspect(source)).limit_denominator(10_000)
         picture = replace(
             unpacker.picture,
@@ -59,21 +56,19 @@ def write_video(job: Job, stereo_format: StereoFormat, reader: Reader) -> list[s
         )
         tick = tick_of(source)
         hdr_parameters, hdr_notes = carry_hdr(first.picture, encoder)
-        tags = video_tags(packed_format(stereo_format), picture, declared_by(job.source, source))
+        tags = video_tags(packed_format(stereo_format), picture, declared_by(path, source))
         shift_s, origin = _start(source, first.picture, tick)
-        with av.open(
-            f"file:{job.part}", "w", job.muxer, container_options=muxer_options(job.muxer, tick)
-        ) as output:
-            stream = add_video(output, encoder, picture, frame_rate(source), tick, job.crf, hdr_parameters)
+        with av.open(f"file:{part}", "w", muxer, container_options=muxer_options(muxer, tick)) as output:
+            stream = add_video(output, encoder, picture, frame_rate(source), tick, crf, hdr_parameters)
             stream.metadata.update(lasting_tags(source.metadata))
             make_room(stream, tags)
-            tracks = Tracks(source, output, shift_s)
+            tracks = OtherTracks(source, output, shift_s)
             sink = _Sink(stream, output, tracks, picture, unpacker.packing, origin)
-            edited = job.edit(stereo_format, unpacker.eyes(chain([first], frames)))
+            edited = edit(stereo_format, unpacker.eyes(chain([first], frames)))
             del first
-            sink.write_all(_followed(edited, reader, job), unpacker.pending)
-    tracks.finish(job.source, job.part)
-    write_tags(job.part, job.muxer, tags)
+            sink.write_all(edited, unpacker.pending)
+    tracks.finish(path, part)
+    write_tags(part, muxer, tags)
     notes = [*unpacker.notes.values(), *hdr_notes, *tags.notes, *tracks.notes]
     if picture.size != unpacker.packing.size:
         notes.append(f"{encoder.label} needs an even size, so the last row or column was cut off.")
@@ -87,7 +82,7 @@ class _Sink:
         self,
         stream: av.VideoStream,
         output: av.container.OutputContainer,
-        tracks: Tracks,
+        tracks: OtherTracks,
         picture: PictureFormat,
         packing: Packing,
         origin: int,
@@ -136,20 +131,6 @@ class _Sink:
             self._tracks.copy_until(float((packet.dts or 0) * self._tick))
             self._output.mux(packet)
             self._begun = True
-
-
-def declared_by(path: Path, stream: av.VideoStream) -> Declared:
-    try:
-        return read_declared(path, stream, None)
-    except MeshError:  # flags have replaced it, or the source would not have opened
-        return Declared()
-
-
-def _followed(edited: Iterator[Eyes], reader: Reader, job: Job) -> Iterator[Eyes]:
-    for eyes in edited:
-        if job.on_progress:
-            job.on_progress(eyes.time_s, reader.declared_s and max(reader.declared_s, eyes.time_s))
-        yield eyes
 
 
 def _encodable(packing: Packing, encoder: Encoder) -> Size:

@@ -11,7 +11,7 @@ from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.synthetic.footage import render_shots
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError, choose_format
-from stereoqc.video.detection.names import Named, read_name
+from stereoqc.video.detection.names import NameHints, read_name
 from stereoqc.video.format import WHOLE, Snapshot
 from stereoqc.video.metadata.declared import Declared
 from tests.support.media import Take, make_camera
@@ -102,6 +102,15 @@ def test_pixels_overrule_a_name_that_cannot_be_right(name):
     assert "settles it" in " ".join(texts(found.warnings))
 
 
+def test_a_guessed_projection_has_its_code():
+    (note,) = choose(np.hstack(eyes("equirect180")), "tour 360 of town.mp4").warnings
+    assert (note.code, note.values["projection"]) == ("projection_assumed", "equirect180")
+    assert note.text == (
+        "The file's name suggests equirect360, but the picture does not. "
+        "Assumed equirect180; --projection settles it."
+    )
+
+
 def test_2d_is_excluded_against_metadata_and_name_but_not_against_a_flag():
     view = eyes("flat")[0]
     for frame in (view, np.hstack([view, view[:, ::-1]]), spheres()[0]):
@@ -167,13 +176,13 @@ def test_any_size_gives_an_answer(shape):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("Film.3D.Half-SBS.mkv", Named(Layout.SBS, squeeze=Squeeze.HALF)),
-        ("a_TBF_fulltb.mp4", Named(Layout.TB, squeeze=Squeeze.FULL)),
-        ("a_180x180_RL.MP4", Named(Layout.SBS_RL, Projection.EQUIRECT180)),
-        ("a_MKX200.mp4", Named(projection=Projection.FISHEYE, fov=200)),
-        ("VR180 fisheye190.mp4", Named(projection=Projection.FISHEYE, fov=190)),
-        ("a_EAC360.webm", Named(cubemap=True)),
-        ("you 360p 1800 guitar tab [ab-RL-cdefg].mp4", Named()),
+        ("Film.3D.Half-SBS.mkv", NameHints(Layout.SBS, squeeze=Squeeze.HALF)),
+        ("a_TBF_fulltb.mp4", NameHints(Layout.TB, squeeze=Squeeze.FULL)),
+        ("a_180x180_RL.MP4", NameHints(Layout.SBS_RL, Projection.EQUIRECT180)),
+        ("a_MKX200.mp4", NameHints(projection=Projection.FISHEYE, fov=200)),
+        ("VR180 fisheye190.mp4", NameHints(projection=Projection.FISHEYE, fov=190)),
+        ("a_EAC360.webm", NameHints(cubemap=True)),
+        ("you 360p 1800 guitar tab [ab-RL-cdefg].mp4", NameHints()),
     ],
 )
 def test_names(name, expected):

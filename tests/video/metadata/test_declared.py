@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from stereoqc.video.container import open_stream
-from stereoqc.video.metadata.declared import Declared
-from stereoqc.video.metadata.errors import MetadataError
+from stereoqc.video.metadata.claims import read_declared
+from stereoqc.video.metadata.declared import Declared, MetadataError
 from stereoqc.video.metadata.photos import second_view
-from stereoqc.video.metadata.reading import read_declared
 from stereoqc.video.metadata.tree import MAX_DEPTH, MAX_NODES
 from tests.support import inject
 from tests.support.inject import box, equi, full_box, inject_matroska, inject_mp4, st3d, sv3d, v1_box, vexu

@@ -3,8 +3,8 @@ import struct
 import numpy as np
 import pytest
 
-from stereoqc.video.metadata.errors import MetadataError
-from stereoqc.video.metadata.mesh_decoding import MAX_INFLATED_BYTES, decode_meshes
+from stereoqc.video.metadata.declared import MetadataError
+from stereoqc.video.metadata.mesh_encoding import MAX_INFLATED_BYTES, decode_meshes
 from stereoqc.video.metadata.spherical import meshed
 from tests.support.inject import box, mesh_box, mesh_payload
 from tests.support.lenses import SQUARE, SQUARE_BOX, fisheye_box, fisheye_rays

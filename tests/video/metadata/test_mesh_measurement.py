@@ -10,7 +10,7 @@ import stereoqc
 from stereoqc.synthetic.camera import spherical
 from stereoqc.synthetic.render import render_pair
 from stereoqc.synthetic.scene import make_scene
-from stereoqc.video.metadata.mesh_decoding import decode_meshes
+from stereoqc.video.metadata.mesh_encoding import decode_meshes
 from tests.support import inject
 from tests.support.lenses import fisheye_box, fisheye_rays
 from tests.support.media import write_video

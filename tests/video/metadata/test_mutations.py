@@ -7,10 +7,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from stereoqc.video.metadata.declared import guarded
-from stereoqc.video.metadata.errors import MetadataError
+from stereoqc.video.metadata.declared import MetadataError, guarded
 from stereoqc.video.metadata.matroska import read_matroska
-from stereoqc.video.metadata.mesh_decoding import decode_meshes
+from stereoqc.video.metadata.mesh_encoding import decode_meshes
 from stereoqc.video.metadata.mp4 import read_mp4
 from stereoqc.video.metadata.photos import read_jpeg
 from tests.support import inject

@@ -10,7 +10,7 @@ from stereoqc.options import Options
 from stereoqc.video.orientation import Turn, side_data, turn_of
 from stereoqc.video.planes import planes_of
 from stereoqc.video.source import open_source
-from stereoqc.video.writing.writing import write_copy
+from stereoqc.video.writing.copies import write_copy
 
 VR180 = Options("sbs", "equirect180")
 RATE = 48_000

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from stereoqc.options import Options
-from stereoqc.video.metadata.photos import second_view
-from stereoqc.video.metadata.png import profile_of
+from stereoqc.video.metadata.photos import profile_of, second_view
 from tests.support import inject
 from tests.video.writing.clips import attached, copy, format_of, frames, views
 

@@ -9,9 +9,8 @@ from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.container import open_stream
 from stereoqc.video.format import Bounds, Circle, StereoFormat
 from stereoqc.video.lenses import EquirectangularLens, FisheyeLens
-from stereoqc.video.metadata.mesh_decoding import decode_meshes
-from stereoqc.video.metadata.mesh_encoding import encode_meshes
-from stereoqc.video.metadata.reading import read_declared
+from stereoqc.video.metadata.claims import read_declared
+from stereoqc.video.metadata.mesh_encoding import decode_meshes, encode_meshes
 from stereoqc.video.projections import view_coordinates
 from stereoqc.video.writing.encoders import H264, PictureFormat, add_video
 from stereoqc.video.writing.meshes import fisheye_mesh, padded_mesh

@@ -11,8 +11,8 @@ import pytest
 from stereoqc.errors import FixError
 from stereoqc.options import Options
 from stereoqc.video.container import UnreadableError
+from stereoqc.video.writing.copies import write_copy
 from stereoqc.video.writing.target import check_target
-from stereoqc.video.writing.writing import write_copy
 from tests.video.writing.clips import VR180, copy, frames, unchanged, views, write
 
 

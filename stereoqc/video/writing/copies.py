@@ -1,6 +1,6 @@
 """Writing an edited copy. The copy keeps each eye's projection and is packed left eye first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import av
@@ -10,14 +10,15 @@ from stereoqc.notes import Note
 from stereoqc.options import Layout, Options
 from stereoqc.video.container import open_stream
 from stereoqc.video.detection.names import read_name
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.readers import about_one_file
 from stereoqc.video.source import open_source
-from stereoqc.video.two_files import about_one_file
 from stereoqc.video.writing.encoders import MUXERS
-from stereoqc.video.writing.eyes import Edit
 from stereoqc.video.writing.packing import packed_format, packing_notes
 from stereoqc.video.writing.photo import write_photo
 from stereoqc.video.writing.target import cannot_write, check_target, unfinished
-from stereoqc.video.writing.video import Job, write_video
+from stereoqc.video.writing.unpacking import Edit, Eyes
+from stereoqc.video.writing.video import write_video
 
 
 def write_copy(
@@ -35,13 +36,20 @@ def write_copy(
 
     `on_progress` gets the seconds done and the total, where known; what it raises ends the copy.
     """
+
+    def followed(stereo_format: StereoFormat, frames: Iterator[Eyes]) -> Iterator[Eyes]:
+        for eyes in edit(stereo_format, frames):
+            if on_progress:
+                on_progress(eyes.time_s, reader.declared_s and max(reader.declared_s, eyes.time_s))
+            yield eyes
+
     check_target(source, target, force, right, crf)
     with open_source(source, options, right, usable_cores() + 1) as (stereo_format, reader):
         try:
             with unfinished(target, force, [source, right] if right else [source]) as part:
                 if muxer := MUXERS.get(target.suffix.lower()):
-                    job = Job(source, part, muxer, edit, crf, on_progress)
-                    notes = [*packing_notes(stereo_format), *write_video(job, stereo_format, reader)]
+                    notes = packing_notes(stereo_format)
+                    notes += write_video(source, part, muxer, stereo_format, reader, followed, crf)
                 else:
                     notes = write_photo(source, part, target.name, stereo_format, next(reader.frames()), edit)
                     if crf is not None:

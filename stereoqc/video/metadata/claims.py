@@ -18,13 +18,12 @@ import av
 
 from stereoqc.options import Layout
 from stereoqc.video.container import is_photo
-from stereoqc.video.metadata.declared import Declared, combine, guarded, unsupported
+from stereoqc.video.metadata.declared import Declared, MeshError, combine, guarded, unsupported
 from stereoqc.video.metadata.matroska import read_matroska
 from stereoqc.video.metadata.mp4 import read_mp4
 from stereoqc.video.metadata.photos import read_jpeg
-from stereoqc.video.metadata.statement import MATROSKA_TAG, read_photo_statement, read_statement
+from stereoqc.video.metadata.text_tags import MATROSKA_TAG, read_photo_statement, read_statement, spherical_v1
 from stereoqc.video.metadata.tree import unpack
-from stereoqc.video.metadata.xmp import spherical_v1
 from stereoqc.video.orientation import STEREO3D, VIEW_ID, side_data
 
 # By FFmpeg's AVStereo3DType.
@@ -60,6 +59,14 @@ def read_declared(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame
     if first_frame is not None:
         claims.append(guarded(_in_stream, first_frame))
     return combine(claims)
+
+
+def declared_by(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame | None = None) -> Declared:
+    """For a caller that can do without the mesh: nothing, if that is damaged."""
+    try:
+        return read_declared(path, stream, first_frame)
+    except MeshError:
+        return Declared()
 
 
 def _in_stream(frame: av.VideoFrame) -> Declared:
