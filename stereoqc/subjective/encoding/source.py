@@ -70,7 +70,7 @@ def inspect_source(clip: Clip, options: Options, size: Size | None) -> Source:
     """Quick, and raises StudyError for a source of which no clips can be made."""
     with naming_errors(clip), open_source(clip.path, options, clip.right) as (found, reader):
         if reader.is_photo:
-            raise UnreadableError("This is a photo, which has no bit rate. Give a video.")
+            raise StudyError(f"{clip.path}: This is a photo, which has no bit rate. Give a video.")
         first = next(reader.frames()).picture
         unpacker = Unpacker(found, first)
         with open_stream(clip.path) as stream:
@@ -80,11 +80,13 @@ def inspect_source(clip: Clip, options: Options, size: Size | None) -> Source:
         view = _view_picture(unpacker, found, size)
         both = _stereo_picture(view, packed, keep_squeeze=size is None)
         if min(unpacker.packing.eye) < _SMALLEST_SIDE:
-            raise UnreadableError(
-                f"Its views are less than {_SMALLEST_SIDE} pixels a side. Give a larger video."
+            raise StudyError(
+                f"{clip.path}: Its views are less than {_SMALLEST_SIDE} pixels a side. Give a larger video."
             )
         if max(both.size) > _LONGEST_SIDE:
-            raise UnreadableError("Its two views do not fit one frame of H.264. Give a smaller --size.")
+            raise StudyError(
+                f"{clip.path}: Its two views do not fit one frame of H.264. Give a smaller --size."
+            )
         sha256 = "+".join(sha256_of(file) for file in clip.files)
     tags = video_tags(replace(packed, squeeze=Squeeze.FULL) if size else packed, both, declared)
     stereo = Form(both, rate, tick, tags, carry_hdr(first, H264)[0])
