@@ -122,8 +122,8 @@ LABELS = {Basis.METADATA: "metadata", Basis.NAME: "file's name"}
 
 
 @dataclass(frozen=True)
-class Answer(Generic[T]):
-    """To one question about the format, with what it rests on."""
+class Inference(Generic[T]):
+    """The answer to one question about the format, with what it rests on."""
 
     value: T
     basis: Basis

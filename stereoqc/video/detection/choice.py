@@ -16,11 +16,11 @@ from stereoqc.video.detection.packing import choose_layout, packed_area, split
 from stereoqc.video.detection.shapes import choose_projection, choose_squeeze, is_cubemap
 from stereoqc.video.format import (
     WHOLE,
-    Answer,
     Basis,
     Bounds,
     Box,
     Circle,
+    Inference,
     Snapshot,
     StereoFormat,
     Surround,
@@ -103,16 +103,16 @@ def _comparable(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
 
 def _layout(
     options: Options, declared: Declared, named: NameHints, snapshots: Sequence[Snapshot]
-) -> Answer[Layout]:
+) -> Inference[Layout]:
     if snapshots[0].separate:
-        return Answer(Layout.SEPARATE, Basis.FLAG)
+        return Inference(Layout.SEPARATE, Basis.FLAG)
     has_second = snapshots[0].second is not None
     if options.layout == Layout.MULTIVIEW and not has_second:
         raise UnreadableError("no_second_view")
     if options.layout != Layout.AUTO:
-        return Answer(options.layout, Basis.FLAG)
+        return Inference(options.layout, Basis.FLAG)
     if has_second:
-        return Answer(Layout.MULTIVIEW, Basis.METADATA)
+        return Inference(Layout.MULTIVIEW, Basis.METADATA)
     return choose_layout(declared.layout, named.layout, snapshots)
 
 
@@ -127,22 +127,22 @@ def _area(
     return area, ()
 
 
-def _stated_projection(options: Options, declared: Declared) -> Answer[Projection] | None:
+def _stated_projection(options: Options, declared: Declared) -> Inference[Projection] | None:
     if options.projection != Projection.AUTO:
-        return Answer(options.projection, Basis.FLAG)
+        return Inference(options.projection, Basis.FLAG)
     if options.fov is not None:
-        return Answer(Projection.FISHEYE, Basis.FLAG)
+        return Inference(Projection.FISHEYE, Basis.FLAG)
     if options.squeeze == Squeeze.HALF:
-        return Answer(Projection.FLAT, Basis.FLAG)
+        return Inference(Projection.FLAT, Basis.FLAG)
     if declared.projection is not None and not declared.weak_projection:
-        return Answer(declared.projection, Basis.METADATA)
+        return Inference(declared.projection, Basis.METADATA)
     return None
 
 
-def _hint(declared: Declared, named: NameHints) -> Answer[Projection] | None:
+def _hint(declared: Declared, named: NameHints) -> Inference[Projection] | None:
     if declared.projection is not None:
-        return Answer(declared.projection, Basis.METADATA)
-    return None if named.projection is None else Answer(named.projection, Basis.NAME)
+        return Inference(declared.projection, Basis.METADATA)
+    return None if named.projection is None else Inference(named.projection, Basis.NAME)
 
 
 def _refuse_cubemap(named: NameHints, pictures: Sequence[Grey]) -> None:
@@ -173,7 +173,7 @@ def _as_flat(
     aspect: float,
 ) -> StereoFormat:
     flagged: Squeeze = Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze
-    squeeze = Answer[Squeeze](flagged, Basis.FLAG)
+    squeeze = Inference[Squeeze](flagged, Basis.FLAG)
     if options.squeeze == Squeeze.AUTO and is_packed(found.layout):
         squeeze = choose_squeeze(named.squeeze, found.layout, lefts, aspect)
     # Only what is a bar in both eyes is cut, so that the views stay aligned.

@@ -13,9 +13,9 @@ from stereoqc.video.format import (
     LABELS,
     SIDE_BY_SIDE,
     WHOLE,
-    Answer,
     Basis,
     Box,
+    Inference,
     Snapshot,
     eye_boxes,
     is_packed,
@@ -63,7 +63,7 @@ def split(layout: Layout, snapshots: Sequence[Snapshot], area: Box) -> tuple[lis
 
 def choose_layout(
     declared: Layout | None, named: Layout | None, snapshots: Sequence[Snapshot]
-) -> Answer[Layout]:
+) -> Inference[Layout]:
     """The layout of single frames: MONO if neither pair of halves shows the same scene."""
     snapshots = snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]
 
@@ -80,7 +80,7 @@ def choose_layout(
         if claim not in _PACKING or (declared == Layout.MONO and not evidence(_PACKING[claim], True).alike):
             continue
         if not evidence(_PACKING[claim], True).unlike:
-            return Answer(claim, basis, doubts)
+            return Inference(claim, basis, doubts)
         doubts += (Note("layout_label_wrong", label=LABELS[basis], layout=claim),)
 
     # The wider search finds more by chance, too.
@@ -93,14 +93,14 @@ def choose_layout(
                 doubts += (Note("mono_label_wrong"),)
             if doubts or evidence(other, thorough).alike or seen.share < 0.4:
                 doubts += (Note("layout_assumed", layout=best, doubt=""),)
-            return Answer(best, Basis.PIXELS, doubts)
+            return Inference(best, Basis.PIXELS, doubts)
     if doubts or declared == Layout.MONO:
-        return Answer(Layout.MONO, Basis.PIXELS, doubts)
+        return Inference(Layout.MONO, Basis.PIXELS, doubts)
     # Halves that are too plain to compare may still be two views.
     if evidence(Layout.SBS, True).plain and evidence(Layout.TB, True).plain:
         note = Note("layout_assumed", layout=best, doubt=f"{Note('layout_hidden')} ")
-        return Answer(best, Basis.PIXELS, (note,))
-    return Answer(Layout.MONO, Basis.PIXELS)
+        return Inference(best, Basis.PIXELS, (note,))
+    return Inference(Layout.MONO, Basis.PIXELS)
 
 
 def _halves(pairs: Sequence[tuple[Grey, ...]], thorough: bool) -> Likeness:

@@ -10,7 +10,7 @@ from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.detection.borders import crop, find_content, find_picture
 from stereoqc.video.detection.likeness import Grey
-from stereoqc.video.format import LABELS, Answer, Basis, is_packed, packing_stretch
+from stereoqc.video.format import LABELS, Basis, Inference, is_packed, packing_stretch
 
 _SURE = 1.5
 _OVERRULES = 3.5
@@ -24,8 +24,12 @@ _FACE = 40
 
 
 def choose_projection(
-    hint: Answer[Projection] | None, layout: Layout, pictures: Sequence[Grey], aspect: float, circular: bool
-) -> Answer[Projection]:
+    hint: Inference[Projection] | None,
+    layout: Layout,
+    pictures: Sequence[Grey],
+    aspect: float,
+    circular: bool,
+) -> Inference[Projection]:
     """`pictures` are one eye's, of displayed `aspect`. The `hint` stands unless they rule it out."""
     odds = _sphere_odds(layout, pictures, aspect)
     wraps = wraps_around(pictures)
@@ -41,7 +45,7 @@ def choose_projection(
         seen = Projection.FLAT
     if hint is None:
         sure = circular or abs(odds) >= _SURE
-        return Answer(seen, Basis.PIXELS, () if sure else _assumed(seen, Note("projection_open")))
+        return Inference(seen, Basis.PIXELS, () if sure else _assumed(seen, Note("projection_open")))
 
     ruled_out = {
         Projection.FLAT: circular or odds > _OVERRULES,
@@ -55,9 +59,9 @@ def choose_projection(
     if hint.value == seen or not ruled_out.get(hint.value):
         doubted = hint.value != seen and abs(odds) >= _SURE and hint.value != Projection.FISHEYE
         notes = _assumed(hint.value, Note("projection_looks_different", seen=seen), ", as labelled")
-        return Answer(hint.value, hint.basis, notes if doubted else ())
+        return Inference(hint.value, hint.basis, notes if doubted else ())
     doubt = Note("projection_label_wrong", label=LABELS[hint.basis], projection=hint.value)
-    return Answer(seen, Basis.PIXELS, _assumed(seen, doubt))
+    return Inference(seen, Basis.PIXELS, _assumed(seen, doubt))
 
 
 def _assumed(projection: Projection, doubt: Note, basis: str = "") -> tuple[Note]:
@@ -66,7 +70,7 @@ def _assumed(projection: Projection, doubt: Note, basis: str = "") -> tuple[Note
 
 def choose_squeeze(
     named: Squeeze | None, layout: Layout, pictures: Sequence[Grey], aspect: float
-) -> Answer[Squeeze]:
+) -> Inference[Squeeze]:
     """Whether flat views, of displayed `aspect` with their bars, were squeezed to share a frame."""
     stretch = packing_stretch(layout)
     inner, inner_aspect = _without_bars(pictures, aspect)
@@ -78,9 +82,9 @@ def choose_squeeze(
     odds = _usualness(frame) - _usualness(aspect) + float(gradients) - (0 if standard else 2.5)
     seen = Squeeze.HALF if odds > 0 else Squeeze.FULL
     if named is not None and (named == seen or abs(odds) < _OVERRULES):
-        return Answer(named, Basis.NAME)
+        return Inference(named, Basis.NAME)
     doubt = Note("squeeze_assumed", squeeze=seen)
-    return Answer(seen, Basis.PIXELS, (doubt,) if named or abs(odds) < _SURE else ())
+    return Inference(seen, Basis.PIXELS, (doubt,) if named or abs(odds) < _SURE else ())
 
 
 def _near(aspect: float, shape: float) -> bool:
