@@ -10,9 +10,9 @@ from itertools import product
 import numpy as np
 from scipy import stats
 
-from stereoqc.subjective.evaluating.evaluation import judge
-from stereoqc.subjective.evaluating.groups import ASYMMETRIC, SYMMETRIC, Group, Traits
-from stereoqc.subjective.evaluating.logistic import fit_logistic
+from stereoqc.subjective.agreement import fit_logistic
+from stereoqc.subjective.evaluation import judge
+from stereoqc.subjective.stimuli import ASYMMETRIC, SYMMETRIC, Group, Traits
 
 PAIRS = list(product((100, 200, 350, 1200, None), repeat=2))[:-1]
 GROUPS = {

@@ -1,11 +1,9 @@
 """`--fail-on`: the shots that may not pass, with each value and limit in the unit that limits are set in."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-from stereoqc.metrics.catalog import ADVICE
+from stereoqc.metrics.catalog import ADVICE, METRICS
 from stereoqc.metrics.grades import GRADES, Tolerances, from_stated, stated_unit, to_stated
-from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.options import Projection
 from stereoqc.result import Result, Shot
 
@@ -27,10 +25,7 @@ class Offence:
 
 def offences(result: Result, fail_on: str, tolerances: Tolerances) -> list[Offence]:
     """In the order of the shots, and within one in the order in which to deal with them."""
-    return list(_offences(result, GRADES.index(fail_on), tolerances))
-
-
-def _offences(result: Result, level: int, tolerances: Tolerances) -> Iterator[Offence]:
+    found, level = [], GRADES.index(fail_on)
     spherical = result.projection != Projection.FLAT
     stated = tolerances.of(spherical)
     for number, shot in enumerate(result.shots, 1):
@@ -44,14 +39,14 @@ def _offences(result: Result, level: int, tolerances: Tolerances) -> Iterator[Of
                 else 1
             )
             value = to_stated(name, _value(shot, name), spherical, aspect)
-            unit = stated_unit(name, spherical)
-            limit = stated[name][level - 1]
-            swapped = shot.grades.get("channel_mismatch", "ok") != "ok"
-            brief = _SWAP_FIRST if swapped and name.endswith("_parallax") else advice.brief
-            yield Offence(number, shot.start_s, shot.end_s, name, grade, value, limit, unit, brief)
+            limit, unit = stated[name][level - 1], stated_unit(name, spherical)
+            is_reversed = name.endswith("_parallax") and shot.is_faulty("channel_mismatch")
+            brief = _SWAP_FIRST if is_reversed else advice.brief
+            found.append(Offence(number, shot.start_s, shot.end_s, name, grade, value, limit, unit, brief))
+    return found
 
 
 def _value(shot: Shot, name: str) -> float:
-    if name == DEPTH_CONFLICT:
-        return max(region.behind or 0 for region in shot.conflicts)
-    return shot.metrics[name] or 0
+    if name in METRICS:
+        return shot.metrics[name] or 0
+    return max((region.behind or 0 for region in shot.regions if region.kind == name), default=0)

@@ -1,45 +1,99 @@
-"""How the terminal and the reports both put a result into words."""
+"""How the terminal and the reports both put a result into words. A metric's words come from its record."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
 
 from stereoqc.metrics.catalog import CATALOG, METRICS, metrics_of
-from stereoqc.metrics.record import Metric
-from stereoqc.metrics.regions import Box
-from stereoqc.result import Result
+from stereoqc.metrics.record import DEGREES, PER_MILLE_OF_WIDTH, PERCENT_OF_WIDTH, Metric
+from stereoqc.metrics.regions import Box, Region
+from stereoqc.result import Result, Shot
 
-SHORT_UNITS = {
-    "% of width": "% w",
-    "per mille of width": "‰ w",
-    "degrees": "deg",
+# Control characters, line separators, overrides of the writing direction, undecodable bytes of file names.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_SHORT_UNITS = {
+    PERCENT_OF_WIDTH: "% w",
+    PER_MILLE_OF_WIDTH: "‰ w",
+    DEGREES: "deg",
     "8-bit levels": "levels",
     "squared levels": "levels²",
 }
-LAYOUTS = {
+_LAYOUTS = {
     "sbs": "side by side",
     "sbs-rl": "side by side, right eye first",
     "tb": "top-bottom",
     "tb-rl": "top-bottom, right eye first",
     "separate": "two files",
 }
-DECIDED_BY = {
+_DECIDED_BY = {
     "flag": "from the flags",
     "metadata": "from the metadata",
     "name": "from the file name",
     "pixels": "from the pixels",
 }
 
-SHOWN_AS = {name: metric.shown_as for name, metric in METRICS.items() if metric.shown_as}
+
+def printable(text: object) -> str:
+    """Someone else's text as one line that cannot steer the terminal."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(words: Iterable[str], last_joint: str = "and") -> str:
+    *others, last = words
+    return f"{', '.join(others)} {last_joint} {last}" if others else last
+
+
+def in_sentence(words: str) -> str:
+    return words[0].lower() + words[1:]
+
+
+def clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
+    return f"{hours}:{tenths / 10:04.1f}"
+
+
+def layout_of(result: Result) -> str:
+    return _LAYOUTS.get(result.layout or "", result.layout or "")
+
+
+def decided_by(result: Result) -> str:
+    return _DECIDED_BY.get(result.detected_by or "", "assumed")
+
+
+def is_photo(result: Result) -> bool:
+    return bool(result.shots) and result.shots[-1].end_frame == 1
 
 
 def shown_metrics(result: Result) -> list[Metric]:
     return [metric for metric in metrics_of(result.method).values() if not metric.shown_as]
 
 
-def name_of(metric: str) -> str:
-    return CATALOG[metric].title
+def region_kinds() -> list[Metric]:
+    """The records that have no value for a shot, but mark regions of it."""
+    return [record for record in CATALOG.values() if not record.pooling]
 
 
-def name_in_sentence(metric: str) -> str:
-    name = name_of(metric)
-    return name[0].lower() + name[1:]
+@cache
+def graded_as(name: str) -> str:
+    """The metric whose grade and limits a shown one carries: mostly itself."""
+    return next((it.name for it in METRICS.values() if it.shown_as == name), name)
+
+
+def name_in_sentence(name: str) -> str:
+    return in_sentence(CATALOG[name].title)
+
+
+def short_unit(metric: Metric) -> str:
+    return _SHORT_UNITS.get(metric.unit, metric.unit)
+
+
+def regions_of(shot: Shot, kind: str) -> list[Region]:
+    return [region for region in shot.regions if region.kind == kind]
 
 
 def place_of(box: Box) -> str:
@@ -48,9 +102,3 @@ def place_of(box: Box) -> str:
     row = ("top", "", "bottom")[min(int(1.5 * (top + bottom)), 2)]
     column = ("left", "", "right")[min(int(1.5 * (left + right)), 2)]
     return f"at the {row} {column}" if row and column else f"at the {row or column or 'centre'}"
-
-
-def clock(seconds: float) -> str:
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
-    return f"{hours}:{tenths / 10:04.1f}"

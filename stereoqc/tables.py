@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from stereoqc.errors import StereoqcError
+
 MAX_BYTES = 64 * 2**20
 MAX_LINES = 250_000
 SEPARATORS = "\t;,|"  # on a tie the first wins: text seldom holds a tab, and numbers may hold commas
@@ -27,7 +29,7 @@ _CONSOLES = (850, 437, 852, 866)  # what `dir /b > list.txt` writes
 _CODE_PAGES = (*(f"cp{number}" for number in _WINDOWS + _CONSOLES), "mac-roman")
 
 
-class TableError(ValueError):
+class TableError(StereoqcError, ValueError):
     """A file is no text, or is past a limit. The message says what to do, and the caller names the file."""
 
 

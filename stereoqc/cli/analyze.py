@@ -10,26 +10,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stereoqc.cli.flags import (
-    FovFlag,
-    LayoutFlag,
-    LimitsFlag,
-    MethodFlag,
-    ProjectionFlag,
-    SampleFlag,
-    SqueezeFlag,
-    options_from_flags,
-    tolerances_from_flag,
-)
-from stereoqc.cli.progress import progress_bar
+from stereoqc.cli import flags
+from stereoqc.cli.flags import path_option, wrong_usage
+from stereoqc.cli.outputs import check_target, write_page
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.cli.terminal import fail, printable, say, stderr, stdout, warn
-from stereoqc.errors import ServiceError
+from stereoqc.cli.terminal import internal_errors, progress_bar, say, stderr, stdout, warn
+from stereoqc.errors import NotedError, ServiceError, StereoqcError
 from stereoqc.gate import Offence, offences
 from stereoqc.metrics.grades import Tolerances
-from stereoqc.notes import Note
 from stereoqc.options import Options
-from stereoqc.report.video_file import check_target, write_whole
 from stereoqc.result import Reason, Result, Status
 from stereoqc.youtube.urls import video_id, watch_url
 
@@ -48,33 +37,36 @@ def analyze(
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON for each input.")] = False,
     report: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE.html", readable=False, help="Also write a page with advice, timelines and pictures."
-        ),
+        Path | None, path_option("FILE.html", "Also write a page with advice, timelines and pictures.")
     ] = None,
     fail_on: Annotated[
         FailOn | None, typer.Option(help="Name the shots with this grade or a worse one, and exit 3 if any.")
     ] = None,
-    limits: LimitsFlag = None,
+    limits: flags.LimitsFlag = None,
     right: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="The right eye's file, where INPUT holds only the left."),
     ] = None,
-    layout: LayoutFlag = Options.layout,
-    projection: ProjectionFlag = Options.projection,
-    fov: FovFlag = Options.fov,
-    squeeze: SqueezeFlag = Options.squeeze,
-    sample: SampleFlag = Options.sample,
-    method: MethodFlag = Options.method,
+    layout: flags.LayoutFlag = Options.layout,
+    projection: flags.ProjectionFlag = Options.projection,
+    fov: flags.FovFlag = Options.fov,
+    squeeze: flags.SqueezeFlag = Options.squeeze,
+    sample: flags.SampleFlag = Options.sample,
+    method: flags.MethodFlag = Options.method,
 ) -> None:
     """Measure videos or photos shot by shot, with no database."""
-    options = options_from_flags(layout, projection, squeeze, sample, method, fov)
+    options = flags.options_from_flags(layout, projection, squeeze, sample, method, fov)
     if right is not None:
-        _check_two_files(inputs, options)
+        if len(inputs) > 1:
+            raise typer.BadParameter(
+                f"--right goes with one INPUT, the left eye's file, not with {len(inputs)}."
+            )
+        with wrong_usage():
+            options.check_two_files()
     if report is not None:
-        _check_report(report, inputs if right is None else [*inputs, right])
-    tolerances = tolerances_from_flag(limits)
+        with wrong_usage("--report"):
+            check_target(report, inputs if right is None else [*inputs, right])
+    tolerances = flags.tolerances_from_flag(limits)
     second = None if right is None else Path(right)
     any_failed, any_offence, reported = False, False, []
     with exit_on_signals():
@@ -93,31 +85,10 @@ def analyze(
     raise typer.Exit(1 if any_failed else 3 if any_offence else 0)
 
 
-def _check_two_files(inputs: list[str], options: Options) -> None:
-    if len(inputs) > 1:
-        raise typer.BadParameter(f"--right goes with one INPUT, the left eye's file, not with {len(inputs)}.")
-    try:
-        options.check_two_files()
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from error
-
-
-def _check_report(path: Path, inputs: list[str]) -> None:
-    try:
-        check_target(path, inputs)
-    except ValueError as error:
-        raise typer.BadParameter(printable(error), param_hint="--report") from error
-
-
 def _write_report(path: Path, results: list[Result]) -> None:
     from stereoqc.report.video import inputs_page
 
-    page = inputs_page([(result, _details(result.source)) for result in results])
-    try:
-        write_whole(path, page)
-    except OSError as error:
-        fail(f"The report {path} could not be written: {error.strerror}.")
-    say(f"Report: {path}")
+    write_page(path, inputs_page([(result, _details(result.source)) for result in results]))
 
 
 def _details(source: str) -> "Details":
@@ -141,7 +112,7 @@ def _measure(
 
     name = video_id(source) or Path(source).name
     try:
-        with progress_bar(name) as show:
+        with internal_errors("Measuring"), progress_bar(name) as show:
             return analyze_input(
                 source,
                 options,
@@ -153,9 +124,11 @@ def _measure(
             )
     except ServiceError as error:  # a setting that only downloads need
         return Result(source, Status.FAILED, Reason.DOWNLOAD, str(error), method=options.method)
-    except Exception as error:  # one input must not cost the user the others
-        message = Note("internal_error", work="Measuring", error=error).text
-        return Result(source, Status.FAILED, Reason.CRASHED, message, method=options.method)
+    except StereoqcError as error:  # one input must not cost the user the others
+        failure = error.note if isinstance(error, NotedError) else None
+        return Result(
+            source, Status.FAILED, Reason.CRASHED, str(error), method=options.method, failure=failure
+        )
 
 
 def _print(result: Result, as_json: bool, found: list[Offence] | None) -> None:
@@ -163,9 +136,9 @@ def _print(result: Result, as_json: bool, found: list[Offence] | None) -> None:
         gate = {} if found is None else {"offences": [asdict(offence) for offence in found]}
         print(json.dumps(result.to_json() | gate), flush=True)
     elif result.status == Status.DONE:
-        from stereoqc.cli.shot_table import describe
+        from stereoqc.cli.summaries import describe_result
 
-        stdout().print(describe(result, stdout().width), soft_wrap=True)
+        stdout().print(describe_result(result, stdout().width), soft_wrap=True)
     if result.status == Status.FAILED:
         say(f"Error: {result.source}: {result.message}", style="red")
     elif result.status == Status.EXCLUDED:
@@ -175,6 +148,6 @@ def _print(result: Result, as_json: bool, found: list[Offence] | None) -> None:
 
 
 def _print_gate(result: Result, fail_on: FailOn, found: list[Offence], as_json: bool) -> None:
-    from stereoqc.cli.gate_text import describe_gate
+    from stereoqc.cli.summaries import describe_gate
 
     (stderr() if as_json else stdout()).print(describe_gate(result, fail_on, found), soft_wrap=True)

@@ -2,34 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from stereoqc.cli.flags import (
-    PANEL,
-    FovFlag,
-    LayoutFlag,
-    ProjectionFlag,
-    SqueezeFlag,
-    options_from_flags,
-    parse_layout,
-)
-from stereoqc.cli.progress import progress_bar
+from stereoqc.cli import flags
+from stereoqc.cli.flags import path_option, wrong_usage
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.cli.terminal import fail, printable, stdout, warn
+from stereoqc.cli.terminal import exit_on_errors, fail, internal_errors, progress_bar, stdout, warn
 from stereoqc.comparison.request import Clip, Request
-from stereoqc.errors import CompareError
 from stereoqc.metrics.reference.catalog import Quality, parse_qualities
-from stereoqc.notes import Note
 from stereoqc.options import Layout, Method, Options, Sampling
 from stereoqc.youtube.urls import is_url
 
 MANY = "Many clips"
-
-
-def _file_option(text: str, panel: str, metavar: str = "FILE") -> Any:
-    return typer.Option(metavar=metavar, readable=False, help=text, rich_help_panel=panel)
 
 
 def compare(
@@ -54,52 +40,52 @@ def compare(
         ),
     ] = False,
     manifest: Annotated[
-        Path | None, _file_option("A table with the columns stimulus, file and reference.", MANY)
+        Path | None, path_option("FILE", "A table with the columns stimulus, file and reference.", MANY)
     ] = None,
-    out: Annotated[
-        Path | None, _file_option("Write a row for each distorted clip.", MANY, "FILE.csv")
-    ] = None,
+    out: Annotated[Path | None, path_option("FILE.csv", "Write a row for each distorted clip.", MANY)] = None,
     right: Annotated[
-        Path | None, _file_option("The right eye's file, where REFERENCE holds only the left.", PANEL)
+        Path | None,
+        path_option("FILE", "The right eye's file, where REFERENCE holds only the left.", flags.PANEL),
     ] = None,
-    distorted_right: Annotated[Path | None, _file_option("The same for DISTORTED.", PANEL)] = None,
-    layout: LayoutFlag = Options.layout,
+    distorted_right: Annotated[
+        Path | None, path_option("FILE", "The same for DISTORTED.", flags.PANEL)
+    ] = None,
+    layout: flags.LayoutFlag = Options.layout,
     distorted_layout: Annotated[
         Layout,
         typer.Option(
-            parser=parse_layout,
+            parser=flags.parse_layout,
             metavar="LAYOUT",
             help="That of DISTORTED, where it differs and no metadata says so.",
-            rich_help_panel=PANEL,
+            rich_help_panel=flags.PANEL,
         ),
     ] = Options.layout,
-    projection: ProjectionFlag = Options.projection,
-    fov: FovFlag = Options.fov,
-    squeeze: SqueezeFlag = Options.squeeze,
+    projection: flags.ProjectionFlag = Options.projection,
+    fov: flags.FovFlag = Options.fov,
+    squeeze: flags.SqueezeFlag = Options.squeeze,
     sample: Annotated[
         Sampling,
         typer.Option(
             help="all: every frame. shots: two frames a second and at least three a shot. "
             "keyframes: those of REFERENCE.",
-            rich_help_panel=PANEL,
+            rich_help_panel=flags.PANEL,
         ),
     ] = Sampling.ALL,
     method: Annotated[
-        Method, typer.Option(help="How the metrics of --with-analysis are measured.", rich_help_panel=PANEL)
+        Method,
+        typer.Option(help="How the metrics of --with-analysis are measured.", rich_help_panel=flags.PANEL),
     ] = Options.method,
 ) -> None:
     """Measure a coded copy against its reference: PSNR, SSIM, MS-SSIM, FSIM, VMAF and cyclopean MS-SSIM."""
-    options = options_from_flags(layout, projection, squeeze, sample, method, fov)
-    try:
+    options = flags.options_from_flags(layout, projection, squeeze, sample, method, fov)
+    with wrong_usage():
         request = Request(options, parse_qualities(metrics), distorted_layout, frames, with_analysis)
-    except ValueError as error:
-        raise typer.BadParameter(printable(error)) from error
     if manifest is not None:
         if reference or right or distorted_right:
             raise typer.BadParameter("With --manifest, the table names the files. Give no others.")
         if out is None and not as_json:
             raise typer.BadParameter("With --manifest, give --out FILE.csv or --json.")
-        with exit_on_signals():
+        with exit_on_signals(), exit_on_errors():
             from stereoqc.cli.compare_manifest import compare_manifest
 
             compare_manifest(manifest, out, request, as_json)
@@ -114,30 +100,20 @@ def compare(
 
 
 def _compare_two(reference: Clip, distorted: Clip, request: Request, as_json: bool) -> None:
-    try:
+    with wrong_usage():
         request.check(reference, distorted)
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from error
-    with exit_on_signals():
-        from stereoqc.cli.compare_text import describe
+    with exit_on_signals(), exit_on_errors():
+        from stereoqc.cli.summaries import describe_comparison
         from stereoqc.comparison.comparison import compare_clips
 
         name = distorted.path.name
-        try:
-            with progress_bar(name) as show:
-                comparison = compare_clips(
-                    reference,
-                    distorted,
-                    request,
-                    on_progress=lambda stage, done, total: show(f"{stage} {name}", done, total),
-                )
-        except CompareError as error:
-            fail(str(error))
-        except Exception as error:
-            fail(Note("internal_error", work="Comparing", error=error).text)
+        with internal_errors("Comparing"), progress_bar(name) as show:
+            comparison = compare_clips(
+                reference, distorted, request, on_progress=lambda stage, *done: show(f"{stage} {name}", *done)
+            )
     if as_json:
         print(json.dumps(comparison.to_json(), allow_nan=False), flush=True)
     else:
-        stdout().print(describe(comparison, request.options.method), soft_wrap=True)
+        stdout().print(describe_comparison(comparison, request.options.method), soft_wrap=True)
     for warning in comparison.warnings:
         warn(warning)

@@ -1,7 +1,9 @@
 """The flags of every command that reads pictures. Their defaults are those of `Options`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +16,15 @@ from stereoqc.options import LAYOUT_FLAGS, Layout, Method, Options, Projection, 
 PANEL = "Reading and measuring"
 
 
+@contextmanager
+def wrong_usage(flag: str | None = None) -> Iterator[None]:
+    """A ValueError in the body ends the command with its message and exit status 2."""
+    try:
+        yield
+    except ValueError as error:
+        raise typer.BadParameter(printable(error), param_hint=flag) from error
+
+
 def options_from_flags(
     layout: Layout,
     projection: Projection,
@@ -22,18 +33,22 @@ def options_from_flags(
     method: Method,
     fov: float | None,
 ) -> Options:
-    """Flags that contradict each other are wrong usage."""
-    try:
+    with wrong_usage():
         return Options(layout, projection, squeeze, sample, method, fov)
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from error
 
 
 def tolerances_from_flag(limits: Path | None) -> Tolerances:
-    try:
+    with wrong_usage("--limits"):
         return read_limits(limits)
-    except ValueError as error:
-        raise typer.BadParameter(printable(error), param_hint="--limits") from error
+
+
+def path_option(metavar: str, text: str, panel: str | None = None) -> Any:
+    """Typer leaves the path unchecked, as our own messages say more."""
+    return typer.Option(metavar=metavar, readable=False, help=text, rich_help_panel=panel)
+
+
+def path_argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, readable=False, help=text)
 
 
 def parse_layout(text: str) -> Layout:

@@ -1,10 +1,13 @@
 """The `report` command."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from stereoqc.cli.terminal import fail, say, stderr
+from stereoqc.labels import count, printable
 from stereoqc.options import Method
 
 
@@ -25,21 +28,18 @@ def report(
     ] = None,
 ) -> None:
     """Write the study: DIR/index.html, a page for each video, and DIR/trends.json."""
-    from functools import partial
-
     from rich.progress import track
 
     from stereoqc.cli.session import reading_corpus
-    from stereoqc.cli.terminal import fail, printable, say, stderr
-    from stereoqc.report.study import write_study
-    from stereoqc.report.study_findings import caveats, count
+    from stereoqc.report.corpus import write_report
+    from stereoqc.report.corpus_text import caveats
 
     progress = partial(
         track, description="Writing pages", console=stderr(), transient=True, disable=not stderr().is_terminal
     )
     with reading_corpus() as services:
         try:
-            study = write_study(
+            corpus = write_report(
                 services.engine,
                 out,
                 method=method and method.value,
@@ -48,10 +48,10 @@ def report(
             )
         except OSError as error:
             fail(f"Cannot write {error.filename or out}: {error.strerror or error}. Give another --out.")
-        for note in caveats(study):
+        for note in caveats(corpus):
             say(note, style="yellow")
-        if study.videos:
-            say(f"Wrote the study of {count(len(study.videos), 'video')}. Open it in a browser:")
+        if corpus.videos:
+            say(f"Wrote the study of {count(len(corpus.videos), 'video')}. Open it in a browser:")
         else:
             say(
                 "No video has been measured yet, so the report is empty. `stereoqc run SOURCE` measures some."

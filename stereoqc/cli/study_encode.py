@@ -8,41 +8,23 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stereoqc.cli.flags import (
-    FovFlag,
-    LayoutFlag,
-    MethodFlag,
-    ProjectionFlag,
-    SampleFlag,
-    SqueezeFlag,
-    options_from_flags,
-)
-from stereoqc.cli.progress import progress_bar
+from stereoqc.cli import flags
+from stereoqc.cli.flags import path_argument, path_option, wrong_usage
 from stereoqc.cli.signals import exit_on_signals
-from stereoqc.cli.terminal import fail, printable, warn
-from stereoqc.notes import Note
+from stereoqc.cli.terminal import exit_on_errors, internal_errors, printable, progress_bar, warn
 from stereoqc.options import Options
-from stereoqc.subjective.encoding.settings import PAPER_BITRATES, Settings, parse_bitrates, parse_size
-from stereoqc.subjective.errors import StudyError
-from stereoqc.subjective.manifest import MANIFEST, VIEWS
+from stereoqc.subjective.design import MANIFEST, PAPER_BITRATES, VIEWS, SetDesign, parse_bitrates, parse_size
 
 if TYPE_CHECKING:
-    from stereoqc.subjective.encoding.listing import Listing
+    from stereoqc.subjective.design import SetContents
 
 
 def encode(
-    sources: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="SOURCE...", readable=False, help="Pristine stereo videos, or folders of them."
-        ),
-    ],
+    sources: Annotated[list[Path], path_argument("SOURCE...", "Pristine stereo videos, or folders of them.")],
     out: Annotated[
         Path,
-        typer.Option(
-            metavar="DIR",
-            readable=False,
-            help="The set's folder. Finished clips are kept, so a second command resumes or adds to it.",
+        path_option(
+            "DIR", "The set's folder. Finished clips are kept, so a second command resumes or adds to it."
         ),
     ],
     bitrates: Annotated[
@@ -68,72 +50,62 @@ def encode(
     ] = None,
     right: Annotated[
         list[Path] | None,
-        typer.Option(
-            metavar="FILE",
-            readable=False,
-            help="The right eye's file or folder, where SOURCE holds only the left. Once for each SOURCE.",
+        path_option(
+            "FILE", "The right eye's file or folder, where SOURCE holds only the left. Once for each SOURCE."
         ),
     ] = None,
-    layout: LayoutFlag = Options.layout,
-    projection: ProjectionFlag = Options.projection,
-    fov: FovFlag = Options.fov,
-    squeeze: SqueezeFlag = Options.squeeze,
-    sample: SampleFlag = Options.sample,
-    method: MethodFlag = Options.method,
+    layout: flags.LayoutFlag = Options.layout,
+    projection: flags.ProjectionFlag = Options.projection,
+    fov: flags.FovFlag = Options.fov,
+    squeeze: flags.SqueezeFlag = Options.squeeze,
+    sample: flags.SampleFlag = Options.sample,
+    method: flags.MethodFlag = Options.method,
 ) -> None:
     """Build a test set: each view in H.264 at each bit rate, and every pairing of the two views."""
-    options = options_from_flags(layout, projection, squeeze, sample, method, fov)
+    options = flags.options_from_flags(layout, projection, squeeze, sample, method, fov)
     if right and len(right) != len(sources):
         raise typer.BadParameter("Give --right once for each SOURCE, in the same order, or not at all.")
     if crf is not None and not 1 <= crf <= 51:
         raise typer.BadParameter(f"--crf is from 1 to 51, not {crf:g}. Leave it out for lossless clips.")
     if depth_threshold is not None and not 0 <= depth_threshold < math.inf:
         raise typer.BadParameter("--depth-threshold is a depth budget in % of the width, such as 3.")
-    try:
+    with wrong_usage():
         view_size = None if size is None else parse_size(size)
-        settings = Settings(parse_bitrates(bitrates), view_size, crf, depth_threshold)
+        design = SetDesign(parse_bitrates(bitrates), view_size, crf, depth_threshold)
         if right:
             options.check_two_files()
-    except ValueError as error:
-        raise typer.BadParameter(printable(error)) from error
 
-    with exit_on_signals():
-        from stereoqc.subjective.encoding.building import build_set
-        from stereoqc.subjective.encoding.finding import find_sources
+    with exit_on_signals(), exit_on_errors():
+        from stereoqc.subjective.set_builder import build_set
+        from stereoqc.subjective.set_folder import find_sources
 
-        try:
-            found = find_sources(sources, right or [], out)
-            with progress_bar("Reading the sources") as show:
-                listing, made = build_set(found, out, options, settings, show, warn)
-        except StudyError as error:
-            fail(str(error))
-        except OSError as error:
-            fail(f"{error.filename}: {error.strerror}.")
-        except Exception as error:
-            fail(Note("internal_error", work="Encoding", error=error).text)
-    print(*map(printable, _summary(listing, made, out)), sep="\n")
+        with internal_errors("Encoding"), progress_bar("Reading the sources") as show:
+            contents, made = build_set(
+                find_sources(sources, right or [], out), out, options, design, show, warn
+            )
+    print(*map(printable, _summary(contents, made, out)), sep="\n")
 
 
-def _summary(listing: "Listing", made: int, out: Path) -> Iterator[str]:
+def _summary(contents: "SetContents", made: int, out: Path) -> Iterator[str]:
     from rich.cells import cell_len, set_cell_size
 
-    width = max(cell_len(name) for name in ("source", *(series.source for series in listing.series)))
+    width = max(cell_len(name) for name in ("source", *(series.source for series in contents.series)))
     yield f"{'source':{width}}  depth budget  group  kbit/s reached (asked)"
-    for series in listing.series:
+    for series in contents.series:
         budget = "-" if series.depth_budget is None else f"{series.depth_budget:.2f} %"
         rates = ", ".join(
-            f"{sum(listing.reached(series, kbps)) / 2:.0f} ({kbps})" for kbps in series.bitrates
+            f"{sum(contents.reached(series, kbps)) / 2:.0f} ({kbps})" for kbps in series.bitrates
         )
-        group = listing.group(series) or "-"
+        group = contents.group(series) or "-"
         yield f"{set_cell_size(series.source, width)}  {budget:>12}  {group:5}  {rates}"
-    if listing.threshold is not None:
-        yield f"Group II has a depth budget above {listing.threshold:.2f} % of the width."
-    kinds = Counter(clip.symmetry for series in listing.series for clip in series.pairings)
-    files = [out / file for series in listing.series for file in series.files]
+    if contents.threshold is not None:
+        yield f"Group II has a depth budget above {contents.threshold:.2f} % of the width."
+    kinds = Counter(clip.symmetry for series in contents.series for clip in series.pairings)
+    files = [out / file for series in contents.series for file in series.files]
     counts = (
         f"{kinds['symmetric']} symmetric, {kinds['asymmetric']} asymmetric, {kinds['reference']} pristine"
     )
     yield f"{out / MANIFEST}: {kinds.total()} stereo clips ({counts})"
-    yield f"{out / VIEWS}: {len(listing.kbps)} clips of one view"
+    yield f"{out / VIEWS}: {len(contents.kbps)} clips of one view"
     megabytes = sum(file.stat().st_size for file in files) / 1e6
     yield f"Made {made} clips and kept {len(files) - made}; they take {megabytes:,.1f} MB."

@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from stereoqc.cli import study_output as output
-from stereoqc.cli.terminal import fail
-from stereoqc.subjective.errors import StudyError
+from stereoqc.cli.flags import path_argument
+from stereoqc.cli.outputs import check_outputs, write_page
+from stereoqc.cli.terminal import exit_on_errors
 
 
 class Statistic(StrEnum):
@@ -20,10 +21,7 @@ class Statistic(StrEnum):
 
 def evaluate(
     tables: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="TABLE...", readable=False, help="Scores and metrics, joined on their column `stimulus`."
-        ),
+        list[Path], path_argument("TABLE...", "Scores and metrics, joined on their column `stimulus`.")
     ],
     manifest: output.ManifestFlag = None,
     score: Annotated[str, typer.Option(metavar="COLUMN", help="The opinion score.")] = "dmos",
@@ -46,14 +44,14 @@ def evaluate(
 ) -> None:
     """Test metrics against opinion scores: LCC, SROCC and RMSE, overall and by group."""
     files = [str(path) for path in [*tables, manifest] if path]
-    output.check_outputs(files, out, report)
+    check_outputs(files, out, report)
 
-    from stereoqc.subjective.evaluating.evaluation import evaluate_tables
-    from stereoqc.subjective.evaluating.tables import group_tables, legend, overall_table
+    from stereoqc.report.evaluation_tables import group_tables, legend, overall_table
+    from stereoqc.subjective.evaluation import evaluate_tables
 
     names = [name.strip() for listed in metrics or [] for name in listed.split(",") if name.strip()]
     warnings = output.Warnings()
-    try:
+    with exit_on_errors():
         evaluation = evaluate_tables(
             tables,
             manifest,
@@ -65,12 +63,10 @@ def evaluate(
         )
         if out:
             output.write_rows(out, evaluation.rows())
-    except StudyError as error:
-        fail(str(error))
     if report:
         from stereoqc.report.evaluation import evaluation_page
 
-        output.write_page(report, evaluation_page(evaluation, files, warnings))
+        write_page(report, evaluation_page(evaluation, files, warnings))
     if as_json:
         print(json.dumps(evaluation.to_json() | {"warnings": warnings}))
     else:

@@ -7,32 +7,26 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stereoqc.cli.terminal import fail, printable, say, warn
-from stereoqc.report.video_file import check_target, write_whole
+from stereoqc.cli.flags import path_option
+from stereoqc.cli.terminal import printable, say, warn
 
 if TYPE_CHECKING:
-    from stereoqc.subjective.evaluating.tables import Table
+    from stereoqc.report.evaluation_tables import ResultTable
 
 WIDTH = 100
 _LONGEST_LABEL = 36
 
 ManifestFlag = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE", readable=False, help="Each clip's bit rates and depth group, from `study encode`."
-    ),
+    Path | None, path_option("FILE", "Each clip's bit rates and depth group, from `study encode`.")
 ]
 AcrossSourcesFlag = Annotated[
     bool,
     typer.Option("--across-sources", help="Widen the intervals so that they hold for other source clips."),
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
-OutFlag = Annotated[
-    Path | None, typer.Option(metavar="FILE.csv", readable=False, help="Write the results of every group.")
-]
+OutFlag = Annotated[Path | None, path_option("FILE.csv", "Write the results of every group.")]
 ReportFlag = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE.html", readable=False, help="Write a page with the tables and scatter plots."),
+    Path | None, path_option("FILE.html", "Write a page with the tables and scatter plots.")
 ]
 
 
@@ -44,16 +38,6 @@ class Warnings(list[str]):
         warn(warning)
 
 
-def check_outputs(inputs: Sequence[str], out: Path | None, report: Path | None = None) -> None:
-    try:
-        if out:
-            check_target(out, inputs, (".csv",), "table")
-        if report:
-            check_target(report, inputs)
-    except ValueError as error:
-        raise typer.BadParameter(printable(error)) from error
-
-
 def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     from stereoqc.subjective.sheets import write_sheet
 
@@ -62,15 +46,7 @@ def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     say(f"Table: {path}")
 
 
-def write_page(path: Path, page: str) -> None:
-    try:
-        write_whole(path, page)
-    except OSError as error:
-        fail(f"The report {path} could not be written: {error.strerror}.")
-    say(f"Report: {path}")
-
-
-def print_tables(tables: Sequence["Table"], legend: str) -> None:
+def print_tables(tables: Sequence["ResultTable"], legend: str) -> None:
     for table in tables:
         print("\n".join([_wrapped(table.title), *_lines(table)]), end="\n\n")
     print(_wrapped(legend))
@@ -80,8 +56,10 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False)
 
 
-def _lines(table: "Table") -> list[str]:
+def _lines(table: "ResultTable") -> list[str]:
     """Columns that do not fit continue in a block below."""
+    from rich.cells import cell_len
+
     labels = [table.corner, *(label for label, _ in table.rows)]
     columns = [_column(table, index) for index in range(len(table.columns))]
     if any(len(column) > len(labels) for column in columns):
@@ -90,18 +68,18 @@ def _lines(table: "Table") -> list[str]:
     first = _padded(labels)
     blocks = [first]
     for column in map(_padded, columns):
-        if _width(blocks[-1][0]) + 2 + _width(column[0]) > WIDTH:
+        if cell_len(blocks[-1][0]) + 2 + cell_len(column[0]) > WIDTH:
             blocks.append(first)
         blocks[-1] = [f"{line}  {cell}" for line, cell in zip(blocks[-1], column, strict=True)]
     head = len(labels) - len(table.rows)
     return [
         line.rstrip()
         for number, block in enumerate(blocks)
-        for line in [*[""][:number], *block[:head], "-" * _width(block[0]), *block[head:]]
+        for line in [*[""][:number], *block[:head], "-" * cell_len(block[0]), *block[head:]]
     ]
 
 
-def _column(table: "Table", index: int) -> list[str]:
+def _column(table: "ResultTable", index: int) -> list[str]:
     """Its heading, the size of its groups if it has one, and its cells. A smaller group gives its own."""
     cells = [row[index] for _, row in table.rows]
     most = max((it.n for it in cells if it.n is not None), default=None)
@@ -116,17 +94,11 @@ def _column(table: "Table", index: int) -> list[str]:
 
 
 def _padded(texts: Sequence[str]) -> list[str]:
-    from rich.cells import set_cell_size
+    from rich.cells import cell_len, set_cell_size
 
     texts = [printable(text) for text in texts]
-    width = min(max(map(_width, texts)), _LONGEST_LABEL)
+    width = min(max(map(cell_len, texts)), _LONGEST_LABEL)
     return [
-        set_cell_size(text, width) if _width(text) <= width else set_cell_size(text, width - 1) + "…"
+        set_cell_size(text, width) if cell_len(text) <= width else set_cell_size(text, width - 1) + "…"
         for text in texts
     ]
-
-
-def _width(text: str) -> int:
-    from rich.cells import cell_len
-
-    return cell_len(text)

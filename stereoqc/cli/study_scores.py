@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from stereoqc.cli.flags import path_argument, path_option, wrong_usage
+from stereoqc.cli.outputs import check_outputs
 from stereoqc.cli.rows import write_table
-from stereoqc.cli.study_output import check_outputs
 from stereoqc.cli.terminal import fail, printable, say
 from stereoqc.subjective.errors import StudyError
-from stereoqc.subjective.scoring.scale import Scale
 from stereoqc.subjective.sheets import write_sheet
 
 if TYPE_CHECKING:
-    from stereoqc.subjective.scoring.scores import Scores
+    from stereoqc.subjective.scores import Scores
 
 COLUMNS = ("stimulus", "reference", "is_reference", "votes", "mos", "mos_ci95", "dmos", "dmos_ci95")
 MAX_MESSAGES = 30
@@ -24,20 +24,12 @@ MAX_MESSAGES = 30
 
 def scores(
     file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE", readable=False, help="The votes: a row for each stimulus, subject or single vote."
-        ),
+        Path, path_argument("FILE", "The votes: a row for each stimulus, subject or single vote.")
     ],
     manifest: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", readable=False, help="The test set's manifest, which names the references."
-        ),
+        Path | None, path_option("FILE", "The test set's manifest, which names the references.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", readable=False, help="Write the scores to this table.")
-    ] = None,
+    out: Annotated[Path | None, path_option("FILE.csv", "Write the scores to this table.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the scores as one line of JSON.")] = False,
     scale: Annotated[str, typer.Option(metavar="LOW-HIGH", help="The worst and the best vote.")] = "1-5",
     no_screening: Annotated[bool, typer.Option("--no-screening", help="Keep every subject.")] = False,
@@ -59,14 +51,14 @@ def scores(
     ] = False,
 ) -> None:
     """Turn raw votes into MOS and DMOS, with BT.500's screening of subjects and 95 % intervals."""
-    try:
+    from stereoqc.subjective.vote_tables import Scale
+
+    with wrong_usage("--scale"):
         limits = Scale.parse(scale)
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--scale") from error
     check_outputs([str(path) for path in (file, manifest) if path], out)
 
-    from stereoqc.subjective.scoring.scores import score
-    from stereoqc.subjective.scoring.votes import FaultyVotes, read_votes
+    from stereoqc.subjective.scores import score
+    from stereoqc.subjective.votes import FaultyVotes, read_votes
 
     try:
         votes = read_votes(file, limits, manifest, exclude=exclude or (), keep_going=keep_going)

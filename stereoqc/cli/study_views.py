@@ -8,20 +8,15 @@ from typing import Annotated
 import typer
 
 from stereoqc.cli import study_output as output
-from stereoqc.cli.terminal import fail, say
-from stereoqc.subjective.errors import StudyError
+from stereoqc.cli.flags import path_argument
+from stereoqc.cli.outputs import check_outputs, write_page
+from stereoqc.cli.terminal import exit_on_errors, say
 
 
 def views(
-    table: Annotated[
-        Path,
-        typer.Argument(
-            metavar="SCORES", readable=False, help="The stereo scores, or one table with all three scores."
-        ),
-    ],
+    table: Annotated[Path, path_argument("SCORES", "The stereo scores, or one table with all three scores.")],
     view_tables: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[SCORES_2D...]", readable=False, help="The scores of the 2D clips."),
+        list[Path] | None, path_argument("[SCORES_2D...]", "The scores of the 2D clips.")
     ] = None,
     manifest: output.ManifestFlag = None,
     stereo: Annotated[
@@ -53,13 +48,13 @@ def views(
     if pristine is not None and not (view_tables and math.isfinite(pristine)):
         raise typer.BadParameter("--pristine takes a finite number, and goes with a table of 2D scores.")
     files = [str(path) for path in [table, *(view_tables or []), manifest] if path]
-    output.check_outputs(files, out, report)
+    check_outputs(files, out, report)
 
-    from stereoqc.subjective.evaluating.tables import legend, views_tables
-    from stereoqc.subjective.evaluating.views import relate_views
+    from stereoqc.report.evaluation_tables import legend, views_tables
+    from stereoqc.subjective.views import relate_views
 
     warnings = output.Warnings()
-    try:
+    with exit_on_errors():
         relation = relate_views(
             table,
             view_tables or [],
@@ -75,12 +70,10 @@ def views(
             say(note)
         if out:
             output.write_rows(out, relation.rows())
-    except StudyError as error:
-        fail(str(error))
     if report:
         from stereoqc.report.evaluation import views_page
 
-        output.write_page(report, views_page(relation, files, relation.notes + warnings))
+        write_page(report, views_page(relation, files, relation.notes + warnings))
     if as_json:
         print(json.dumps(relation.to_json() | {"warnings": warnings}))
     else:

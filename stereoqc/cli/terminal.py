@@ -1,21 +1,23 @@
-"""Writing to the terminal: results to standard output, everything else to standard error."""
+"""Writing to the terminal: results to standard output; errors, progress and the rest to standard error."""
 
-import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
+from stereoqc.errors import NotedError, StereoqcError
+from stereoqc.labels import printable
+
 if TYPE_CHECKING:
     from rich.console import Console
 
-# Control characters, line separators, overrides of the writing direction, undecodable bytes of file names.
-UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+ShowProgress = Callable[[str, float, float | None], None]  # the stage's label, what is done, and the total
 
 
-def printable(text: object) -> str:
-    """Someone else's text as one line that cannot steer the terminal."""
-    return UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+class InternalError(NotedError):
+    """A bug of ours."""
 
 
 def stdout() -> "Console":
@@ -43,8 +45,49 @@ def fail(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
+@contextmanager
+def exit_on_errors() -> Iterator[None]:
+    """Any error of stereoqc ends the command, with its message."""
+    try:
+        yield
+    except StereoqcError as error:
+        fail(str(error))
+
+
+@contextmanager
+def internal_errors(work: str) -> Iterator[None]:
+    """An error that we did not foresee becomes an InternalError, which says what `work` it stopped."""
+    try:
+        yield
+    except StereoqcError:
+        raise
+    except Exception as error:
+        raise InternalError("internal_error", work=work, error=error) from error
+
+
 @cache
 def _console(to_stderr: bool) -> "Console":
     from rich.console import Console
 
     return Console(stderr=to_stderr, markup=False, emoji=False, highlight=False)
+
+
+@contextmanager
+def progress_bar(name: str) -> Iterator[ShowProgress]:
+    if not stderr().file.isatty():
+        yield lambda *_: None
+        return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+    from rich.table import Column
+
+    label = TextColumn("{task.description}", markup=False, table_column=Column(max_width=40, no_wrap=True))
+    columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=stderr(), transient=True, refresh_per_second=4) as progress:
+        task = progress.add_task(printable(name), total=None)
+
+        def show(label: str, done: float, total: float | None) -> None:
+            if progress.tasks[0].description != printable(label):  # a new stage, with a pace of its own
+                progress.reset(task, description=printable(label))
+            progress.update(task, completed=done, total=total)
+
+        yield show

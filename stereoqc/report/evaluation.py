@@ -6,45 +6,43 @@ from typing import Any
 import altair as alt
 import numpy as np
 
-from stereoqc.report.pages import BLUE, INK, MUTED, render
-from stereoqc.report.study_charts import ORANGE, Spec, named_chart, sized_spec
-from stereoqc.subjective.evaluating.evaluation import Evaluation, Predictor
-from stereoqc.subjective.evaluating.groups import ASYMMETRIC, SYMMETRIC, Group
-from stereoqc.subjective.evaluating.tables import Table, group_tables, legend, overall_table, views_tables
-from stereoqc.subjective.evaluating.views import Relation
+from stereoqc.report.evaluation_tables import group_tables, legend, overall_table, views_tables
+from stereoqc.report.pages import BLUE, INK, MUTED, ORANGE, Spec, render, sized_spec
+from stereoqc.subjective.evaluation import Evaluation, Predictor
+from stereoqc.subjective.stimuli import ASYMMETRIC, SYMMETRIC, Group
+from stereoqc.subjective.views import Relation
 
 _MARKS = {ASYMMETRIC: (BLUE, "circle"), SYMMETRIC: (ORANGE, "triangle-up"), "other": (MUTED, "square")}
 
 
 def evaluation_page(evaluation: Evaluation, files: Sequence[str], notes: Sequence[str]) -> str:
-    sections = {
-        f"{name.upper()} by group": group_tables(evaluation, name) for name in ("lcc", "srocc", "rmse")
-    }
     fits = " and group" if evaluation.fit_groups else ", which serves all groups"
-    lead = (
-        f"LCC and RMSE are taken after one logistic fit for each metric{fits}. SROCC needs "
-        "no fit, and is negative where the metric falls as the score rises."
+    return _page(
+        evaluation,
+        title=f"Metrics against {evaluation.score}",
+        lead=f"LCC and RMSE are taken after one logistic fit for each metric{fits}. SROCC needs "
+        "no fit, and is negative where the metric falls as the score rises.",
+        first=overall_table(evaluation),
+        sections={f"{it.upper()} by group": group_tables(evaluation, it) for it in ("lcc", "srocc", "rmse")},
+        files=files,
+        notes=notes,
     )
-    title = f"Metrics against {evaluation.score}"
-    return _page(title, lead, evaluation, overall_table(evaluation), sections, files, notes)
 
 
 def views_page(relation: Relation, files: Sequence[str], notes: Sequence[str]) -> str:
     first, *means = views_tables(relation)
-    lead = "Does the mean of the two views' 2D scores predict the stereo score? No curve is fitted here."
-    title = "The two views against the stereo score"
-    return _page(title, lead, relation.evaluation, first, {"Stereo score by bit rate": means}, files, notes)
+    return _page(
+        relation.evaluation,
+        title="The two views against the stereo score",
+        lead="Does the mean of the two views' 2D scores predict the stereo score? No curve is fitted here.",
+        first=first,
+        sections={"Stereo score by bit rate": means},
+        files=files,
+        notes=notes,
+    )
 
 
-def _page(
-    title: str,
-    lead: str,
-    evaluation: Evaluation,
-    first: Table,
-    sections: dict[str, list[Table]],
-    files: Sequence[str],
-    notes: Sequence[str],
-) -> str:
+def _page(evaluation: Evaluation, **content: Any) -> str:
     datasets: dict[str, Any] = {}
     figures = []
     for number, predictor in enumerate(evaluation.predictors, 1):
@@ -53,19 +51,8 @@ def _page(
             kinds = [kind for kind in _MARKS if any(dot["kind"] == kind for dot in dots)]
             spec = _scatter(number, predictor.name, evaluation.score, kinds, len(dots))
             figures.append((f"scatter-{number}", spec, _caption(predictor)))
-    return render(
-        "evaluation.html",
-        assets=None,
-        title=title,
-        lead=lead,
-        legend=legend(evaluation),
-        first=first,
-        figures=figures,
-        datasets=datasets,
-        sections=sections,
-        files=files,
-        notes=notes,
-    )
+    content |= {"legend": legend(evaluation), "figures": figures, "datasets": datasets}
+    return render("evaluation.html", assets=None, **content)
 
 
 def _dots(evaluation: Evaluation, predictor: Predictor) -> list[dict[str, Any]]:
@@ -89,20 +76,15 @@ def _curve(predictor: Predictor) -> list[dict[str, float]]:
 
 
 def _scatter(number: int, metric: str, score: str, kinds: list[str], count: int) -> Spec:
-    scale, axis = (
-        alt.Scale(zero=False, padding=8, nice=False),
-        alt.Axis(tickCount=6, labelOverlap="greedy", labelSeparation=6),
-    )
-    x, y = (
-        alt.X("x:Q", title=metric, scale=scale, axis=axis),
-        alt.Y("y:Q", title=score, scale=scale, axis=axis),
-    )
-    colors, shapes = (
-        zip(*(_MARKS[kind] for kind in kinds), strict=True) if len(kinds) > 1 else ([BLUE], ["circle"])
-    )
+    scale = alt.Scale(zero=False, padding=8, nice=False)
+    axis = alt.Axis(tickCount=6, labelOverlap="greedy", labelSeparation=6)
+    x = alt.X("x:Q", title=metric, scale=scale, axis=axis)
+    y = alt.Y("y:Q", title=score, scale=scale, axis=axis)
+    marks = [_MARKS[kind] for kind in kinds] if len(kinds) > 1 else [(BLUE, "circle")]
+    colors, shapes = zip(*marks, strict=True)
     key = alt.Legend(offset=4) if len(kinds) > 1 else None
     dots = (
-        named_chart(f"dots_{number}")
+        alt.Chart(alt.NamedData(f"dots_{number}"))
         .mark_point(filled=True, size=20 if count > 500 else 40, opacity=0.65, aria=False)
         .encode(
             x,
@@ -116,7 +98,11 @@ def _scatter(number: int, metric: str, score: str, kinds: list[str], count: int)
             ],
         )
     )
-    curve = named_chart(f"curve_{number}").mark_line(color=INK, strokeWidth=2, aria=False).encode(x, y)
+    curve = (
+        alt.Chart(alt.NamedData(f"curve_{number}"))
+        .mark_line(color=INK, strokeWidth=2, aria=False)
+        .encode(x, y)
+    )
     return sized_spec(dots + curve, 240)
 
 

@@ -8,14 +8,19 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from stereoqc import labels
 from stereoqc.db.text import storable
-from stereoqc.report.folder import SIGNATURE
 
+Spec = dict[str, Any]  # a chart, in Vega-Lite
+
+# Marks the files of a corpus report. Its wording must stay, or earlier reports are no longer recognised.
+# A page of `analyze --report` lacks it: that page is the user's, and may be all that is left of a result.
+SIGNATURE = "stereoqc study, replaced by the next report"
 _STATIC = Path(__file__).with_name("static")
 _ASSETS = ("report.css", "vega.js", "charts.js")
 
 # Told apart by lightness, and by blue against orange, so that they survive colour blindness and print.
-INK, MUTED, RULE, BLUE = "#1c2430", "#5a6472", "#dde1e7", "#2166ac"
+INK, MUTED, RULE, BLUE, ORANGE = "#1c2430", "#5a6472", "#dde1e7", "#2166ac", "#d9730d"
 GRADE_COLORS = {"ok": BLUE, "warn": "#e09600", "bad": "#8f1d4f"}
 GRADE_SHAPES = {"ok": "circle", "warn": "triangle-up", "bad": "square"}
 
@@ -39,8 +44,12 @@ _CHART_CONFIG = {
 }
 
 
+def page_of(video_id: int) -> str:
+    return f"videos/{video_id}.html"
+
+
 def render(template: str, *, assets: str | None, **context: Any) -> str:
-    """A page. `assets` is the relative URL of the folder of a study's assets; None inlines them."""
+    """A page. `assets` is the relative URL of a corpus report's assets; None inlines them."""
     page = _environment().get_template(template).render(assets=assets, **context)
     try:
         page.encode()
@@ -50,8 +59,12 @@ def render(template: str, *, assets: str | None, **context: Any) -> str:
 
 
 def signed_assets() -> dict[str, str]:
-    """By their path in a study's folder."""
+    """By their path in a corpus report's folder."""
     return {f"assets/{name}": f"/* {SIGNATURE} */\n{_asset(name)}" for name in _ASSETS}
+
+
+def sized_spec(chart: Any, height: int) -> Spec:
+    return chart.properties(width="container", height=height).to_dict(validate=False)
 
 
 def script_json(value: Any) -> Markup:
@@ -80,5 +93,5 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters["script_json"] = script_json
-    environment.globals.update(asset=_asset, chart_config=_CHART_CONFIG, signature=SIGNATURE)
+    environment.globals.update(asset=_asset, chart_config=_CHART_CONFIG, signature=SIGNATURE, labels=labels)
     return environment

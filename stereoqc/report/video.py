@@ -1,16 +1,21 @@
 """The page of one video, or of the several inputs of one `analyze`."""
 
+from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import PurePath
 from typing import Any
 
-from stereoqc.labels import DECIDED_BY, LAYOUTS, clock, shown_metrics
+from markupsafe import Markup
+
+from stereoqc.labels import clock, count, decided_by, is_photo, layout_of, region_kinds, shown_metrics
+from stereoqc.metrics.catalog import CATALOG, metrics_of
+from stereoqc.metrics.record import Metric
+from stereoqc.metrics.regions import Region
 from stereoqc.report import video_timeline, video_verdict
 from stereoqc.report.pages import render
-from stereoqc.report.video_evidence import exhibits
-from stereoqc.result import Result, Status
+from stereoqc.result import Evidence, PictureKind, Result, Shot, Status
 from stereoqc.youtube import urls
 
 _PROJECTIONS = {
@@ -20,6 +25,23 @@ _PROJECTIONS = {
     "mesh": "VR180, mesh",
     "flat": "Flat 3D",
 }
+CAPTIONS = {
+    "left": ("Left view", "The part of the picture that was measured."),
+    "anaglyph": (
+        "Anaglyph",
+        "The left view in red, the right in cyan. A sideways offset is depth; a vertical one is a fault.",
+    ),
+    "disparity": ("Disparity", "Parallax at each point, in % of the width; grey has no match."),
+    "confidence": ("Confidence", "Light where the match between the views can be trusted."),
+    "checkerboard": (
+        "Checkerboard",
+        "Squares from each view in turn, laid onto matching points. The pattern shows where colours differ.",
+    ),
+    "sharpness": ("Worst region", "The box marks where sharpness differs most."),
+    "left_crop": ("Left crop", "The box, as the left eye sees it."),
+    "right_crop": ("Right crop", "The same content for the right eye."),
+}
+_BOXED = "A red box marks what covers the scene but lies behind it."
 
 
 @dataclass(frozen=True)
@@ -31,8 +53,26 @@ class Details:
     watch_url: str | None = None  # linked only if it is a YouTube video's
 
 
+@dataclass(frozen=True)
+class PicturePanel:
+    kind: str
+    uri: Markup
+    name: str
+    caption: str
+    regions: tuple[Region, ...] = ()
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    evidence: Evidence
+    number: int
+    shot: Shot
+    reasons: list[tuple[str, str, str | None]]  # the fault, the shot's value and its grade
+    panels: list[PicturePanel]
+
+
 def video_page(result: Result, details: Details, *, standalone: bool) -> str:
-    """Unless `standalone`, the page belongs in a study's `videos/`, beside `assets/` and `index.html`."""
+    """Unless `standalone`, the page belongs in a corpus report's `videos/`, by `assets/` and `index.html`."""
     return _page([(result, details)], assets=None if standalone else "../assets")
 
 
@@ -49,27 +89,28 @@ def _page(inputs: Sequence[tuple[Result, Details]], assets: str | None) -> str:
         if video["charts"]
     }
     return render(
-        "video.html", assets=assets, videos=videos, datasets=datasets, words=video_verdict, clock=clock
+        "video.html",
+        assets=assets,
+        videos=videos,
+        datasets=datasets,
+        words=video_verdict,
+        kinds=region_kinds(),
     )
 
 
 def _video(name: str, result: Result, details: Details) -> dict[str, Any]:
     youtube = urls.video_id(details.watch_url or "")
     watch_url = urls.watch_url(youtube) if youtube else None
-    photo = bool(result.shots) and result.shots[-1].end_frame == 1
-    metrics = shown_metrics(result)
+    photo, metrics = is_photo(result), shown_metrics(result)
     timed = (
         [] if photo else [m for m in metrics if any(s.metrics.get(m.name) is not None for s in result.shots)]
     )
-    faults = video_verdict.findings(result)
+    faults = video_verdict.faults_of(result)
     grade, sentence = video_verdict.verdict(result, faults)
     return {
         "id": name,
         "result": result,
-        "title": details.title
-        or (watch_url and result.source)
-        or PurePath(result.source).name
-        or result.source,
+        "title": details.title or (not watch_url and PurePath(result.source).name) or result.source,
         "details": details,
         "watch_url": watch_url,
         "photo": photo,
@@ -79,19 +120,46 @@ def _video(name: str, result: Result, details: Details) -> dict[str, Any]:
         "faults": faults,
         "metrics": metrics,
         "charts": [(metric, video_timeline.chart(result, metric, name, watch_url)) for metric in timed],
-        "exhibits": exhibits(result),
+        "exhibits": _exhibits(result),
     }
 
 
 def _facts(result: Result, photo: bool) -> list[str]:
-    projection, layout = result.projection or "", result.layout or ""
-    form = f"{_PROJECTIONS.get(projection, projection)}, {LAYOUTS.get(layout, layout)}"
-    form += f" ({DECIDED_BY.get(result.detected_by or '', 'assumed')})"
+    projection = _PROJECTIONS.get(result.projection or "", result.projection or "")
+    form = f"{projection}, {layout_of(result)} ({decided_by(result)})"
     if photo:
         return [form, "photo"]
-    shots, samples = len(result.shots), sum(len(shot.samples) for shot in result.shots)
+    samples = sum(len(shot.samples) for shot in result.shots)
     return [
         form,
-        f"{clock(result.shots[-1].end_s)} in {shots:,} shot{'s' * (shots != 1)}",
+        f"{clock(result.shots[-1].end_s)} in {count(len(result.shots), 'shot')}",
         f"{samples:,} of {result.shots[-1].end_frame:,} frames measured",
     ]
+
+
+def _exhibits(result: Result) -> list[Exhibit]:
+    shots = {shot.start_frame: (n, shot) for n, shot in enumerate(result.shots, 1)}
+    records, found = CATALOG | metrics_of(result.method), []
+    for evidence in sorted(result.evidence, key=lambda it: it.frame):
+        number, shot = shots[evidence.start_frame]
+        reasons = [_reason(shot, records[name]) for name in evidence.reasons]
+        jpegs = {picture.kind: picture.jpeg for picture in evidence.pictures}
+        panels = [_panel(kind, jpegs[kind], evidence) for kind in CAPTIONS if kind in jpegs]
+        found.append(Exhibit(evidence, number, shot, reasons, panels))
+    return found
+
+
+def _reason(shot: Shot, metric: Metric) -> tuple[str, str, str | None]:
+    fault = metric.advice.fault if metric.graded and metric.advice else metric.title
+    return fault, video_verdict.amount(shot, metric), shot.grades.get(metric.name)
+
+
+def _panel(kind: str, jpeg: bytes, evidence: Evidence) -> PicturePanel:
+    name, caption = CAPTIONS[kind]
+    if kind == PictureKind.LEFT and evidence.regions:
+        return PicturePanel(kind, data_uri(jpeg), name, _BOXED, evidence.regions)
+    return PicturePanel(kind, data_uri(jpeg), name, caption)
+
+
+def data_uri(jpeg: bytes) -> Markup:
+    return Markup("data:image/jpeg;base64," + b64encode(jpeg).decode())

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from stereoqc.labels import clock
+from stereoqc.labels import clock, graded_as
 from stereoqc.metrics.record import Metric
-from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE
-from stereoqc.report.video_verdict import GRADED_AS, limits_of, name_of
+from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE, Spec
+from stereoqc.report.video_verdict import limits_of
 from stereoqc.result import Result
-
-Json = dict[str, Any]
 
 # Each stretch of time keeps two samples, which makes about one for every pixel or two of a chart.
 STRETCHES = 240
@@ -27,9 +25,9 @@ def peaks(stretch: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.flatnonzero(kept)
 
 
-def shot_rows(result: Result, metrics: list[Metric]) -> list[Json]:
+def shot_rows(result: Result, metrics: list[Metric]) -> list[dict[str, Any]]:
     """A row for each shot. Under a metric's name: its value, its grade, and its samples' times and values."""
-    rows: list[Json] = [
+    rows: list[dict[str, Any]] = [
         {"shot": n, "start": s.start_s, "end": s.end_s, "time": f"{clock(s.start_s)} to {clock(s.end_s)}"}
         for n, s in enumerate(result.shots, 1)
     ]
@@ -40,7 +38,7 @@ def shot_rows(result: Result, metrics: list[Metric]) -> list[Json]:
     if len(samples) > 2 * STRETCHES:
         stretch = (times * STRETCHES / (times.max() or 1)).astype(int) + shot_of  # none spans a cut
     for metric in metrics:
-        name, graded = metric.name, GRADED_AS.get(metric.name, metric.name)
+        name, graded = metric.name, graded_as(metric.name)
         values = np.array([sample.metrics.get(name) for sample in samples], dtype=float)
         kept = peaks(stretch, values)
         ts, vs = _thousandths(times[kept]), _thousandths(values[kept])
@@ -60,7 +58,7 @@ def _thousandths(values: np.ndarray) -> list[int | None]:
     return numbers
 
 
-def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -> Json:
+def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -> Spec:
     """The spec for one metric of the `shot_rows` that the page holds under the name `dataset`."""
     limits = [
         {"limit": sign * limit, "grade": grade}
@@ -71,7 +69,7 @@ def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -
     tick = next((step for step in _TICKS if duration <= 7 * step), _TICKS[-1])
     parameters = {"metric": metric.name, "duration": duration, "tick": tick, "watch": watch_url}
     return _template() | {
-        "title": {"text": f"{name_of(metric)} ({metric.unit})", "frame": "group", "offset": 8},
+        "title": {"text": f"{metric.title} ({metric.unit})", "frame": "group", "offset": 8},
         "data": {"name": dataset},
         "datasets": {"limits": [{"limit": 0, "grade": "zero"}, *limits]},
         "params": [{"name": name, "value": value} for name, value in parameters.items()],
@@ -79,7 +77,7 @@ def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -
 
 
 @cache
-def _template() -> Json:
+def _template() -> Spec:
     import altair as alt
 
     seconds = "format(datum.value % 60, tick < 1 ? '04.1f' : '02d')"

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
+from stereoqc.errors import StereoqcError
+
 Warn = Callable[[str], None]
 
 
-class StudyError(ValueError):
+class StudyError(StereoqcError, ValueError):
     """A table or clip cannot be used. The message names the file and the row, and says what to do."""
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 
-from stereoqc.report.folder import replace
+from stereoqc.files import write_whole
 from stereoqc.subjective.errors import StudyError, Warn
 from stereoqc.tables import Row, TableError, guard_formula, read_text, split_rows, stated_separator
 
@@ -166,7 +166,7 @@ def write_sheet(path: Path, columns: Sequence[str], rows: Iterable[Sequence[obje
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_field, row) for row in [columns, *rows])
     try:
-        replace(path, text.getvalue().encode(errors="backslashreplace").decode())
+        write_whole(path, text.getvalue().encode(errors="backslashreplace").decode())
     except OSError as error:
         raise StudyError(f"Cannot write {path}: {error.strerror}.") from error
 

@@ -122,3 +122,18 @@ def test_flags_that_contradict_each_other_exit_2(flags):
 def test_the_heading_says_what_was_read_and_what_decided(clip):
     run = analyze(clip, "--layout", "sbs-rl", "--projection", "equirect180")
     assert "side by side, right eye first, equirect180 (from the flags)" in run.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "broken", "work"),
+    [
+        (["fix", "a.mp4", "b.mp4"], "repair.fixing.fix_file", "a.mp4: Correcting"),
+        (["compare", "a.mp4", "b.mp4"], "comparison.comparison.compare_clips", "Comparing"),
+        (["study", "encode", "a.mp4", "--out", "set"], "subjective.set_builder.build_set", "Encoding"),
+    ],
+)
+def test_the_other_commands_end_on_an_internal_error_with_one_line(monkeypatch, arguments, broken, work):
+    monkeypatch.setattr(f"stereoqc.{broken}", lambda *_, **__: 1 / 0)
+    run = CliRunner().invoke(app, arguments)
+    assert (run.exit_code, run.stderr.count("\n")) == (1, 1)
+    assert run.stderr.startswith(f"Error: {work} stopped on an internal error")

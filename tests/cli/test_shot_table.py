@@ -1,15 +1,16 @@
-from stereoqc.cli.shot_table import CONFLICT_ADVICE, describe
+from stereoqc.cli.summaries import describe_result
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.regions import Region
 from stereoqc.result import Result, Shot, Status
 
+CONFLICT_ADVICE = "To mend a depth conflict, move the title in front of all that it covers."
 LARGE = dict.fromkeys(METRICS, -12.345) | {"color_mismatch": 123.4, "channel_mismatch": 1.0}
 
 
 def lines(shots, width=80):
     shots = tuple(Shot(n, n + 1, 60.0 * n, 60.0 * (n + 1), (), *shot) for n, shot in enumerate(shots))
     result = Result("a.mp4", Status.DONE, layout="sbs", projection="flat", metrics=LARGE, shots=shots)
-    return describe(result, width).plain.splitlines()
+    return describe_result(result, width).plain.splitlines()
 
 
 def test_a_long_film_full_of_faults_fits_80_columns():
@@ -43,3 +44,8 @@ def test_depth_conflicts_are_named_with_their_shots_places_and_grades():
     assert CONFLICT_ADVICE not in lines(shots[1:2])
     many = lines(shots[:1] * 150)
     assert many[-2].endswith("150") and max(map(len, many)) <= 80
+
+
+def test_a_narrow_terminal_drops_what_can_be_worked_out_and_shortens_long_labels():
+    heading = lines([(LARGE, {})], width=70)[3].split()[2:]
+    assert heading == ["near", "far", "vert", "rot", "scale", "colour", "sharp", "swap", "lag"]

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stereoqc.report import correlation
-from stereoqc.report.correlation import Correlation, correlate, holm
-from stereoqc.report.trends import find_trends
+from stereoqc.report import trends
+from stereoqc.report.trends import Correlation, correlate, find_trends, holm
 
 
 def channel_effects_alone(random, channels):
@@ -43,7 +42,7 @@ def test_the_interval_is_that_of_resampling_channels():
 
 @pytest.mark.parametrize("channels", [6, 40])
 def test_channel_effects_alone_pass_for_a_trend_no_more_often_than_the_level(channels, monkeypatch):
-    monkeypatch.setattr(correlation, "RESAMPLES", 50)  # the p-value does not use them
+    monkeypatch.setattr(trends, "RESAMPLES", 50)  # the p-value does not use them
     random = np.random.default_rng(2)
     corpora = [channel_effects_alone(random, channels) for _ in range(200)]
     assert np.mean([stats.spearmanr(x, y).pvalue < 0.05 for x, y, _ in corpora]) > 0.5

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from stereoqc.cli.main import app
-from stereoqc.report.video_file import write_whole
+from stereoqc.files import write_whole
 from tests.support.media import Faults, write_photo
 
 

@@ -11,8 +11,7 @@ from stereoqc.labels import clock
 from stereoqc.metrics.catalog import ADVICE, metrics_of
 from stereoqc.metrics.grades import grade_shot, limits_for, worst_grades
 from stereoqc.metrics.regions import Region
-from stereoqc.report.video import Details, inputs_page, video_page
-from stereoqc.report.video_evidence import CAPTIONS
+from stereoqc.report.video import CAPTIONS, Details, inputs_page, video_page
 from stereoqc.report.video_timeline import STRETCHES, peaks
 from stereoqc.result import Evidence, Picture, PictureKind, Reason, Result, Sample, Shot, Status
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stereoqc
-from stereoqc.subjective.manifest import Series
+from stereoqc.subjective.design import Series
 from tests.comparison.clips import FLAGS, FLAT, lumas, rendered, write
 from tests.subjective.invented_scores import study
 from tests.support.media import Take, write_clip

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from stereoqc.subjective.evaluating.evaluation import judge
-from stereoqc.subjective.evaluating.groups import Group
-from stereoqc.subjective.evaluating.logistic import Logistic, fit_logistic
+from stereoqc.subjective.agreement import Logistic, fit_logistic
+from stereoqc.subjective.evaluation import judge
+from stereoqc.subjective.stimuli import Group
 from tests.subjective.invented_scores import invent_clips, invent_views, save, save_study, study
 
 CLIPS = invent_clips(invent_views())

@@ -1,0 +1,241 @@
+"""What `analyze`, its gate, `fix` and `compare` print for a person to read."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+
+from stereoqc.cli.terminal import printable
+from stereoqc.gate import Offence
+from stereoqc.labels import (
+    clock,
+    decided_by,
+    graded_as,
+    in_sentence,
+    is_photo,
+    layout_of,
+    place_of,
+    region_kinds,
+    regions_of,
+    short_unit,
+    shown_metrics,
+)
+from stereoqc.metrics.catalog import ADVICE, METRICS, metrics_of
+from stereoqc.metrics.record import Metric, Values
+from stereoqc.metrics.reference.catalog import EYES, SHOWN, Quality
+from stereoqc.options import Layout
+from stereoqc.result import Result, Shot
+
+if TYPE_CHECKING:
+    from stereoqc.comparison.comparison import Comparison
+    from stereoqc.repair.plan import Plan
+
+# A mark as well as a colour, so that grades survive a pipe and need no colour vision.
+MARKS = {"warn": "?", "bad": "!"}
+STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
+LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
+LABEL_WIDTH, VALUE_WIDTH = 20, 9  # in a comparison
+_UNITS_AFTER_A_VALUE = {"0 to 1": "", "8-bit levels": " levels"}
+
+
+def describe_result(result: Result, width: int) -> Text:
+    """The heading, the table and the verdict, for a terminal of `width` columns."""
+    for columns in _ever_narrower(shown_metrics(result)):
+        table = _table(result, columns)
+        if max(map(len, table)) <= width:
+            break
+    heading = [Text(printable(result.source), "bold"), Text(_summary(result)), Text()]
+    return Text("\n").join([*heading, *table, Text(LEGEND, "dim"), Text(), *_verdict(result, width), Text()])
+
+
+def _ever_narrower(columns: list[Metric]) -> list[list[Metric]]:
+    """First go the columns that follow from others, then the ends of long labels, then decimals."""
+    fewer = [metric for metric in columns if not metric.derive]
+    shorter = [replace(metric, label=_abbreviated(metric.label)) for metric in fewer]
+    return [columns, fewer, shorter, [replace(metric, decimals=1) for metric in shorter]]
+
+
+def _abbreviated(label: str) -> str:
+    """A long label's first syllable, such as vert, rot or sharp."""
+    syllable = re.match("[^aeiou]*[aeiou]+r?[^aeiou]", label)
+    return syllable[0] if syllable and len(label) > 6 else label
+
+
+def _summary(result: Result) -> str:
+    frames, shots = result.shots[-1].end_frame, len(result.shots)
+    form = f"{layout_of(result)}, {result.projection} ({decided_by(result)})"
+    if is_photo(result):
+        return f"{form}; photo"
+    samples = sum(len(shot.samples) for shot in result.shots)
+    length = f"{clock(result.duration_s or 0)}, {shots} shot{'s' * (shots != 1)}"
+    return f"{form}; {length}, {samples} of {frames} frames measured"
+
+
+def _table(result: Result, columns: list[Metric]) -> list[Text]:
+    rows = [
+        [Text(label, "bold") for label in ("#", "start", *(metric.label for metric in columns))],
+        [Text(), Text(), *(Text(short_unit(metric), "dim") for metric in columns)],
+    ]
+    for number, shot in enumerate(result.shots, 1):
+        rows.append(
+            [Text(str(number)), Text(clock(shot.start_s)), *_cells(shot.metrics, shot.grades, columns)]
+        )
+    if len(result.shots) > 1:
+        rows.append([Text(), Text("mean", "bold"), *_cells(result.metrics, {}, columns)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        for cell, cell_width in zip(row, widths, strict=True):
+            cell.align("right", cell_width)
+    return [Text(" ").join(row) for row in rows]
+
+
+def _cells(values: Values, grades: dict[str, str], columns: list[Metric]) -> list[Text]:
+    cells = []
+    for metric in columns:
+        number, grade = _number(values.get(metric.name), metric.decimals), grades.get(graded_as(metric.name))
+        cells.append(Text(number + MARKS[grade], STYLES[grade]) if grade in MARKS else Text(number + " "))
+    return cells
+
+
+def _verdict(result: Result, width: int) -> list[Text]:
+    lines, room = [], max(width - 6, 40)
+    for grade in ("bad", "warn"):
+        for metric in METRICS.values():
+            numbers = [n for n, shot in enumerate(result.shots, 1) if shot.grades.get(metric.name) == grade]
+            if numbers:
+                fault = metric.name.replace("_", " ") + _in_shots(result, numbers)
+                lines.append(_graded(grade, textwrap.shorten(fault, room, placeholder=" ...")))
+        # No column marks these shots, so their list is never cut short.
+        for fault in (fault for kind in region_kinds() for fault in _marked_places(result, kind, grade)):
+            lines.append(_graded(grade, "\n      ".join(textwrap.wrap(fault, room))))
+    for kind in region_kinds():
+        if kind.advice and any(regions_of(shot, kind.name) for shot in result.shots):
+            advice = f"To mend a {in_sentence(kind.title)}, {in_sentence(kind.advice.brief)}"
+            lines.append(Text(textwrap.fill(advice, room + 6)))
+    if not lines and "ok" in result.grades.values():
+        lines.append(_graded("ok", "everything measured is within its limits"))
+    return lines
+
+
+def _marked_places(result: Result, kind: Metric, grade: str) -> list[str]:
+    """One line for each place, as a logo may stay through the whole video."""
+    numbers: dict[str, list[int]] = {}
+    for number, shot in enumerate(result.shots, 1):
+        for place in dict.fromkeys(
+            place_of(it.box) for it in regions_of(shot, kind.name) if it.grade == grade
+        ):
+            numbers.setdefault(place, []).append(number)
+    return [f"{in_sentence(kind.title)} {place}{_in_shots(result, it)}" for place, it in numbers.items()]
+
+
+def _in_shots(result: Result, numbers: list[int]) -> str:
+    if len(result.shots) == 1:
+        return ""
+    return f" in shot{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+
+
+def _graded(grade: str, fault: str) -> Text:
+    return Text.assemble((f"{grade:<6}", STYLES[grade]), fault)
+
+
+def describe_gate(result: Result, fail_on: str, found: Sequence[Offence]) -> Text:
+    source = printable(result.source)
+    if not result.grades:
+        return Text(f"Not checked: {source}: nothing was graded.", "yellow")
+    if not found:
+        return Text(f"Passed --fail-on {fail_on}: {source}", "green")
+    lines = [Text(f"Failed --fail-on {fail_on}: {source}", "bold red")]
+    for number, group in groupby(found, lambda offence: offence.shot):
+        lines.append(_shot_heading(number, result.shots[number - 1]))
+        for offence in group:
+            lines.append(Text.assemble((f"  {offence.grade:<5}", STYLES[offence.grade]), _excess(offence)))
+            lines.append(Text(f"       {offence.advice}"))
+    return Text("\n").join(lines)
+
+
+def _shot_heading(number: int, shot: Shot) -> Text:
+    return Text(f"Shot {number}, {clock(shot.start_s)} to {clock(shot.end_s)}", "bold")
+
+
+def _excess(offence: Offence) -> str:
+    # A value just over its limit must not be rounded onto it.
+    size = abs(offence.value)
+    decimals = next(n for n in range(2, 7) if round(size, n) > offence.limit or n == 6)
+    unit = _UNITS_AFTER_A_VALUE.get(offence.unit, f" {offence.unit}")
+    return f"{ADVICE[offence.name].fault}: {offence.value:.{decimals}f}{unit}, limit {offence.limit:g}"
+
+
+def describe_plan(plan: "Plan") -> Text:
+    result = plan.analysis
+    lines = [Text(f"{printable(result.source)}: {layout_of(result)}, {result.projection}", "bold")]
+    for number, planned in enumerate(plan.shots, 1):
+        if not is_photo(plan.analysis) and (planned.repairs or planned.unrepaired):
+            lines.append(_shot_heading(number, planned.shot))
+        lines += [Text.assemble((f"  {step.name:<11}", "green"), step.text) for step in planned.repairs]
+        lines += [Text.assemble(("  not fixed  ", "yellow"), fault.text) for fault in planned.unrepaired]
+    return Text("\n").join([*lines, Text(_outcome(plan))])
+
+
+def _outcome(plan: "Plan") -> str:
+    repaired = sum(bool(shot.repairs) for shot in plan.shots)
+    faulty = sum(bool(shot.unrepaired) for shot in plan.shots)
+
+    def some(count: int) -> str:
+        if len(plan.shots) > 1:
+            return f"{count} of {len(plan.shots)} shots"
+        return "the photo" if is_photo(plan.analysis) else "the shot"
+
+    if all(value is None for value in plan.analysis.metrics.values()):
+        done = "Nothing could be measured, so nothing is repaired"
+    elif not repaired:
+        done = "Nothing to repair"
+    else:
+        done = f"{'Repaired' if plan.output else 'Would repair'} {some(repaired)}"
+    left = f"; faults remain in {some(faulty)}" if faulty else ""
+    written = f"Wrote {printable(plan.output)}" if plan.output else "No file was written."
+    return f"{done}{left}. {written}"
+
+
+def describe_comparison(comparison: "Comparison", method: str) -> Text:
+    parts = ("mean",) if comparison.layout == Layout.MONO else (*EYES, "mean")
+    lines = [
+        Text(printable(f"{comparison.distorted} against {comparison.reference}"), "bold"),
+        Text(_facts(comparison)),
+        Text(),
+        Text(_row("", *parts), "bold"),
+    ]
+    for name, values in comparison.metrics.items():
+        label, decimals = SHOWN[Quality(name)]
+        lines.append(
+            Text(_row(label, *(_number(values[it], decimals) if it in values else "" for it in parts)))
+        )
+    if comparison.no_reference:
+        lines += [Text(), Text("The distorted clip by itself", "bold")]
+        for name, metric in metrics_of(method).items():
+            value = _number(comparison.no_reference.get(name), metric.decimals)
+            lines.append(Text(f"{_row(name, value)}  {metric.unit}"))
+    return Text("\n").join(lines)
+
+
+def _facts(comparison: "Comparison") -> str:
+    frames = f"{comparison.frames} frame{'s' * (comparison.frames != 1)}"
+    facts = (
+        " against ".join(dict.fromkeys((comparison.distorted_layout, comparison.layout))),
+        comparison.projection,
+        f"{comparison.width}x{comparison.height} a view",
+        f"{comparison.bit_depth} bits",
+        frames if comparison.samples == comparison.frames else f"{comparison.samples} of {frames}",
+    )
+    return ", ".join(filter(None, facts))
+
+
+def _row(label: str, *cells: str) -> str:
+    return label.ljust(LABEL_WIDTH) + "".join(cell.rjust(VALUE_WIDTH) for cell in cells)
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{value:z.{decimals}f}"

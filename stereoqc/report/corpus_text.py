@@ -1,0 +1,184 @@
+"""What the corpus report concludes, as plain sentences."""
+
+from statistics import median
+
+from stereoqc.labels import count, listed, name_in_sentence
+from stereoqc.metrics.catalog import CATALOG
+from stereoqc.report.corpus_charts import DEPTH_CLASSES
+from stereoqc.report.corpus_data import MOST_VIEWED, Corpus, Tally, classified, describe, tallies
+from stereoqc.report.trends import MIN_CLUSTERS, NEEDS_TWO_VIEWS, VARIABLES, Trend, counts_for
+
+
+def signed(value: float) -> str:
+    return f"{value:+z.2f}".replace("-", "\N{MINUS SIGN}")
+
+
+def conclusions(corpus: Corpus, trends: list[Trend]) -> list[str]:
+    sentences = [
+        _severe(corpus),
+        _ungraded(corpus),
+        *_trends(trends),
+        _diluted(corpus, trends),
+        _depth(corpus),
+        *_channel_mismatch(corpus),
+        _identical(corpus),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def caveats(corpus: Corpus) -> list[str]:
+    """What the report lacks, for the page and for the terminal."""
+    notes = []
+    if waiting := sum(row["videos"] for row in corpus.funnel if row["stage"] in ("pending", "running")):
+        notes.append(
+            f"The run is not finished: {count(waiting, 'video')} still queued or being measured. "
+            "The figures may change."
+        )
+    if corpus.left_out:
+        notes.append(
+            f"Only videos measured by the {corpus.method} method, version {corpus.metrics_version}, "
+            "are shown. "
+            f"Left out as not comparable: {describe(corpus.left_out)}. "
+            "Choose others with --method and --metrics-version."
+        )
+    return notes
+
+
+def trend_caption(trend: Trend) -> str:
+    if trend.spearman is None:
+        return "The videos are too few or too alike for a correlation."
+    if trend.p_adjusted is None:
+        return f"Spearman {signed(trend.spearman)}; too few channels for a test."
+    return f"{_estimate(trend)}: {'a' if trend.significant else 'no'} significant trend."
+
+
+def _estimate(trend: Trend) -> str:
+    assert trend.spearman is not None and trend.ci_low is not None and trend.ci_high is not None
+    interval = f"{signed(trend.ci_low)} to {signed(trend.ci_high)}"
+    return f"Spearman {signed(trend.spearman)}, 95\N{NO-BREAK SPACE}% interval {interval}"
+
+
+def _share(part: float, whole: float) -> str:
+    percent = 100 * part / whole
+    if 0 < percent < 0.1:
+        return "under 0.1\N{NO-BREAK SPACE}%"
+    return f"{percent:.{1 if 0 < percent < 1 or 99 < percent < 100 else 0}f}\N{NO-BREAK SPACE}%"
+
+
+def _severe(corpus: Corpus) -> str:
+    if not corpus.severe_share:
+        return "No video could be graded."
+    overall, *kinds = corpus.severe_share
+    severe, videos = overall["severe"], overall["videos"]
+    if not severe:
+        return f"No severe artifact was found in the {count(videos, 'graded video')}."
+    commonest = sorted((row for row in kinds if row["severe"]), key=lambda row: -row["severe"])[:3]
+    which = ", ".join(
+        f"{name_in_sentence(row['artifact'])} ({count(row['severe'], 'video')})" for row in commonest
+    )
+    return (
+        f"{severe:,} of {count(videos, 'graded video')} ({_share(severe, videos)}) "
+        f"{'has' if severe == 1 else 'have'} at least one shot with a severe artifact. "
+        f"The commonest: {which}."
+    )
+
+
+def _ungraded(corpus: Corpus) -> str | None:
+    names = [name_in_sentence(name) for name, metric in corpus.metrics.items() if not metric.graded]
+    if not names or not corpus.severe_share:
+        return None
+    return (
+        f"The count of severe artifacts leaves out {listed(names)}, "
+        f"which the {corpus.method} method does not grade."
+    )
+
+
+def _trends(trends: list[Trend]) -> list[str]:
+    tested = [trend for trend in trends if trend.p_adjusted is not None]
+    if not tested:
+        return [
+            "No trend could be tested. That takes videos from at least "
+            f"{MIN_CLUSTERS} channels that differ in views, upload date or duration."
+        ]
+    found = [trend for trend in tested if trend.significant]
+    sentences = list(map(_trend, found))
+    if len(found) < len(tested):
+        against = listed((it for name, it in VARIABLES.items() if name in {t.against for t in tested}), "or")
+        sentences.append(
+            f"No {'other ' * bool(found)}significant trend was found with {against} "
+            f"({count(len(tested), 'test')}, corrected for their number and for videos sharing a channel)."
+        )
+    return sentences
+
+
+def _trend(trend: Trend) -> str:
+    title = CATALOG[trend.metric].title
+    verb = ("rise" if (trend.spearman or 0) > 0 else "fall") + ("" if title.endswith("s") else "s")
+    return f"{title} {verb} with {VARIABLES[trend.against]} ({_estimate(trend)}; {count(trend.n, 'video')})."
+
+
+def _diluted(corpus: Corpus, trends: list[Trend]) -> str | None:
+    found = any(trend.significant and trend.metric not in NEEDS_TWO_VIEWS for trend in trends)
+    if not found or not any(video["identical_views"] for video in corpus.videos):
+        return None
+    return (
+        "The trends in colour and sharpness include videos with identical views, which have next to no "
+        "mismatch. Such a trend may only reflect how common those videos are."
+    )
+
+
+def _depth(corpus: Corpus) -> str | None:
+    rows = classified(corpus)
+    budgets = [video["depth_budget"] for video in corpus.videos if counts_for(video, "depth_budget")]
+    if not rows or not budgets:
+        return None
+    shots = sum(row["shots"] for row in rows)
+    shares = (
+        f"{_share(round(sum(r[name] * r['shots'] for r in rows)), shots)} {name}" for name in DEPTH_CLASSES
+    )
+    return (
+        f"The median video has a depth budget of {median(budgets):.1f}\N{NO-BREAK SPACE}% of the width. "
+        f"The depth of the {count(shots, 'shot')} is classed as {', '.join(shares)}."
+    )
+
+
+def _channel_mismatch(corpus: Corpus) -> list[str]:
+    swapped, conflicts, either, has_top = tallies(corpus)
+    sentences = []
+    if swapped.videos:
+        where = f"{swapped.videos:,} of {count(swapped.judged, 'video')}"
+        sentences.append(f"Views seem swapped somewhere in {where}.{_most_viewed(swapped) * has_top}")
+    elif swapped.judged:
+        sentences.append("No shot seems to have its views swapped.")
+    if conflicts.videos:
+        sentences.append(
+            "A depth conflict, such as a title that lies behind the scene that it covers, was found in "
+            f"{conflicts.videos:,} of {count(conflicts.judged, 'video')}.{_most_viewed(conflicts) * has_top}"
+        )
+    elif conflicts.judged:
+        sentences.append(f"No depth conflict was found in the {count(conflicts.judged, 'video')} searched.")
+    elif swapped.judged:
+        sentences.append("These videos were not searched for depth conflicts.")
+    if swapped.videos and conflicts.videos:
+        sentences.append(
+            f"Together, that is a channel mismatch in {either.videos:,} of {count(either.judged, 'video')} "
+            f"({_share(either.videos, either.judged)})."
+        )
+    return sentences
+
+
+def _most_viewed(tally: Tally) -> str:
+    shots = f"{count(tally.top_shots, 'such shot')} in {count(tally.top_videos, 'video')}"
+    return (
+        f" The {MOST_VIEWED} most viewed videos of this report hold {shots if tally.top_shots else 'none'}."
+    )
+
+
+def _identical(corpus: Corpus) -> str | None:
+    identical = sum(bool(video["identical_views"]) for video in corpus.videos)
+    if not identical:
+        return None
+    return (
+        f"In {count(identical, 'video')} ({_share(identical, len(corpus.videos))}) both eyes get the same "
+        "picture. Such videos are kept out of the figures and trends of depth, geometry and swapped views."
+    )

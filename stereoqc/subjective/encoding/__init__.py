@@ -1,1 +1,0 @@
-"""Building the test set of a study from pristine stereo clips."""

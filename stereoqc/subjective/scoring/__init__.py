@@ -1,1 +1,0 @@
-"""From the votes that a lab has saved to MOS and DMOS."""

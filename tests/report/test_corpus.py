@@ -1,0 +1,219 @@
+"""The corpus report, written from a real database."""
+
+import json
+import re
+
+import pytest
+from sqlalchemy import text
+from typer.testing import CliRunner
+
+from benchmarks.corpus import fill
+from stereoqc.cli.main import app
+from stereoqc.errors import ServiceError
+from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
+from stereoqc.report import corpus_figures
+from stereoqc.report.corpus import write_report
+from stereoqc.report.corpus_data import read_corpus
+from stereoqc.report.corpus_text import caveats, conclusions
+from stereoqc.report.trends import Trend, find_trends
+from stereoqc.report.video import Details, inputs_page
+from tests.report.test_video_page import measured
+
+
+def generate(engine, videos, *statements, trend=None):
+    with engine.begin() as connection:
+        fill(connection, videos, 2, seed=4, trend=trend)
+        for statement in statements:
+            connection.execute(text(statement))
+
+
+def read(engine, method=None, version=None):
+    with engine.connect() as connection:
+        return read_corpus(connection, method, version)
+
+
+def chart_data(folder):
+    return json.loads(re.search('id="datasets">(.*?)</script>', (folder / "index.html").read_text())[1])
+
+
+@pytest.mark.parametrize("trend", [None, {"rotation": 2}])
+def test_a_planted_trend_is_found_and_no_other(engine, trend):
+    generate(engine, 300, trend=trend)
+    corpus = read(engine)
+    trends = find_trends(corpus.videos, corpus.metrics)
+    found = [(it.metric, it.against, it.ci_low > 0) for it in trends if it.significant]
+    assert found == ([("rotation", "upload_date", True)] if trend else [])
+    said = " ".join(conclusions(corpus, trends))
+    assert ("Rotation mismatch rises with upload date" in said) == bool(trend)
+    assert ("No significant trend" in said) != bool(trend)
+
+
+def test_the_lines_and_bars_hold_the_queries_figures(engine):
+    generate(
+        engine,
+        10,
+        "UPDATE videos SET view_count = CASE WHEN id <= 5 THEN id - 1 ELSE id * 1000 + 5000 END",
+        "UPDATE analyses SET rotation = video_id",
+    )
+    corpus = read(engine)
+    rows = corpus_figures.percentile_rows(corpus, "rotation", "view_count")
+    assert [(row["view_count"], row["value"]) for row in rows] == [
+        (2, 3.64), (2, 2.32), (13000, 8.64), (13000, 7.32),
+    ]  # fmt: skip
+    assert [row["videos"] for row in corpus_figures.histogram_rows(corpus, "view_count")] == [3, 2, 5]
+    tops = {row["id"]: row["to"] for row in corpus_figures.depth_class_rows(corpus)}
+    assert tops == dict.fromkeys(range(1, 11), 100)
+
+
+def test_a_photo_has_no_duration(engine):
+    as_photo = "UPDATE analyses SET shots = 1, duration_s = 0.04 WHERE video_id = 1"
+    generate(engine, 2, as_photo, "UPDATE shots SET end_frame = 1 WHERE video_id = 1")
+    assert {video["id"] for video in read(engine).videos if video["duration_s"] is None} == {1}
+
+
+def test_methods_are_never_mixed(engine):
+    generate(engine, 5, "UPDATE analyses SET method = 'published' WHERE video_id < 3")
+    corpus, other = read(engine), read(engine, "published")
+    assert {video["id"] for video in corpus.videos} == {row["id"] for row in corpus.depth_budget} == {3, 4, 5}
+    assert f"2 by published version {METRICS_VERSION}" in caveats(corpus)[0]
+    assert (len(other.videos), other.severe_share[0]["videos"]) == (2, 2)
+    with pytest.raises(ServiceError, match=f"3 by standard version {METRICS_VERSION}"):
+        read(engine, version=99)
+
+
+def test_an_empty_corpus_gives_a_page_and_nulls(database_url, tmp_path):
+    out = tmp_path / "new" / "report"
+    ran = CliRunner().invoke(app, ["report", "--out", str(out)], env={"STEREOQC_DATABASE_URL": database_url})
+    assert (ran.exit_code, ran.stdout) == (0, f"{out / 'index.html'}\n")
+    assert "No video has been measured yet" in (out / "index.html").read_text()
+    trends = json.loads((out / "trends.json").read_text())
+    assert [(it["metric"], it["against"]) for it in trends] == [
+        (metric, against)
+        for metric in metrics_of("standard")
+        for against in ("view_count", "upload_date", "duration_s")
+    ]
+    fields = ("n", "spearman", "ci_low", "ci_high", "p_adjusted", "significant")
+    assert {tuple(it[name] for name in fields) for it in trends} == {(0, None, None, None, None, False)}
+
+
+def test_a_run_in_progress_is_read_as_it_was_at_the_start(engine, tmp_path):
+    queue = "INSERT INTO jobs (video_id, remote, replaces_result) VALUES (1, true, true)"
+    generate(engine, 2, queue, "UPDATE videos SET view_count = NULL, upload_date = NULL")
+
+    def delete_meanwhile(videos):
+        with engine.begin() as other:
+            other.execute(text("DELETE FROM analyses"))
+        return videos
+
+    write_report(engine, tmp_path, progress=delete_meanwhile)
+    page = (tmp_path / "index.html").read_text()
+    assert "The run is not finished: 1 video" in page
+    assert "No video has an upload date" in page
+    assert [(tmp_path / row["href"]).exists() for row in chart_data(tmp_path)["videos"]] == [True, True]
+
+
+def test_only_the_reports_own_files_are_replaced(engine, tmp_path):
+    generate(engine, 1)
+    write_report(engine, tmp_path)
+    assert "No trend could be tested" in (tmp_path / "index.html").read_text()
+    theirs = [tmp_path / name for name in ("notes.txt", "videos/7.html", "assets/logo.svg")]
+    for path in theirs:
+        path.write_text("mine")
+    (tmp_path / "videos/1.html").replace(kept := tmp_path / "videos/copy.html")
+    (tmp_path / "videos/1.html").write_bytes(kept.read_bytes())
+    with engine.begin() as connection:
+        connection.execute(text("DELETE FROM analyses"))
+    write_report(engine, tmp_path)
+    assert sorted(path.name for path in (tmp_path / "videos").iterdir()) == ["7.html", "copy.html"]
+    assert [path.read_text() for path in theirs] == ["mine"] * 3
+
+
+@pytest.mark.parametrize(
+    "name", ["index.html", "trends.json", "assets", "assets/charts.js", "assets/report.css", "assets/vega.js"]
+)
+def test_a_strangers_file_in_the_way_stops_the_report(database_url, tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    arguments = ["report", "--out", str(tmp_path)]
+    ran = CliRunner().invoke(app, arguments, env={"STEREOQC_DATABASE_URL": database_url})
+    assert ran.exit_code == 1
+    assert f"{name}: it is not part of an earlier report" in ran.stderr
+    assert {path: path.read_text() for path in tmp_path.rglob("*") if path.is_file()} == {
+        tmp_path / name: "mine"
+    }
+
+
+def test_a_page_made_by_analyze_is_neither_deleted_nor_overwritten(engine, tmp_path):
+    generate(engine, 1)
+    page = inputs_page([(measured({}), Details())])
+    (tmp_path / "videos").mkdir()
+    (tmp_path / "videos/2024.html").write_text(page)
+    write_report(engine, tmp_path)
+    (tmp_path / "videos/2024.html").replace(tmp_path / "index.html")
+    with pytest.raises(FileExistsError):
+        write_report(engine, tmp_path)
+    assert (tmp_path / "index.html").read_text() == page
+
+
+def rising(*metrics):
+    return [Trend(name, "view_count", 9, 9, 0, 0.5, 0.4, 0.6, 0.01, True) for name in metrics]
+
+
+def test_the_findings_allow_for_identical_views(engine):
+    generate(
+        engine,
+        3,
+        "UPDATE analyses SET identical_views = video_id = 1, channel_mismatch = (video_id = 2)::int",
+    )
+    corpus, warning = read(engine), "how common those videos are"
+    said = " ".join(conclusions(corpus, rising("scale", "channel_mismatch")))
+    assert "swapped somewhere in 1 of 2 videos" in said
+    assert "Scale mismatch rises with" in said and "Swapped views rise with" in said
+    assert warning not in said
+    for name in ("color_mismatch", "sharpness_mismatch"):
+        assert warning in " ".join(conclusions(corpus, rising(name)))
+    corpus.videos[:] = [video for video in corpus.videos if not video["identical_views"]]
+    said = " ".join(conclusions(corpus, rising("color_mse")))
+    assert "Colour MSE rises with" in said and warning not in said
+
+
+def test_depth_conflicts_are_counted_beside_swapped_shots(engine, tmp_path):
+    generate(engine, 60, "UPDATE videos SET view_count = 1000 - id", "UPDATE analyses SET method = 'neural'")
+    said = conclusions(write_report(engine, tmp_path), [])
+    top = "The 50 most viewed videos of this report hold"
+    assert f"Views seem swapped somewhere in 3 of 59 videos. {top} 2 such shots in 2 videos." in said
+    assert f"was found in 4 of 60 videos. {top} 3 such shots in 3 videos." in " ".join(said)
+    assert "Together, that is a channel mismatch in 6 of 60 videos (10\N{NO-BREAK SPACE}%)." in said
+    page = (tmp_path / "index.html").read_text()
+    table = re.search('id="channel-table">(.*?)</table>', page, re.S)[1]
+    assert re.findall(r">([\d.]+)</td>", table)[5:10] == ["60", "4", "6.7", "3", "3"]
+    assert "No pictures of the depth conflicts" in page
+
+
+@pytest.mark.parametrize("searched", [True, False])
+def test_no_depth_conflict_is_claimed_only_after_a_search(engine, tmp_path, searched):
+    generate(engine, 2, f"UPDATE analyses SET grades = grades - 'depth_conflict' WHERE NOT {searched}")
+    write_report(engine, tmp_path)
+    page = (tmp_path / "index.html").read_text()
+    assert ("No depth conflict was found" in page) == searched
+    assert ("not searched for depth conflicts" in page) != searched
+
+
+def test_the_severe_share_says_what_is_not_graded(engine):
+    generate(engine, 2, "UPDATE analyses SET method = 'published' WHERE video_id = 1")
+    note = "leaves out colour mismatch and sharpness mismatch"
+    assert note in " ".join(conclusions(read(engine, "published"), []))
+    assert "leaves out" not in " ".join(conclusions(read(engine, "standard"), []))
+
+
+@pytest.mark.parametrize("screens", [1, 2])
+def test_the_trends_say_when_screens_and_headsets_are_mixed(engine, tmp_path, screens):
+    generate(
+        engine,
+        2,
+        f"UPDATE analyses SET projection = CASE WHEN video_id <= {screens} THEN 'flat' ELSE 'mesh' END",
+    )
+    write_report(engine, tmp_path)
+    section = re.search('id="trends">(.*?)</section>', (tmp_path / "index.html").read_text(), re.S)[1]
+    assert ("mixes 1 video for screens with 1 for headsets" in section) == (screens == 1)
+    assert ("The corpus mixes" in section) == (screens == 1)
