@@ -153,7 +153,8 @@ class PristineSource:
 
 def recipe_of(*ingredients: object) -> str:
     """The `repr` of each ingredient counts: if one changes, existing sets are encoded again."""
-    return hashlib.sha256(ascii(ingredients).encode()).hexdigest()[:20]
+    text = ascii(ingredients).replace("PictureFormat(", "Picture(")  # its name in the first release
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def sha256_of(path: Path) -> str:
