@@ -22,8 +22,7 @@ import redis
 
 from stereoqc.analysis.steps import analyze_file
 from stereoqc.db import queue, schema
-from stereoqc.db.corpus import Candidate, set_limit
-from stereoqc.db.listings import Finding, Listing, add_findings, add_listings
+from stereoqc.db.corpus import Candidate, NamedListing, SearchHit, add_hits, add_listings, set_quota
 from stereoqc.db.status import read_status
 from stereoqc.options import Options
 from stereoqc.scheduler.dispatcher import WINDOW
@@ -189,13 +188,13 @@ def scale(home, count):
     with corpus(home) as services:
         engine = services.engine
         with engine.begin() as connection:
-            set_limit(connection, count)
-            searches = [Listing(search_url(query), query, 1) for query in SEARCHES]
+            set_quota(connection, count)
+            searches = [NamedListing(search_url(query), query, 1) for query in SEARCHES]
             for number, listing in enumerate(add_listings(connection, searches, None).ids):
                 ids = [f"q{video:010}" for video in range(number, count, len(SEARCHES))]
                 videos = [Candidate.on_youtube(name, watch_url(name)) for name in ids]
-                found = [Finding(video, 1, rank) for rank, video in enumerate(videos, 1)]
-                add_findings(connection, listing, found)
+                found = [SearchHit(video, 1, rank) for rank, video in enumerate(videos, 1)]
+                add_hits(connection, listing, found)
             connection.exec_driver_sql("DELETE FROM jobs WHERE listing_id IS NOT NULL")
         figures = {
             "dispatch": timed(lambda connection: queue.dispatch(connection, WINDOW)),

@@ -1,6 +1,6 @@
-"""Adding videos to the corpus, and its limit."""
+"""Adding videos and listings (searches, playlists and channels) to the corpus, and its quota."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self
@@ -9,6 +9,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Row,
+    Table,
     any_,
     bindparam,
     delete,
@@ -22,7 +23,7 @@ from sqlalchemy.dialects.postgresql import ARRAY, insert
 from sqlalchemy.types import BigInteger, Text
 
 from stereoqc.db.connection import Lock, take_lock
-from stereoqc.db.models import JobState, analyses, corpus, findings, jobs, videos
+from stereoqc.db.models import JobState, analyses, corpus, jobs, listings, search_hits, videos
 
 
 def youtube_key(youtube_id: str) -> str:
@@ -51,9 +52,9 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Added:
-    ids: list[int]  # of every video named, whether new or not
-    new: int
-    changed: int  # known, and queued again because the file or the options differ
+    ids: list[int]  # of every video or listing named, whether queued or not
+    new: int  # of listings, also those that are read again
+    changed: int = 0  # known videos that are queued again, because the file or the options differ
 
 
 def add_videos(
@@ -89,10 +90,12 @@ def add_videos(
     return Added(new + old_ids, len(new), len(changed))
 
 
-def queue_videos(connection: Connection, ids: Sequence[int]) -> None:
+def queue_videos(connection: Connection, ids: Iterable[int]) -> None:
     """Give each video a job, unless it has one. Results that it has stay until new ones are committed."""
     take_lock(connection, Lock.QUEUE)
-    best_rank = select(func.min(findings.c.rank)).where(findings.c.video_id == videos.c.id).scalar_subquery()
+    best_rank = (
+        select(func.min(search_hits.c.rank)).where(search_hits.c.video_id == videos.c.id).scalar_subquery()
+    )
     columns = {
         "video_id": videos.c.id,
         "replaces_result": exists().where(analyses.c.video_id == videos.c.id),
@@ -101,16 +104,15 @@ def queue_videos(connection: Connection, ids: Sequence[int]) -> None:
         "may_be_flat": func.coalesce(videos.c.reason.in_(["not_stereo", "unavailable"]), False),
     }
     # Not ON CONFLICT: that would wait for a job that is just ending, and then miss its result.
-    idle = ~exists().where(jobs.c.video_id == videos.c.id)
-    wanted = select(*columns.values()).where(among(videos.c.id, ids), idle).order_by(videos.c.id)
+    wanted = select(*columns.values()).where(among(videos.c.id, ids), ~has_job(videos)).order_by(videos.c.id)
     connection.execute(insert(jobs).from_select(list(columns), wanted))
 
 
-def set_limit(connection: Connection, limit: int) -> None:
-    """Stop at `limit` measured videos; 0 lifts the limit."""
+def set_quota(connection: Connection, quota: int) -> None:
+    """Stop at `quota` measured videos; 0 lifts the quota."""
     take_lock(connection, Lock.QUEUE)
-    connection.execute(update(corpus).values(video_limit=limit or None))
-    # What was handed out under the old limit may not fit the new one.
+    connection.execute(update(corpus).values(quota=quota or None))
+    # What was handed out under the old quota may not fit the new one.
     void_messages(connection)
 
 
@@ -119,10 +121,10 @@ def void_messages(connection: Connection) -> None:
     connection.execute(update(jobs).where(jobs.c.state == JobState.QUEUED).values(state=JobState.PENDING))
 
 
-def room_under_limit(connection: Connection) -> int | None:
-    """How many more videos may be handed out, were all that are under way to succeed. None: no limit."""
-    limit = connection.scalar(select(corpus.c.video_limit))
-    if limit is None:
+def room_under_quota(connection: Connection) -> int | None:
+    """How many more videos may be handed out, were all that are under way to succeed. None: no quota."""
+    quota = connection.scalar(select(corpus.c.quota))
+    if quota is None:
         return None
     measured = select(func.count()).select_from(analyses).scalar_subquery()
     under_way = select(func.count()).where(
@@ -131,10 +133,14 @@ def room_under_limit(connection: Connection) -> int | None:
         jobs.c.listing_id.is_(None),
     )
     # One statement, so that a video that finishes just now is counted exactly once.
-    return max(0, limit - connection.execute(select(measured + under_way.scalar_subquery())).scalar_one())
+    return max(0, quota - connection.execute(select(measured + under_way.scalar_subquery())).scalar_one())
 
 
-def among(column: ColumnElement[int], ids: Sequence[int]) -> ColumnElement[bool]:
+def has_job(table: Table) -> ColumnElement[bool]:
+    return exists().where((jobs.c.video_id if table is videos else jobs.c.listing_id) == table.c.id)
+
+
+def among(column: ColumnElement[int], ids: Iterable[int]) -> ColumnElement[bool]:
     """Like IN, but with one parameter however many ids there are."""
     return column == any_(literal(list(ids), ARRAY(BigInteger)))
 
@@ -142,3 +148,87 @@ def among(column: ColumnElement[int], ids: Sequence[int]) -> ColumnElement[bool]
 def known_videos(connection: Connection, keys: list[str]) -> dict[str, Row[Any]]:
     query = select(videos).where(videos.c.key == any_(literal(keys, ARRAY(Text))))
     return {row.key: row for row in connection.execute(query)}
+
+
+@dataclass(frozen=True)
+class NamedListing:
+    source: str
+    query: str | None = None
+    pages: int | None = None
+
+
+@dataclass(frozen=True)
+class SearchHit:
+    video: Candidate
+    page: int
+    rank: int
+
+
+def add_listings(
+    connection: Connection, named: Sequence[NamedListing], options: dict[str, Any] | None
+) -> Added:
+    """Queue what is new, failed, or wanted deeper than before: naming a source again repeats nothing."""
+    take_lock(connection, Lock.QUEUE)
+    ids, due = [], []
+    for listing in dict.fromkeys(named):
+        old = connection.execute(select(listings).where(listings.c.source == listing.source)).first()
+        if old is None:
+            new = insert(listings).values(**vars(listing), options=options or {}).returning(listings.c.id)
+            ids.append(connection.execute(new).scalar_one())
+            due.append(ids[-1])
+            continue
+        ids.append(old.id)
+        if options is not None and options != old.options:
+            _change_options(connection, old.id, options)
+        if listing.pages and listing.pages > old.pages:
+            connection.execute(delete(jobs).where(jobs.c.listing_id == old.id))
+            connection.execute(update(listings).where(listings.c.id == old.id).values(pages=listing.pages))
+            due.append(old.id)
+        elif old.outcome == "failed":
+            due.append(old.id)
+    queue_listings(connection, due)
+    return Added(ids, len(due))
+
+
+def queue_listings(connection: Connection, ids: Iterable[int]) -> None:
+    """Give each listing a job, unless it has one."""
+    take_lock(connection, Lock.QUEUE)
+    wanted = select(listings.c.id, literal(True), literal(False)).where(
+        among(listings.c.id, ids), ~has_job(listings)
+    )
+    columns = ["listing_id", "remote", "replaces_result"]
+    connection.execute(insert(jobs).from_select(columns, wanted.order_by(listings.c.id)))
+
+
+def add_hits(connection: Connection, listing_id: int, found: Sequence[SearchHit]) -> None:
+    """Record what a listing showed, and queue the videos that are new to the corpus."""
+    if not found:
+        return
+    take_lock(connection, Lock.QUEUE)
+    first = {hit.video.key: hit for hit in reversed(found)}
+    options = connection.scalar(select(listings.c.options).where(listings.c.id == listing_id))
+    known = known_videos(connection, list(first))
+    ids = {key: row.id for key, row in known.items()}
+    fresh = [{**vars(first[key].video), "options": options} for key in reversed(first) if key not in known]
+    if fresh:
+        added = connection.execute(insert(videos).returning(videos.c.key, videos.c.id), fresh)
+        ids |= {row.key: row.id for row in added}
+    rows = [{"video_id": ids[key], "page": at.page, "rank": at.rank} for key, at in first.items()]
+    connection.execute(insert(search_hits).values(listing_id=listing_id).on_conflict_do_nothing(), rows)
+    queue_videos(connection, [ids[key] for key in first if key not in known])
+    ranked_higher = (search_hits.c.video_id == jobs.c.video_id) & (search_hits.c.rank < jobs.c.turn)
+    connection.execute(
+        update(jobs)
+        .where(search_hits.c.listing_id == listing_id, ranked_higher)
+        .values(turn=search_hits.c.rank)
+    )
+
+
+def _change_options(connection: Connection, listing_id: int, options: dict[str, Any]) -> None:
+    """As for a folder that is added with other flags, the videos are measured again."""
+    connection.execute(update(listings).where(listings.c.id == listing_id).values(options=options))
+    found = videos.c.id.in_(select(search_hits.c.video_id).where(search_hits.c.listing_id == listing_id))
+    differing = list(connection.scalars(select(videos.c.id).where(found, videos.c.options != options)))
+    connection.execute(delete(jobs).where(among(jobs.c.video_id, differing)))
+    connection.execute(update(videos).where(among(videos.c.id, differing)).values(options=options))
+    queue_videos(connection, differing)

@@ -1,12 +1,14 @@
-"""The videos and listings that failed or were excluded, by reason."""
+"""The videos and listings that failed or were excluded, and choosing those to be done again."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, case, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Row, Table, case, exists, func, select
 
-from stereoqc.db.leases import RESULTS_KEPT
-from stereoqc.db.models import jobs, listings, videos
+from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.corpus import among, has_job, queue_listings, queue_videos
+from stereoqc.db.models import analyses, listings, videos
 
 OUTCOMES = ("failed", "excluded")
 
@@ -50,9 +52,78 @@ def ended_as(table: Table, outcomes: Sequence[str], reasons: Sequence[str]) -> C
 
 def _ending(table: Table) -> tuple[ColumnElement[str], ColumnElement[str]]:
     """Outcome and reason. A video that is done has failed all the same if measuring it again did."""
-    again = func.substring(table.c.message, f"^{RESULTS_KEPT} ([a-z_]+):")
+    again = table.c.repeat_reason
     return case((again.is_not(None), "failed"), else_=table.c.outcome), func.coalesce(table.c.reason, again)
 
 
-def has_job(table: Table) -> ColumnElement[bool]:
-    return exists().where((jobs.c.video_id if table is videos else jobs.c.listing_id) == table.c.id)
+LARGEST_ID = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Choice:
+    videos: frozenset[int] = frozenset()
+    listings: frozenset[int] = frozenset()
+
+    def __or__(self, other: "Choice") -> "Choice":
+        return Choice(self.videos | other.videos, self.listings | other.listings)
+
+    def __len__(self) -> int:
+        return len(self.videos) + len(self.listings)
+
+
+@dataclass(frozen=True)
+class Requeued:
+    videos: Sequence[Row[Any, Any]]  # id, source
+    listings: Sequence[Row[Any, Any]]
+    already_queued: int
+
+
+def by_id(connection: Connection, number: int) -> Choice:
+    return Choice(_ids(connection, videos, videos.c.id == number)) if number <= LARGEST_ID else Choice()
+
+
+def by_youtube_id(connection: Connection, youtube_id: str) -> Choice:
+    return Choice(_ids(connection, videos, videos.c.youtube_id == youtube_id))
+
+
+def by_path(connection: Connection, path: bytes) -> Choice:
+    """The file, or all files in the folder."""
+    folder = path.rstrip(b"/") + b"/"
+    inside = func.substr(videos.c.path, 1, len(folder), type_=videos.c.path.type) == folder
+    return Choice(_ids(connection, videos, (videos.c.path == path) | inside))
+
+
+def by_listing_url(connection: Connection, urls: Sequence[str]) -> Choice:
+    return Choice(listings=_ids(connection, listings, listings.c.source.in_(urls)))
+
+
+def by_outcome(connection: Connection, outcomes: Sequence[str], reasons: Sequence[str]) -> Choice:
+    return Choice(
+        *(_ids(connection, table, ended_as(table, outcomes, reasons)) for table in (videos, listings))
+    )
+
+
+def older_than(connection: Connection, metrics_version: int) -> Choice:
+    old = exists().where(analyses.c.video_id == videos.c.id, analyses.c.metrics_version < metrics_version)
+    return Choice(_ids(connection, videos, old))
+
+
+def queue_again(connection: Connection, choice: Choice, *, dry_run: bool = False) -> Requeued:
+    """What has a job already keeps it."""
+    take_lock(connection, Lock.QUEUE)
+    idle_videos, idle_listings = (
+        connection.execute(
+            select(table.c.id, table.c.source)
+            .where(among(table.c.id, ids), ~has_job(table))
+            .order_by(table.c.id)
+        ).all()
+        for table, ids in ((videos, choice.videos), (listings, choice.listings))
+    )
+    if not dry_run:
+        queue_videos(connection, [row.id for row in idle_videos])
+        queue_listings(connection, [row.id for row in idle_listings])
+    return Requeued(idle_videos, idle_listings, len(choice) - len(idle_videos) - len(idle_listings))
+
+
+def _ids(connection: Connection, table: Table, condition: ColumnElement[bool]) -> frozenset[int]:
+    return frozenset(connection.scalars(select(table.c.id).where(condition)))

@@ -1,16 +1,20 @@
 """A worker's side of the job queue. Every write names its token, so a stale worker changes nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any, Self
 
-from sqlalchemy import ColumnElement, Connection, Row, Table, delete, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, Row, Table, all_, delete, exists, func, select, update
+from sqlalchemy.dialects.postgresql import insert
 
 from stereoqc.db.connection import Lock, take_lock
-from stereoqc.db.models import JobState, analyses, corpus, jobs, listings, videos
+from stereoqc.db.models import JobState, analyses, corpus, jobs, listings, videos, workers
 from stereoqc.db.text import storable
+from stereoqc.notes import Note
+from stereoqc.settings import RetryPolicy
 
-RESULTS_KEPT = "The earlier results are kept, as measuring again ended as"
+MOST_MISSING = 200  # files looked at in one go, so that the scheduler keeps handing out work
 
 Progress = tuple[float | None, float | None]  # seconds measured, and in all; neither while downloading
 
@@ -30,13 +34,8 @@ class Lease:
         return cls(job.id, job.token, job.video_id, job.listing_id, job.attempts, job.worker, job.pid)
 
 
-@dataclass(frozen=True)
-class RetryPolicy:
-    first_delay_s: float
-    max_attempts: int
-
-    def delay_after(self, attempt: int) -> timedelta:
-        return timedelta(seconds=self.first_delay_s * 2 ** min(attempt - 1, 6))
+def from_now(seconds: float) -> ColumnElement[datetime]:
+    return func.now() + timedelta(seconds=seconds)
 
 
 def claim(connection: Connection, job_id: int, worker: str, pid: int, seconds: float) -> Lease | None:
@@ -52,8 +51,9 @@ def claim(connection: Connection, job_id: int, worker: str, pid: int, seconds: f
             pid=pid,
             started_at=func.now(),
             progressed_at=func.now(),
-            lease_expires_at=func.now() + timedelta(seconds=seconds),
+            lease_expires_at=from_now(seconds),
             done_s=None,
+            notice=None,
             waits_for_file=False,
             missing=False,
         )
@@ -65,9 +65,7 @@ def claim(connection: Connection, job_id: int, worker: str, pid: int, seconds: f
 def decline(connection: Connection, job_id: int, delay_s: float) -> None:
     """Return a job whose message we took but will not act on, so that it is sent again."""
     queued = update(jobs).where(jobs.c.id == job_id, jobs.c.state == JobState.QUEUED)
-    connection.execute(
-        queued.values(state=JobState.PENDING, not_before=func.now() + timedelta(seconds=delay_s))
-    )
+    connection.execute(queued.values(state=JobState.PENDING, not_before=from_now(delay_s)))
 
 
 def is_remote(connection: Connection, job_id: int) -> bool:
@@ -107,92 +105,82 @@ def holds(connection: Connection, lease: Lease) -> bool:
     return connection.scalar(select(jobs.c.id).where(_held(lease)).with_for_update()) is not None
 
 
-def renew(connection: Connection, lease: Lease, seconds: float, progress: Progress | None) -> bool:
+def renew(
+    connection: Connection, lease: Lease, seconds: float, progress: Progress | None, notice: str | None = None
+) -> bool:
     """Extend the lease and note any new progress. False: the lease is lost."""
-    values: dict[str, Any] = {"lease_expires_at": func.now() + timedelta(seconds=seconds)}
-    if progress:
-        values |= {"done_s": progress[0], "total_s": progress[1], "progressed_at": func.now()}
-    return connection.execute(update(jobs).where(_held(lease)).values(values)).rowcount == 1
+    news = {"done_s": progress[0], "total_s": progress[1], "progressed_at": func.now()} if progress else {}
+    return _change(connection, lease, lease_expires_at=from_now(seconds), notice=notice, **news) is not None
 
 
-def hand_back(connection: Connection, lease: Lease, delay_s: float = 0) -> None:
+def hand_back(connection: Connection, lease: Lease, delay_s: float = 0, why: Note | None = None) -> None:
     """Give the job up through no fault of the video's: the attempt is not counted."""
-    due = func.now() + timedelta(seconds=delay_s)
-    connection.execute(
-        update(jobs)
-        .where(_held(lease))
-        .values(state=JobState.PENDING, attempts=jobs.c.attempts - 1, not_before=due)
-    )
+    if why:
+        _change(connection, lease, last_error=storable(why.text))
+    due = from_now(delay_s)
+    _change(connection, lease, state=JobState.PENDING, attempts=jobs.c.attempts - 1, not_before=due)
 
 
-def defer(connection: Connection, lease: Lease, policy: RetryPolicy, cause: str) -> None:
+def defer(connection: Connection, lease: Lease, policy: RetryPolicy, why: Note) -> None:
     """Hand back a video that the disk has no room for, for longer each time."""
-    counted = (
-        update(jobs).where(_held(lease)).values(deferrals=jobs.c.deferrals + 1, last_error=storable(cause))
-    )
-    deferrals = connection.execute(counted.returning(jobs.c.deferrals)).scalar_one()
-    hand_back(connection, lease, policy.delay_after(deferrals + 1).total_seconds())
+    if job := _change(connection, lease, deferrals=jobs.c.deferrals + 1):
+        hand_back(connection, lease, policy.delay_after(job.deferrals + 1), why)
 
 
-def note_wait_for_disk(connection: Connection, lease: Lease, cause: str) -> None:
+def note_wait_for_disk(connection: Connection, lease: Lease, why: Note) -> None:
     """Show a job that we keep among those that wait for room on a disk."""
-    waiting = {"deferrals": func.greatest(jobs.c.deferrals, 1), "not_before": func.now()}
-    connection.execute(update(jobs).where(_held(lease)).values(last_error=storable(cause), **waiting))
+    deferrals = func.greatest(jobs.c.deferrals, 1)
+    _change(connection, lease, deferrals=deferrals, not_before=func.now(), last_error=storable(why.text))
 
 
 def end_deferrals(connection: Connection, lease: Lease) -> None:
-    connection.execute(update(jobs).where(_held(lease)).values(deferrals=0))
+    _change(connection, lease, deferrals=0)
 
 
 def retry_or_fail(
     connection: Connection,
     lease: Lease,
     policy: RetryPolicy,
-    cause: str,
+    failure: Note,
     outcome: str = "failed",
     reason: str = "crashed",
 ) -> None:
     """Count the attempt, and try again after a back-off. After the last, end with this outcome."""
-    cause = cause.rstrip(".")
-    if lease.attempt >= policy.max_attempts:
-        finish(connection, lease, outcome, reason, f"Given up after attempt {lease.attempt}: {cause}.")
-        return
-    connection.execute(
-        update(jobs)
-        .where(_held(lease))
-        .values(
-            state=JobState.PENDING,
-            not_before=func.now() + policy.delay_after(lease.attempt),
-            deferrals=0,
-            last_error=storable(f"Attempt {lease.attempt} failed: {cause}."),
-        )
-    )
+    cause = failure.text.rstrip(".")
+    if policy.gives_up_after(lease.attempt):
+        given_up = Note("given_up", attempt=lease.attempt, cause=cause)
+        finish(connection, lease, outcome, reason, Note(failure.code, text=given_up.text))
+    else:
+        why = storable(Note("attempt_failed", attempt=lease.attempt, cause=cause).text)
+        due = from_now(policy.delay_after(lease.attempt))
+        _change(connection, lease, state=JobState.PENDING, not_before=due, deferrals=0, last_error=why)
 
 
 def finish(
-    connection: Connection, lease: Lease, outcome: str, reason: str | None, message: str | None
+    connection: Connection, lease: Lease, outcome: str, reason: str | None, failure: Note | None
 ) -> bool:
     """End the job. A video that has results stays done. False: the lease is lost, and nothing was changed."""
     job = connection.execute(delete(jobs).where(_held(lease)).returning(jobs.c.started_at)).first()
     if job is None:
         return False
+    message, repeat_reason = failure, None
     if outcome != "done" and connection.scalar(select(exists().where(analyses.c.video_id == lease.video_id))):
-        message = f"{RESULTS_KEPT} {reason}: {message}"
-        outcome, reason = "done", None
+        message = Note("results_kept", reason=reason, cause=failure)
+        outcome, reason, repeat_reason = "done", None, reason
     table, row_id = _subject_key(lease)
     connection.execute(
         update(table)
         .where(table.c.id == row_id)
-        .values(
-            outcome=outcome,
-            reason=reason,
-            message=message and storable(message),
-            attempts=lease.attempt,
-            started_at=job.started_at,
-            finished_at=func.clock_timestamp(),
-        )
+        .values(outcome=outcome, reason=reason, repeat_reason=repeat_reason)
+        .values(failure_code=failure and failure.code, message=message and storable(message.text))
+        .values(attempts=lease.attempt, started_at=job.started_at, finished_at=func.clock_timestamp())
     )
     return True
+
+
+def _change(connection: Connection, lease: Lease, **values: Any) -> Row[Any] | None:
+    """The job as it is now. None: the lease is lost."""
+    return connection.execute(update(jobs).where(_held(lease)).values(values).returning(jobs)).first()
 
 
 def _subject_key(lease: Lease) -> tuple[Table, int | None]:
@@ -201,3 +189,52 @@ def _subject_key(lease: Lease) -> tuple[Table, int | None]:
 
 def _held(lease: Lease) -> ColumnElement[bool]:
     return (jobs.c.id == lease.job_id) & (jobs.c.token == lease.token) & (jobs.c.state == JobState.RUNNING)
+
+
+# Jobs that wait for their local file: it is still being written, or a worker cannot see it.
+
+
+def note_worker(connection: Connection, name: str) -> None:
+    """Say that this worker is alive, and may yet see a file that others cannot."""
+    alive = insert(workers).values(name=name, seen_at=func.now())
+    connection.execute(alive.on_conflict_do_update(index_elements=["name"], set_={"seen_at": func.now()}))
+    connection.execute(delete(workers).where(workers.c.seen_at < func.now() - timedelta(days=1)))
+
+
+def wait_for_rest(connection: Connection, lease: Lease, fingerprint: str, seconds: float, why: Note) -> None:
+    """Hand back a file that is changing. The next attempt compares it with `fingerprint`."""
+    connection.execute(update(videos).where(videos.c.id == lease.video_id).values(fingerprint=fingerprint))
+    _change(connection, lease, waits_for_file=True)
+    hand_back(connection, lease, seconds, why)
+
+
+def leave_to_others(connection: Connection, lease: Lease, seconds: float, why: Note) -> bool:
+    """Hand back a file that this worker cannot see. True: it has done so before."""
+    missed_by = connection.execute(select(jobs.c.missed_by).where(jobs.c.id == lease.job_id)).scalar_one()
+    again = lease.worker in missed_by  # the first miss is no wait yet: a file that is gone ends there
+    missed_by = sorted({*missed_by, lease.worker})
+    _change(connection, lease, missing=True, missed_by=missed_by, waits_for_file=again)
+    hand_back(connection, lease, seconds, why)
+    return again
+
+
+def missed_by_all(connection: Connection, alive_s: float) -> Sequence[Row[Any, Any]]:
+    """The `id` of each job, and the `path` of its file, that no worker of the last `alive_s` can see."""
+    is_alive = workers.c.seen_at > from_now(-alive_s)
+    untried = exists().where(is_alive, workers.c.name != all_(jobs.c.missed_by))
+    query = select(jobs.c.id, videos.c.path).join(videos)
+    query = query.where(jobs.c.missing, ~untried).limit(MOST_MISSING)
+    return connection.execute(query.with_for_update(of=jobs, skip_locked=True)).all()
+
+
+def note_found(connection: Connection, job_id: int) -> None:
+    """The file is there, so its job waits for a worker that sees it."""
+    connection.execute(update(jobs).where(jobs.c.id == job_id).values(missing=False, waits_for_file=True))
+
+
+def fail_as_gone(connection: Connection, job_id: int, failure: Note) -> None:
+    """The drive may only be unplugged, so the next source that names the file queues it again."""
+    connection.execute(update(jobs).where(jobs.c.id == job_id).values(state=JobState.QUEUED))
+    if lease := claim(connection, job_id, "scheduler", 0, 0):
+        connection.execute(update(videos).where(videos.c.id == lease.video_id).values(fingerprint=None))
+        finish(connection, lease, "failed", "unreadable", failure)

@@ -1,6 +1,7 @@
-"""The tables. They are private: users query the views, which the migrations define."""
+"""The tables. They are private: users query the views, which stand in `views/`."""
 
 from enum import StrEnum
+from typing import Any
 
 from sqlalchemy import (
     BigInteger,
@@ -23,23 +24,11 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB, REAL
 
-METRIC_COLUMNS = (
-    "near_parallax",
-    "far_parallax",
-    "negative_parallax",
-    "positive_parallax",
-    "depth_budget",
-    "vertical_shift",
-    "rotation",
-    "scale",
-    "color_mismatch",
-    "sharpness_mismatch",
-    "channel_mismatch",
-    "temporal_shift",
-    "color_mse",
-)
-# A single frame has no lag of its own, and is given its shot's.
-SAMPLE_COLUMNS = tuple(name for name in METRIC_COLUMNS if name != "temporal_shift")
+from stereoqc.metrics.catalog import METRICS
+from stereoqc.metrics.record import Scope
+
+METRIC_COLUMNS = tuple(METRICS)
+SAMPLE_COLUMNS = tuple(name for name, metric in METRICS.items() if metric.scope == Scope.FRAME)
 
 
 class JobState(StrEnum):
@@ -51,12 +40,29 @@ class JobState(StrEnum):
 metadata = MetaData()
 Moment = DateTime(timezone=True)
 
+
+def _ending() -> list[Column[Any]]:
+    """How the last job of a video or listing ended."""
+    return [
+        *(Column(name, Text) for name in ("outcome", "reason", "failure_code", "message")),
+        Column("repeat_reason", Text),  # why measuring again failed, while the outcome stays done
+        Column("attempts", Integer, nullable=False, server_default="0"),
+        Column("started_at", Moment),
+        Column("finished_at", Moment),
+    ]
+
+
+def _of_a_shot() -> tuple[Column[Any], Column[Any], ForeignKeyConstraint]:
+    key = Column("video_id", BigInteger, primary_key=True), Column("start_frame", Integer, primary_key=True)
+    return *key, ForeignKeyConstraint(key, ["shots.video_id", "shots.start_frame"], ondelete="CASCADE")
+
+
 # One row: what holds for the whole corpus.
 corpus = Table(
     "corpus",
     metadata,
     Column("id", Boolean, primary_key=True),
-    Column("video_limit", BigInteger),
+    Column("quota", BigInteger),  # of measured videos: `--limit`
     Column("paused", Boolean, nullable=False, server_default="false"),  # by the operator
     # Why YouTube is left alone, and until when; with no time, until the operator resumes.
     Column("youtube_pause", Text),
@@ -100,13 +106,8 @@ videos = Table(
     Column("duration_s", Double),  # as published
     Column("format", Text),
     Column("added_at", Moment, nullable=False, server_default=func.now()),
-    # How the last job ended.
-    Column("outcome", Text),
-    Column("reason", Text),
-    Column("message", Text),
-    Column("attempts", Integer, nullable=False, server_default="0"),
-    Column("started_at", Moment),
-    Column("finished_at", Moment, index=True),
+    *_ending(),
+    Index("ix_videos_finished_at", "finished_at"),
 )
 
 # Searches, playlists and channels.
@@ -118,17 +119,12 @@ listings = Table(
     Column("query", Text),  # only a search has one
     Column("pages", Integer),  # null: all
     Column("options", JSONB, nullable=False),  # for the videos that it finds
-    Column("outcome", Text),
-    Column("reason", Text),
-    Column("message", Text),
-    Column("attempts", Integer, nullable=False, server_default="0"),
-    Column("started_at", Moment),
-    Column("finished_at", Moment),
+    *_ending(),
 )
 
 # Where and when a listing first showed a video.
-findings = Table(
-    "findings",
+search_hits = Table(
+    "search_hits",
     metadata,
     Column("listing_id", ForeignKey("listings.id", ondelete="CASCADE"), primary_key=True),
     Column("video_id", ForeignKey("videos.id", ondelete="CASCADE"), primary_key=True, index=True),
@@ -146,8 +142,8 @@ jobs = Table(
     Column("listing_id", ForeignKey("listings.id", ondelete="CASCADE"), unique=True),
     Column("remote", Boolean, nullable=False),  # it asks YouTube
     Column("turn", Integer, nullable=False, server_default="0"),  # the video's best rank; 0 if named itself
-    Column("may_be_flat", Boolean, nullable=False, server_default="false"),  # see db/streak.py
-    Column("replaces_result", Boolean, nullable=False),  # if so, it needs no room under the limit
+    Column("may_be_flat", Boolean, nullable=False, server_default="false"),  # see worker/policy.py
+    Column("replaces_result", Boolean, nullable=False),  # if so, it needs no room under the quota
     Column("state", Text, nullable=False, server_default=JobState.PENDING),
     Column("attempts", Integer, nullable=False, server_default="0"),
     Column("token", Integer, nullable=False, server_default="0"),  # rises with every claim
@@ -163,7 +159,7 @@ jobs = Table(
     Column("done_s", Double),
     Column("total_s", Double),
     Column("progressed_at", Moment),
-    # See db/files.py.
+    Column("notice", Text),  # what the metrics have to say, such as that they are being compiled
     Column("waits_for_file", Boolean, nullable=False, server_default="false"),  # last_error says why
     Column("missed_by", ARRAY(Text), nullable=False, server_default="{}"),  # workers that cannot see it
     Column("missing", Boolean, nullable=False, server_default="false"),  # the scheduler is yet to look
@@ -184,6 +180,7 @@ analyses = Table(
     Column("metrics_version", Integer, nullable=False),
     Column("duration_s", Double),
     Column("warnings", ARRAY(Text), nullable=False),
+    Column("note_codes", ARRAY(Text), nullable=False, server_default="{}"),  # of each; none before 0.2
     Column("shots", Integer, nullable=False),
     Column("grades", JSONB, nullable=False),
     Column("limits", JSONB, nullable=False, server_default="{}"),  # warn and bad, by metric
@@ -208,22 +205,17 @@ shots = Table(
 samples = Table(
     "samples",
     metadata,
-    Column("video_id", BigInteger, primary_key=True),
-    Column("start_frame", Integer, primary_key=True),
+    *_of_a_shot(),
     Column("frame", ARRAY(Integer), nullable=False),
     Column("time_s", ARRAY(REAL), nullable=False),
     *(Column(name, ARRAY(REAL), nullable=False) for name in SAMPLE_COLUMNS),
-    ForeignKeyConstraint(
-        ["video_id", "start_frame"], [shots.c.video_id, shots.c.start_frame], ondelete="CASCADE"
-    ),
 )
 
 # Pictures of one frame of a shot, as parallel arrays. The video itself is gone once it is measured.
 evidence = Table(
     "evidence",
     metadata,
-    Column("video_id", BigInteger, primary_key=True),
-    Column("start_frame", Integer, primary_key=True),
+    *_of_a_shot(),
     Column("rank", Integer, nullable=False),  # the worst has 0
     Column("frame", Integer, nullable=False),
     Column("time_s", Double, nullable=False),
@@ -232,7 +224,4 @@ evidence = Table(
     Column("kinds", ARRAY(Text), nullable=False),
     Column("jpegs", ARRAY(LargeBinary), nullable=False),
     Column("regions", JSONB, nullable=False, server_default="[]"),  # those to box on its left view
-    ForeignKeyConstraint(
-        ["video_id", "start_frame"], [shots.c.video_id, shots.c.start_frame], ondelete="CASCADE"
-    ),
 )

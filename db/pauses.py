@@ -10,6 +10,7 @@ from stereoqc.db.connection import Lock, take_lock
 from stereoqc.db.corpus import void_messages
 from stereoqc.db.models import corpus
 from stereoqc.db.text import storable
+from stereoqc.notes import Note
 
 
 class Cause(StrEnum):
@@ -21,24 +22,22 @@ class Cause(StrEnum):
     BROKEN_CLIENT = "broken_client"
 
 
-_SENTENCES = {
-    Cause.OPERATOR: "All work is paused by `stereoqc pause`; `stereoqc resume` goes on.",
-    Cause.RATE_LIMIT: "YouTube work is paused by a rate limit, and goes on by itself.",
-    Cause.OUTAGE: "YouTube work is paused because one job after another failed, and goes on by itself. "
-    "If it lasts, run `stereoqc doctor`. The last error: {}",
-    Cause.DISK_SHORT: "YouTube work is paused until there is room on the disk. {}",
-    Cause.BOT_CHECK: "YouTube work is paused by a bot check, and goes on by itself once that lifts. "
-    "If it lasts, set STEREOQC_PROXY.",
-    Cause.BROKEN_CLIENT: "YouTube work is paused because the client seems broken: {} It goes on by itself "
-    "once stereo is served again. If it lasts, run `stereoqc doctor`.",
-}
-
-
 @dataclass(frozen=True)
 class Pause:
     cause: Cause
-    message: str  # for people
+    detail: str | None = None  # the failure that led to it
     seconds_left: float | None = None  # None: it lasts until `resume`
+
+    @property
+    def message(self) -> str:
+        return {
+            Cause.OPERATOR: Note("paused_by_operator"),
+            Cause.RATE_LIMIT: Note("paused_by_rate_limit"),
+            Cause.OUTAGE: Note("paused_by_outage", detail=self.detail),
+            Cause.DISK_SHORT: Note("paused_by_short_disk", detail=self.detail),
+            Cause.BOT_CHECK: Note("paused_by_bot_check"),
+            Cause.BROKEN_CLIENT: Note("paused_by_broken_client", detail=self.detail),
+        }[self.cause].text
 
 
 def pause(connection: Connection) -> None:
@@ -56,9 +55,7 @@ def resume(connection: Connection) -> None:
 
 def read_pause(connection: Connection) -> Pause | None:
     """The pause in force. The operator's covers any other."""
-    if connection.scalar(select(corpus.c.paused)):
-        return Pause(Cause.OPERATOR, _SENTENCES[Cause.OPERATOR])
-    return youtube_pause(connection)
+    return Pause(Cause.OPERATOR) if connection.scalar(select(corpus.c.paused)) else youtube_pause(connection)
 
 
 def youtube_pause(connection: Connection) -> Pause | None:
@@ -68,7 +65,7 @@ def youtube_pause(connection: Connection) -> Pause | None:
     ).one()
     if cause is None or seconds is None or seconds <= 0:  # older releases stored pauses with no end
         return None
-    return Pause(Cause(cause), _SENTENCES[cause].format(detail), float(seconds))
+    return Pause(Cause(cause), detail, float(seconds))
 
 
 def pause_youtube(connection: Connection, cause: Cause, detail: str, seconds: float) -> None:
@@ -78,9 +75,6 @@ def pause_youtube(connection: Connection, cause: Cause, detail: str, seconds: fl
     if old and seconds <= (old.seconds_left or 0):
         return
     until = func.clock_timestamp() + timedelta(seconds=seconds)
-    connection.execute(
-        update(corpus).values(
-            youtube_pause=cause, youtube_pause_detail=storable(detail), youtube_pause_until=until
-        )
-    )
+    paused = update(corpus).values(youtube_pause=cause, youtube_pause_until=until)
+    connection.execute(paused.values(youtube_pause_detail=storable(detail)))
     void_messages(connection)

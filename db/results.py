@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from itertools import zip_longest
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -14,9 +15,13 @@ from stereoqc.db.text import storable
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import Region
+from stereoqc.notes import Note
 from stereoqc.options import Options
 from stereoqc.result import Evidence, Picture, Result, Sample, Shot, Status, regions_to_json
-from stereoqc.youtube.details import VideoDetails
+
+UNCODED = "uncoded"  # the code of what was stored before notes had one
+# What a column holds under the name of the field.
+_RESULT_FIELDS = ("layout", "projection", "detected_by", "identical_views", "method", "metrics_version")
 
 
 def options_to_json(options: Options) -> dict[str, Any]:
@@ -33,7 +38,8 @@ def store_result(
     connection: Connection, lease: leases.Lease, result: Result, stream: str | None = None
 ) -> bool:
     """End the job; only new results replace old ones. False: the lease is lost, and nothing was stored."""
-    if not leases.finish(connection, lease, result.status, result.reason, result.message):
+    failure = result.failure or (Note(UNCODED, text=result.message) if result.message else None)
+    if not leases.finish(connection, lease, result.status, result.reason, failure):
         return False
     if stream:  # while old results stand, so does the format that they were measured on
         unmeasured = ~exists().where(analyses.c.video_id == lease.video_id)
@@ -52,9 +58,9 @@ def store_result(
     return True
 
 
-def store_details(connection: Connection, lease: leases.Lease, details: VideoDetails) -> None:
+def store_details(connection: Connection, lease: leases.Lease, details: dict[str, Any]) -> None:
     """What YouTube leaves out does not erase what a listing or an earlier attempt gave."""
-    if values := known_details(**vars(details)):
+    if values := known_details(**details):
         connection.execute(update(videos).where(videos.c.id == lease.video_id).values(values))
 
 
@@ -67,11 +73,12 @@ def known_details(**details: Any) -> dict[str, Any]:
 
 
 def _analysis_row(result: Result) -> dict[str, Any]:
-    plain = ("layout", "projection", "detected_by", "identical_views", "method", "metrics_version")
+    codes = {note.text: note.code for note in result.notes}
     return {
-        **{name: getattr(result, name) for name in plain},
+        **{name: getattr(result, name) for name in _RESULT_FIELDS},
         "duration_s": _number(result.duration_s),
         "warnings": [storable(warning) for warning in result.warnings],
+        "note_codes": [codes.get(warning, UNCODED) for warning in result.warnings],
         "shots": len(result.shots),
         "grades": result.grades,
         "limits": result.limits,
@@ -132,31 +139,25 @@ def _real(value: float | None) -> float | None:
 
 def load_result(connection: Connection, video_id: int) -> Result:
     """With its samples, regions and evidence. Raises LookupError if the video has not been measured."""
-    query = select(analyses, videos.c.source, videos.c.message).join(videos).where(videos.c.id == video_id)
-    row = connection.execute(query).mappings().first()
+    query = select(analyses, videos.c.source, videos.c.message, videos.c.failure_code).join(videos)
+    row = connection.execute(query.where(videos.c.id == video_id)).mappings().first()
     if row is None:
         raise LookupError(f"Video {video_id} has not been measured.")
     names = list(metrics_of(row["method"]))
     sampled = {
-        arrays["start_frame"]: _samples(arrays, [name for name in names if name in SAMPLE_COLUMNS])
-        for arrays in _rows(connection, samples, video_id, "start_frame")
+        arrays["start_frame"]: arrays for arrays in _rows(connection, samples, video_id, "start_frame")
     }
     return Result(
         row["source"],
         Status.DONE,
-        message=row["message"],
-        layout=row["layout"],
-        projection=row["projection"],
-        detected_by=row["detected_by"],
-        identical_views=row["identical_views"],
-        method=row["method"],
-        metrics_version=row["metrics_version"],
-        duration_s=row["duration_s"],
-        warnings=tuple(row["warnings"]),
+        **{name: row[name] for name in (*_RESULT_FIELDS, "duration_s", "grades")},
+        failure=row["message"] and Note(row["failure_code"] or UNCODED, text=row["message"]),
+        notes=tuple(
+            Note(code or UNCODED, text=text) for code, text in zip_longest(row["note_codes"], row["warnings"])
+        ),
         metrics={name: row[name] for name in names},
-        grades=row["grades"],
         shots=tuple(
-            _shot(shot, sampled.get(shot["start_frame"], ()), names)
+            _shot(shot, sampled.get(shot["start_frame"], {}), names)
             for shot in _rows(connection, shots, video_id, "start_frame")
         ),
         evidence=load_evidence(connection, video_id),
@@ -185,27 +186,17 @@ def _rows(connection: Connection, table: Table, video_id: int, order: str) -> li
     return list(connection.execute(query).mappings())
 
 
-def _samples(arrays: Mapping[Any, Any], names: list[str]) -> tuple[Sample, ...]:
-    columns = (arrays[name] for name in ("frame", "time_s", *names))
-    return tuple(
-        Sample(frame, time_s, dict(zip(names, values, strict=True)))
-        for frame, time_s, *values in zip(*columns, strict=True)
+def _shot(row: RowMapping, arrays: Mapping[Any, Any], names: list[str]) -> Shot:
+    """A sample has its shot's value for what no single frame shows, and None for a metric that came later."""
+    metrics = {name: row[name] for name in names}
+    sampled = [name for name in names if name in SAMPLE_COLUMNS]
+    columns = (arrays.get(name) or () for name in ("frame", "time_s", *sampled))
+    frames = tuple(
+        Sample(frame, time_s, metrics | dict(zip(sampled, values, strict=True)))
+        for frame, time_s, *values in zip_longest(*columns)
     )
-
-
-def _shot(row: RowMapping, sampled: tuple[Sample, ...], names: list[str]) -> Shot:
-    return Shot(
-        row["start_frame"],
-        row["end_frame"],
-        row["start_s"],
-        row["end_s"],
-        tuple(
-            replace(it, metrics={name: it.metrics.get(name, row[name]) for name in names}) for it in sampled
-        ),
-        {name: row[name] for name in names},
-        row["grades"],
-        _regions(row),
-    )
+    span = row["start_frame"], row["end_frame"], row["start_s"], row["end_s"]
+    return Shot(*span, frames, metrics, row["grades"], _regions(row))
 
 
 def _regions(row: RowMapping) -> tuple[Region, ...]:

@@ -1,12 +1,15 @@
-"""How far the work on the corpus has come."""
+"""How far the work on the corpus has come, and whether the scheduler and the workers are doing their job."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, text
+from sqlalchemy import Connection, Row, func, select, text
 
+from stereoqc.db.connection import client_name
+from stereoqc.db.leases import from_now
+from stereoqc.db.models import JobState, jobs
 from stereoqc.db.pauses import Pause, read_pause
 
 STATUSES = ("pending", "running", "done", "excluded", "failed")
@@ -25,7 +28,7 @@ _STATUS = text("""
              SELECT CASE WHEN j.id IS NOT NULL THEN 'pending' WHEN outcome = 'done' THEN 'done'
                  ELSE 'failed' END AS status, count(*) AS n
              FROM listings l LEFT JOIN jobs j ON j.listing_id = l.id GROUP BY 1) AS counted) AS listings,
-        (SELECT video_limit FROM corpus) AS video_limit,
+        (SELECT quota FROM corpus) AS quota,
         (SELECT count(*) FROM analyses) AS measured,
         (SELECT count(*) FROM jobs WHERE replaces_result) AS again,
         (SELECT count(video_id) FROM jobs WHERE state = 'pending' AND not_before > now()) AS backing_off,
@@ -60,8 +63,8 @@ class CorpusStatus:
     counts: dict[str, int]
     listings: dict[str, int]  # searches, playlists and channels: pending, done and failed
     pause: Pause | None
-    limit: int | None
-    remaining: int  # videos still to measure under the limit, were none to fail
+    quota: int | None
+    remaining: int  # videos still to measure under the quota, were none to fail
     backing_off: int
     waiting_for_disk: tuple[str, ...]  # each video, and the room that it needs
     waiting_for_file: int  # videos whose file is still being written, or out of the workers' sight
@@ -73,44 +76,47 @@ class CorpusStatus:
     @property
     def time_left_s(self) -> float | None:
         if not self.remaining:
-            return None if self.listings["pending"] and not self.limit_reached else 0.0
+            return None if self.listings["pending"] and not self.quota_reached else 0.0
         return self.remaining / self.videos_per_hour * 3600 if self.videos_per_hour else None
 
     @property
-    def limit_reached(self) -> bool:
-        return self.limit is not None and not self.remaining and self.counts["done"] >= self.limit
+    def quota_reached(self) -> bool:
+        return self.quota is not None and not self.remaining and self.counts["done"] >= self.quota
 
     @property
-    def held_by_limit(self) -> int:
+    def held_by_quota(self) -> int:
         return self.counts["pending"] + self.counts["running"] - self.remaining
 
     @property
     def ran_dry(self) -> bool:
-        """Whether the work has ended short of the limit."""
-        return not self.remaining and not self.listings["pending"] and self.counts["done"] < (self.limit or 0)
+        """Whether the work has ended short of the quota."""
+        return not self.remaining and not self.listings["pending"] and self.counts["done"] < (self.quota or 0)
 
     def to_json(self) -> dict[str, Any]:
-        figures = {name: value for name, value in vars(self).items() if name not in ("counts", "pause")}
-        figures |= {
+        figures = {"limit" if name == "quota" else name: value for name, value in vars(self).items()}
+        del figures["counts"], figures["pause"]
+        return {
+            **self.counts,
+            **figures,
             "paused": self.pause and self.pause.cause,
             "pause_message": self.pause and self.pause.message,
             "pause_left_s": self.pause and self.pause.seconds_left,
+            "time_left_s": self.time_left_s,
+            "measuring": [vars(video) for video in self.measuring],
         }
-        measuring = [vars(video) for video in self.measuring]
-        return {**self.counts, **figures, "time_left_s": self.time_left_s, "measuring": measuring}
 
 
 def read_status(connection: Connection) -> CorpusStatus:
     row = connection.execute(_STATUS).one()
     counts = dict.fromkeys(STATUSES, 0) | (row.counts or {})
     remaining = counts["pending"] + counts["running"]
-    if row.video_limit is not None:
-        remaining = min(remaining, max(0, row.video_limit - row.measured) + row.again)
+    if row.quota is not None:
+        remaining = min(remaining, max(0, row.quota - row.measured) + row.again)
     return CorpusStatus(
         counts=counts,
         listings={"pending": 0, "done": 0, "failed": 0} | (row.listings or {}),
         pause=read_pause(connection),
-        limit=row.video_limit,
+        quota=row.quota,
         remaining=remaining,
         backing_off=row.backing_off,
         waiting_for_disk=tuple(row.waiting_for_disk or ()),
@@ -137,7 +143,7 @@ def finished_since(connection: Connection, moment: datetime) -> Sequence[Row[Any
 def listed_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]:
     query = """
         SELECT id, source, query, outcome, message,
-            (SELECT count(*) FROM findings WHERE listing_id = l.id) AS found
+            (SELECT count(*) FROM search_hits WHERE listing_id = l.id) AS found
         FROM listings l WHERE finished_at > :moment ORDER BY finished_at
     """
     return connection.execute(text(query), {"moment": moment}).all()
@@ -151,10 +157,14 @@ def waiting_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]
     return connection.execute(text(query), {"moment": moment}).all()
 
 
+def notices(connection: Connection) -> set[str]:
+    return set(connection.scalars(text("SELECT notice FROM jobs WHERE state = 'running' AND notice <> ''")))
+
+
 def unread_listings(connection: Connection, ids: Sequence[int]) -> bool:
     """Whether there are such listings, and all of them ended in an error without showing a video."""
     query = """
-        SELECT bool_and(outcome <> 'done' AND NOT EXISTS (SELECT FROM findings WHERE listing_id = l.id))
+        SELECT bool_and(outcome <> 'done' AND NOT EXISTS (SELECT FROM search_hits WHERE listing_id = l.id))
         FROM listings l WHERE id = ANY(:ids)
     """
     return bool(connection.scalar(text(query), {"ids": list(ids)}))
@@ -167,3 +177,36 @@ def all_failed(connection: Connection, ids: Sequence[int]) -> bool:
         WHERE id = ANY(:ids) AND status NOT IN ('pending', 'running')
     """
     return bool(connection.scalar(text(query), {"ids": list(ids)}))
+
+
+def seconds_silent(connection: Connection, pids: Sequence[int]) -> float | None:
+    """Since any of these processes of this machine began a statement. None: none is connected."""
+    query = text("""
+        SELECT extract(epoch FROM clock_timestamp() - max(query_start))::float FROM pg_stat_activity
+        WHERE datname = current_database() AND application_name = ANY(:names)
+    """)
+    return connection.scalar(query, {"names": [client_name(pid) for pid in pids]})
+
+
+def leases_held_on(connection: Connection, host: str) -> int:
+    """How many leases the workers of that machine are keeping alive."""
+    query = select(func.count()).where(
+        jobs.c.state == JobState.RUNNING,
+        jobs.c.lease_expires_at > func.now(),
+        jobs.c.worker.endswith(f"@{host}", autoescape=True),
+    )
+    return connection.execute(query).scalar_one()
+
+
+def jobs_left_waiting(connection: Connection, seconds: float) -> int:
+    """How many jobs no worker has taken, though they were handed out that long ago."""
+    query = select(func.count()).where(jobs.c.state == JobState.QUEUED, jobs.c.queued_at < from_now(-seconds))
+    return connection.execute(query).scalar_one()
+
+
+def slots_running_out(connection: Connection, worker: str, seconds: float) -> list[int]:
+    """The processes of that worker whose leases have less than this left."""
+    query = select(jobs.c.pid).where(
+        jobs.c.state == JobState.RUNNING, jobs.c.worker == worker, jobs.c.lease_expires_at < from_now(seconds)
+    )
+    return list(connection.scalars(query))

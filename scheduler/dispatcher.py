@@ -11,13 +11,14 @@ from typing import NoReturn
 
 from sqlalchemy.exc import InterfaceError, OperationalError
 
-from stereoqc.db import files, leases, queue
+from stereoqc.db import leases, queue
 from stereoqc.db.connection import Lock, corpus_identity, explain, take_lock
 from stereoqc.db.leases import Lease
 from stereoqc.db.pauses import Pause, read_pause
 from stereoqc.files import require_room
+from stereoqc.notes import Note
 from stereoqc.worker.app import BROKER_ERRORS, TASK, create_app
-from stereoqc.worker.fingerprint import look_at
+from stereoqc.worker.local_files import look_at
 from stereoqc.worker.servers import Services, require_corpus
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ class Dispatcher:
     """Holds no state that matters, so any number may run, and any may be killed."""
 
     def __init__(self, services: Services) -> None:
-        self._services = services
+        self._services, self._engine, self._settings = services, services.engine, services.settings
         with services.engine.connect() as connection:
             self._corpus = corpus_identity(connection)
         self._app = create_app(services.broker_url(), self._corpus)
@@ -41,32 +42,31 @@ class Dispatcher:
 
     def check(self) -> None:
         """The start of every round: mend what can be mended, and raise a ServiceError for the rest."""
-        settings = self._services.settings
         self._services.keep_database()
         self._services.keep_broker()
-        if not settings.database_url:
-            require_room(settings.home)  # while the database can still be stopped and read
-        with self._services.engine.begin() as connection:
+        if not self._settings.database_url:
+            require_room(self._settings.home)  # while the database can still be stopped and read
+        with self._engine.begin() as connection:
             require_corpus(connection, self._corpus)
             if self._may_have_been_away:
-                queue.extend_leases(connection, settings.lease_seconds)
+                queue.extend_leases(connection, self._settings.lease_seconds)
         self._may_have_been_away = False
 
     def look_for_missing_files(self) -> None:
         """A file that no worker can see is gone, unless we can: then a worker lacks a mount or a right."""
-        with self._services.engine.begin() as connection:
+        with self._engine.begin() as connection:
             take_lock(connection, Lock.QUEUE)
-            for job in files.missed_by_all(connection, self._services.settings.lease_seconds):
+            for job in leases.missed_by_all(connection, self._settings.lease_seconds):
                 try:
                     look_at(Path(os.fsdecode(bytes(job.path))))
                 except OSError as error:
-                    files.fail_as_gone(connection, job.id, f"The file cannot be opened: {error.strerror}.")
+                    leases.fail_as_gone(connection, job.id, Note("queued_file_gone", said=error.strerror))
                 else:
-                    files.note_found(connection, job.id)
+                    leases.note_found(connection, job.id)
 
     def reap(self) -> list[Lease]:
-        with self._services.engine.begin() as connection:
-            expired = queue.reap_expired(connection, self._services.settings.retry_policy)
+        with self._engine.begin() as connection:
+            expired = queue.reap_expired(connection, self._settings.retry_policy)
             for lease in expired:
                 log.warning("%s: worker %s stopped answering.", leases.label(connection, lease), lease.worker)
         return expired
@@ -76,11 +76,11 @@ class Dispatcher:
             try:
                 broker.ensure_connection(max_retries=0)
                 waiting = broker.default_channel.client.llen(self._app.conf.task_default_queue)
-                with self._services.engine.begin() as connection:
+                with self._engine.begin() as connection:
                     # A job that is still queued though the broker is empty has lost its message.
                     if not waiting:
                         queue.recall_queued(connection, IN_TRANSIT)
-                    paced = self._services.settings.request_interval > 0
+                    paced = self._settings.request_interval > 0
                     job_ids = queue.dispatch(connection, WINDOW, paced=paced)
                 for job_id in job_ids:
                     self._app.send_task(TASK, args=[job_id], connection=broker)
@@ -90,7 +90,7 @@ class Dispatcher:
 
     def announce_pause(self) -> None:
         """Say when a pause begins, and when it ends."""
-        with self._services.engine.connect() as connection:
+        with self._engine.connect() as connection:
             pause = read_pause(connection)
         if pause and (not self._pause or pause.cause != self._pause.cause):
             log.warning("%s", pause.message)
@@ -105,7 +105,7 @@ class Dispatcher:
             yield
         except (OperationalError, InterfaceError) as error:
             self._may_have_been_away = True
-            self._note("database", explain(error, self._services.engine))
+            self._note("database", explain(error, self._engine))
             self._services.database_url()
         except BROKER_ERRORS as error:
             self._note("broker", str(error))

@@ -2,14 +2,16 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from itertools import combinations, islice
 from pathlib import Path
+from urllib.parse import unquote
 
-from stereoqc.scheduler.list_cells import LIST_SUFFIXES, Kind, Named, existing_path, meant_as_source, named_by
-from stereoqc.scheduler.sources import Warn
+from stereoqc.scheduler.sources import DEMO, PHOTO_SUFFIXES, VIDEO_SUFFIXES, YOUTUBE, Warn, is_remote
 from stereoqc.tables import SEPARATORS, Row, TableError, read_text, split_rows
 from stereoqc.youtube import urls
 
@@ -22,17 +24,40 @@ _COLUMN_NAME = re.compile(
 _URL = re.compile(r"""(?:https?://|(?<![\w./-])(?:www\.|m\.)?youtu(?:\.be|be\.com)/)[^\s"<>,;|)\]]+""", re.I)
 
 
+LIST_SUFFIXES = {".txt", ".csv", ".tsv"}
+
+_WRAPPING = " \t\xa0\"'“”„\u2018\u2019<>\u200b\u200e\u200f\u202a\u202c"  # Explorer adds the invisible ones
+_WORDS = re.compile(r"(?:(?:[A-Z]?[a-z]{2,}|ID|URL)[_-]?)+|[A-Z_]+|[\d_-]+")
+
+
+class Kind(IntEnum):
+    """In the order of how sure it is that a column of these holds the sources."""
+
+    WORD = 0  # as long as a YouTube id, but reads like "Description"
+    KEYWORD = 1
+    COLLECTION = 2
+    PHOTO = 3  # may be a video's thumbnail
+    BARE_ID = 4
+    VIDEO = 5
+
+
 @dataclass(frozen=True)
-class Entry:
+class CellSource:
+    source: str
+    kind: Kind
+
+
+@dataclass(frozen=True)
+class PlacedSource:
     source: str
     place: str = ""  # such as "list.txt, line 3: ", to put before a message
 
 
-def expand_lists(sources: Sequence[str], warn: Warn, complain: Warn) -> list[Entry]:
+def expand_lists(sources: Sequence[str], warn: Warn, complain: Warn) -> list[PlacedSource]:
     """Each list is replaced by its sources. `complain` hears of every bad list or line."""
     seen = set()
 
-    def expand(entry: Entry, depth: int) -> Iterator[Entry]:
+    def expand(entry: PlacedSource, depth: int) -> Iterator[PlacedSource]:
         file = Path(entry.source)
         if file.suffix.lower() not in LIST_SUFFIXES or not os.path.isfile(file):  # noqa: PTH113
             yield entry
@@ -50,17 +75,17 @@ def expand_lists(sources: Sequence[str], warn: Warn, complain: Warn) -> list[Ent
             for inner in entries:
                 yield from expand(inner, depth + 1)
 
-    return [entry for source in sources for entry in expand(Entry(source), 0)]
+    return [entry for source in sources for entry in expand(PlacedSource(source), 0)]
 
 
-def _read_list(file: Path, warn: Warn, complain: Warn) -> list[Entry]:
+def _read_list(file: Path, warn: Warn, complain: Warn) -> list[PlacedSource]:
     folder = file.parent.absolute()
     text = read_text(file, lambda content: _files_found(content, folder))
     rows = [row for row in split_rows(text.content) if not _is_comment(row, folder)]
     if text.guessed_encoding and not _files_found(text.content, folder):
         warn(f"{file}: not valid UTF-8, so read as {text.guessed_encoding}. Save it as UTF-8 to be sure.")
     column, has_bare_ids = _source_column(rows, folder)
-    entries: list[Entry] = []
+    entries: list[PlacedSource] = []
     at_top = True
     for row in rows:
         place = f"{file}, line {row.line}: "
@@ -73,7 +98,7 @@ def _read_list(file: Path, warn: Warn, complain: Warn) -> list[Entry]:
             heads = (_COLUMN_NAME.fullmatch(Path(named.source).name), named.kind == Kind.KEYWORD)
             named = None if any(heads) else named
         if named:
-            entries.append(Entry(named.source, place))
+            entries.append(PlacedSource(named.source, place))
         elif not any(map(meant_as_source, row.cells)) and (at_top or is_header):
             if not is_header:
                 warn(f"{place}{_shown(row.text)} names no source; taken as a heading.")
@@ -123,7 +148,7 @@ def _source_column(rows: Sequence[Row], folder: Path) -> tuple[int, bool]:
     return best, best in with_ids
 
 
-def _named_in(row: Row, column: int, folder: Path, *, is_table: bool) -> Named | None:
+def _named_in(row: Row, column: int, folder: Path, *, is_table: bool) -> CellSource | None:
     if len(row.cells) > 1:
         is_query = row.text.startswith("youtube:") and not is_table and "\t" not in row.text
         if is_query or existing_path(row.text, folder):
@@ -158,3 +183,49 @@ def _pieces(line: str) -> list[str]:
 def _shown(text: str) -> str:
     text = re.sub(r"(?<=://)[^/\s]*@", "", text)  # without any password
     return f'"{text[:200]}{"..." if len(text) > 200 else ""}"'
+
+
+def named_by(cell: str, folder: Path) -> CellSource | None:
+    if not (text := cell.strip(_WRAPPING)):
+        return None
+    if text in (YOUTUBE, DEMO):
+        return CellSource(text, Kind.KEYWORD)
+    if text.startswith(f"{YOUTUBE}:"):
+        return CellSource(text, Kind.COLLECTION)
+    if urls.video_id(text):
+        return CellSource(text, Kind.VIDEO)
+    if urls.listing_url(text):
+        return CellSource(text, Kind.COLLECTION)
+    if path := existing_path(cell, folder):
+        suffix = Path(path).suffix.lower()
+        if suffix in VIDEO_SUFFIXES:
+            return CellSource(path, Kind.VIDEO)
+        return CellSource(path, Kind.PHOTO if suffix in PHOTO_SUFFIXES else Kind.COLLECTION)
+    if urls.is_video_id(text):
+        return CellSource(urls.watch_url(text), Kind.WORD if _WORDS.fullmatch(text) else Kind.BARE_ID)
+    return None
+
+
+def existing_path(cell: str, folder: Path) -> str | None:
+    """The cell as it stands goes first, as a file's name may hold anything."""
+    if not (text := cell.strip(_WRAPPING)) or text in ("/", "\\", "~", "//"):  # these stand for "none"
+        return None
+    if match := re.fullmatch(r"file:(?://(?:localhost)?)?(/.*)", text, re.IGNORECASE):
+        text = unquote(match[1], errors="surrogateescape")
+    spellings = [cell, text, text.replace("\\", "/"), re.sub(r"\\(.)", r"\1", text)]
+    spellings += [unicodedata.normalize(form, it) for it in spellings[1:3] for form in ("NFC", "NFD")]
+    spellings.append(os.fsdecode(text.encode(errors="surrogateescape")))  # under a locale without UTF-8
+    for spelling in dict.fromkeys(spellings):
+        # Not Path's methods, which raise on a long name or an unknown user.
+        path = os.path.join(folder, os.path.expanduser(spelling))  # noqa: PTH111, PTH118
+        if os.path.exists(path):  # noqa: PTH110
+            return path
+    return None
+
+
+def meant_as_source(cell: str) -> bool:
+    """Whether this reads like a path or URL, and so is no heading even if it names nothing."""
+    text = cell.strip(_WRAPPING)
+    suffixes = VIDEO_SUFFIXES | PHOTO_SUFFIXES | LIST_SUFFIXES
+    is_path = re.match(r"(?:[.~]*|[A-Za-z]:)[/\\]\S|[^\s\d]\S*[/\\]\S*$", text)
+    return bool(is_remote(text) or is_path or Path(text).suffix.lower() in suffixes)

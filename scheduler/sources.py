@@ -1,4 +1,4 @@
-"""From what the user typed to the videos that it names."""
+"""From what the user typed to the files, videos and listings that it names. YouTube is not asked yet."""
 
 import hashlib
 import logging
@@ -7,35 +7,26 @@ import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from stereoqc.db.corpus import Candidate
+from stereoqc.db.corpus import Candidate, NamedListing
 from stereoqc.db.text import storable
+from stereoqc.errors import StereoqcError
 from stereoqc.scheduler.info import info_file, read_details
-from stereoqc.worker.fingerprint import Fingerprint
+from stereoqc.worker.local_files import Fingerprint
+from stereoqc.youtube import urls
 
 log = logging.getLogger(__name__)
 
-DEMO = "demo"
+DEMO, YOUTUBE = "demo", "youtube"
+LONGEST_URL = 2000  # an index holds little more
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"}
-VIDEO_SUFFIXES |= {
-    ".wmv",
-    ".flv",
-    ".ogv",
-    ".mxf",
-    ".3gp",
-    ".mk3d",
-    ".m2t",
-    ".qt",
-    ".hevc",
-    ".h265",
-    ".h264",
-    ".ivf",
-}
+VIDEO_SUFFIXES |= {".wmv", ".flv", ".ogv", ".mxf", ".3gp", ".mk3d", ".m2t", ".qt"}
+VIDEO_SUFFIXES |= {".hevc", ".h265", ".h264", ".ivf"}  # bare streams
 PHOTO_SUFFIXES = {".jpg", ".jpeg", ".jpe", ".mpo", ".jps", ".png", ".pns", ".webp", ".tif", ".tiff", ".bmp"}
 
 Warn = Callable[[str], None]
 
 
-class SourceError(Exception):
+class SourceError(StereoqcError):
     """A source names no video. The message says why."""
 
 
@@ -117,3 +108,33 @@ def _candidate(file: Path, warn: Warn) -> Candidate:
         fingerprint=str(Fingerprint.of(facts)),
         **details,
     )
+
+
+def is_remote(source: str) -> bool:
+    return source.partition(":")[0] == YOUTUBE or urls.is_url(source)
+
+
+def find_on_youtube(source: str, pages: int) -> list[Candidate | NamedListing]:
+    if source == YOUTUBE:
+        return [_search(query, pages) for query in urls.SEARCHES]
+    if source.startswith(f"{YOUTUBE}:"):
+        return [_search(storable(source.partition(":")[2]).strip(), pages)]
+    if video := urls.video_id(source):
+        return [Candidate.on_youtube(video, urls.watch_url(video))]
+    if (url := urls.listing_url(storable(source))) and len(url.encode()) <= LONGEST_URL:
+        return [NamedListing(url)]
+    scheme, slashes, rest = source.partition("://")
+    host, slash, path = rest.partition("/")
+    shown = scheme + slashes + host.rpartition("@")[2] + slash + path  # without any password
+    raise SourceError(
+        f"{shown}: not the URL of a YouTube video, playlist or channel. "
+        "Search with youtube:QUERY, or download the file and give its path."
+    )
+
+
+def _search(query: str, pages: int) -> NamedListing:
+    if not query:
+        raise SourceError("youtube: has no query. Write youtube:QUERY, or youtube alone for all searches.")
+    if len(url := urls.search_url(query)) > LONGEST_URL:
+        raise SourceError(f"youtube:{query[:40]}...: the query is too long. Shorten it.")
+    return NamedListing(url, query, pages)

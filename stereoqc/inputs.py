@@ -45,13 +45,12 @@ def analyze_input(
 
     # Imported late, so that measuring a file neither waits for them nor depends on the settings.
     from stereoqc.settings import load_settings
-    from stereoqc.youtube.download import fetch
+    from stereoqc.youtube.download import fetch, temporary_folder
     from stereoqc.youtube.errors import YouTubeError
-    from stereoqc.youtube.temporary import temporary_folder
 
     settings = load_settings()
     try:
         with temporary_folder(settings.home / "analyze") as folder:
             return measure(fetch(video, folder, settings, on_download).path)
     except YouTubeError as error:
-        return Result(source, error.status, error.reason, str(error), method=options.method)
+        return Result(source, error.status, error.reason, failure=error.note, method=options.method)

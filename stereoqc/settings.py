@@ -4,20 +4,17 @@ import json
 import logging
 import os
 import re
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import platformdirs
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from stereoqc.errors import ServiceError
-from stereoqc.youtube import extra_options
-
-if TYPE_CHECKING:
-    from stereoqc.db.leases import RetryPolicy
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +27,18 @@ Seconds = Annotated[float, Field(gt=0, le=1e6)]
 _COOKIE_LINE = re.compile(
     r"\s*|#.*|(\.[^\t]+\tTRUE|[^.\t][^\t]*\tFALSE)\t[^\t]*\t[^\t]*\t(\d+(\.\d+)?)?\t[^\t]*\t[^\t]*"
 )
+
+
+@dataclass(frozen=True)
+class RetryPolicy:
+    first_delay_s: float
+    max_attempts: int
+
+    def delay_after(self, attempt: int) -> float:
+        return self.first_delay_s * 2 ** min(attempt - 1, 6)
+
+    def gives_up_after(self, attempt: int) -> bool:
+        return attempt >= self.max_attempts
 
 
 def default_home() -> Path:
@@ -113,12 +122,10 @@ class Settings(BaseSettings):
             options = None
         if not isinstance(options, dict):
             raise ValueError('Give a JSON object, such as {"ratelimit": 5000000}')
-        return extra_options.check(options)
+        return _checked_ytdlp_options(options)
 
     @property
-    def retry_policy(self) -> "RetryPolicy":
-        from stereoqc.db.leases import RetryPolicy  # it brings SQLAlchemy, which `analyze` does without
-
+    def retry_policy(self) -> RetryPolicy:
         return RetryPolicy(self.retry_seconds, self.max_attempts)
 
 
@@ -146,3 +153,44 @@ def _warn_if_unknown(variable: str) -> None:
             ascii(variable)[1:-1],
             PREFIX + nearest.upper(),
         )
+
+
+# A list of what is allowed, because yt-dlp has dozens of ways to convert a file or pick another format,
+# and gains more with each release. These only change how YouTube is reached.
+YTDLP_OPTIONS = frozenset(
+    {
+        *("extractor_args", "js_runtimes", "remote_components", "cachedir", "cookiesfrombrowser"),
+        *("http_headers", "source_address", "socket_timeout", "geo_bypass", "geo_bypass_country"),
+        *("geo_bypass_ip_block", "geo_verification_proxy", "nocheckcertificate", "legacyserverconnect"),
+        *("client_certificate", "client_certificate_key", "client_certificate_password", "compat_opts"),
+        *("retries", "extractor_retries", "file_access_retries", "ratelimit", "throttledratelimit"),
+        *("buffersize", "http_chunk_size", "sleep_interval", "max_sleep_interval", "sleep_interval_requests"),
+    }
+)
+_NUMBER_ENDINGS = ("timeout", "retries", "ratelimit", "size", "interval", "interval_requests")
+
+
+def _checked_ytdlp_options(options: dict[str, Any]) -> dict[str, Any]:
+    if refused := sorted(options.keys() - YTDLP_OPTIONS):
+        raise ValueError(
+            f"Leave out {', '.join(refused)}: stereoqc picks the stereo format itself and keeps the file as "
+            f"it is served. The options allowed are {', '.join(sorted(YTDLP_OPTIONS))}"
+        )
+    for name, value in options.items():
+        if name.endswith(_NUMBER_ENDINGS) and not (isinstance(value, int | float) and value >= 0):
+            raise ValueError(f"{name} must be a number, 0 or more")
+    if options.get("compat_opts", []) not in ([], ["no-certifi"]):
+        raise ValueError('compat_opts can only be ["no-certifi"]')
+    extractors = options.get("extractor_args", {})
+    if not isinstance(extractors, dict) or not all(map(_are_arguments, extractors.values())):
+        raise ValueError('extractor_args must look like {"youtube": {"NAME": ["VALUE"]}}')
+    if "player_client" in extractors.get("youtube", {}):
+        raise ValueError("Name the player clients in STEREOQC_PLAYER_CLIENTS")
+    return options
+
+
+def _are_arguments(arguments: object) -> bool:
+    return isinstance(arguments, dict) and all(
+        isinstance(values, list) and all(isinstance(value, str) for value in values)
+        for values in arguments.values()
+    )

@@ -1,15 +1,17 @@
-"""One try at a job: what every kind of job needs to measure and to commit."""
+"""One try at a job: the heartbeat that keeps its lease, and what every kind of job needs to commit."""
 
 import logging
 import os
 import socket
+import threading
 import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from logging.handlers import BufferingHandler
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from sqlalchemy import Connection, Engine, Row
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
@@ -17,16 +19,82 @@ from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from stereoqc.db import leases, schema
 from stereoqc.db.connection import Lock, explain, first_line, is_away, is_disk_full, take_lock
 from stereoqc.db.results import options_from_json, store_result
+from stereoqc.errors import StereoqcError
 from stereoqc.files import is_full
+from stereoqc.notes import Note
 from stereoqc.result import Reason, Result, Status
 from stereoqc.settings import Settings
-from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
 from stereoqc.youtube.secrets import redact
 
 log = logging.getLogger(__name__)
 log.setLevel(logging.INFO)  # Celery itself is kept to warnings
+metrics_log = logging.getLogger("stereoqc.metrics")
 
+P = ParamSpec("P")
 T = TypeVar("T")
+
+BEAT_SECONDS = 1.0  # often, as a beat also carries the progress that `run` and `status` show
+
+
+class LeaseLostError(StereoqcError):
+    """The job is another worker's now, or no longer wanted."""
+
+
+class Heartbeat:
+    """Keeps a lease alive while its job makes progress. It also passes on what the metrics log."""
+
+    def __init__(self, engine: Engine, lease: leases.Lease, settings: Settings, label: str) -> None:
+        self._engine, self._lease, self._settings, self._label = engine, lease, settings, label
+        self._progress: leases.Progress = (None, None)
+        self._progressed_at = self._waited_at = time.monotonic()
+        self._lost = False
+        self._notices = BufferingHandler(capacity=100)
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._beat, daemon=True)
+
+    def __enter__(self) -> Self:
+        metrics_log.addHandler(self._notices)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        metrics_log.removeHandler(self._notices)
+        self._finished.set()
+        self._thread.join()
+
+    def on_transfer(self, _done_bytes: int, _total_bytes: int | None) -> None:
+        self.on_progress(None, None)
+
+    def on_progress(self, done_s: float | None, total_s: float | None) -> None:
+        if self._lost:
+            raise LeaseLostError
+        self._progress, self._progressed_at = (done_s, total_s), time.monotonic()
+
+    def on_wait(self) -> None:
+        """A wait that is not the video's fault is no stall, though it is no progress either."""
+        self._waited_at = time.monotonic()
+
+    def _beat(self) -> None:
+        seconds = self._settings.lease_seconds
+        sent_at = self._progressed_at
+        while not self._finished.wait(min(BEAT_SECONDS, seconds / 4)):
+            if time.monotonic() - max(self._progressed_at, self._waited_at) > self._settings.stall_seconds:
+                self._abandon()
+            progressed_at = self._progressed_at
+            progress = None if progressed_at == sent_at else self._progress
+            notice = next((record.getMessage() for record in self._notices.buffer), None)
+            # While the database is away the work goes on; the token decides later whether it counts.
+            with suppress(DBAPIError), self._engine.begin() as connection:
+                self._lost = not leases.renew(connection, self._lease, seconds, progress, notice)
+                sent_at = progressed_at
+
+    def _abandon(self) -> None:
+        """Native code that hangs cannot be interrupted, so the process ends, and Celery starts another."""
+        cause = Note("job_stalled", seconds=self._settings.stall_seconds)
+        log.error("%s: %s", self._label, cause)
+        with suppress(DBAPIError), self._engine.begin() as connection:
+            leases.retry_or_fail(connection, self._lease, self._settings.retry_policy, cause)
+        os._exit(1)
 
 
 @dataclass(frozen=True)
@@ -39,8 +107,8 @@ class Attempt:
     heartbeat: Heartbeat
     threads: int
 
-    def say(self, news: str) -> None:
-        log.info("%s: %s", self.label, redact(news, self.settings))
+    def say(self, news: str | Note) -> None:
+        log.info("%s: %s", self.label, redact(str(news), self.settings))
 
     def measure(self, path: Path) -> Result:
         from stereoqc.analysis.steps import analyze_file  # heavy, and of no use to Celery's main process
@@ -69,7 +137,7 @@ class Attempt:
             except DBAPIError as error:
                 if not (error.connection_invalidated or isinstance(error, OperationalError | InterfaceError)):
                     raise
-                trouble = f"The result cannot be stored yet: {explain(error, self.engine)}."
+                trouble = Note("result_waits", said=explain(error, self.engine))
                 if trouble != last_trouble:
                     log.warning("%s: %s", self.label, trouble)
                 last_trouble = trouble
@@ -80,27 +148,30 @@ class Attempt:
                         leases.note_wait_for_disk(connection, self.lease, trouble)
                 time.sleep(min(1, self.settings.lease_seconds / 4))
 
+    def commit_job(
+        self, write: Callable[Concatenate[Connection, leases.Lease, P], T], *args: P.args, **named: P.kwargs
+    ) -> T:
+        return self.commit(lambda connection: write(connection, self.lease, *args, **named))
+
     def store(self, result: Result, stream: str | None = None) -> None:
-        self.commit(lambda connection: store_result(connection, self.lease, result, stream))
+        self.commit_job(store_result, result, stream)
         self.say(f"{result.status}: {result.message}" if result.message else result.status)
 
     def wait_for_room(self, error: OSError) -> None:
         """For a full disk of this machine's, which is not the video's fault."""
         place = error.filename or _full_folders(self.settings.home)
-        cause = f"The disk that holds {place} on {socket.gethostname()} is full. Make room."
-        self.commit(
-            lambda connection: leases.defer(connection, self.lease, self.settings.retry_policy, cause)
-        )
+        cause = Note("worker_disk_full", place=place, host=socket.gethostname())
+        self.commit_job(leases.defer, self.settings.retry_policy, cause)
         self.say(cause)
 
     def crashed(self, error: Exception) -> None:
         """For a fault of ours, which another attempt would only repeat."""
         log.error("%s: %s", self.label, redact("".join(traceback.format_exception(error)), self.settings))
         if isinstance(error, DBAPIError):
-            message = f"The database refused the result: {first_line(error)}."
+            failure = Note("result_refused", said=first_line(error))
         else:
-            message = redact(f"The job crashed with {type(error).__name__}: {error}", self.settings)
-        self.store(Result(self.subject.source, Status.FAILED, Reason.CRASHED, message))
+            failure = Note("job_crashed", kind=type(error).__name__, said=redact(str(error), self.settings))
+        self.store(Result(self.subject.source, Status.FAILED, Reason.CRASHED, failure=failure))
 
 
 def _full_folders(home: Path) -> str:

@@ -6,14 +6,14 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from stereoqc.db import leases, pauses, refusals
-from stereoqc.db.corpus import Candidate
-from stereoqc.db.listings import Finding, add_findings
+from stereoqc.db.corpus import Candidate, SearchHit, add_hits
 from stereoqc.db.pauses import Cause
 from stereoqc.db.results import known_details, store_details
+from stereoqc.notes import Note
 from stereoqc.result import Status
 from stereoqc.worker import downloads, policy
 from stereoqc.worker.attempt import Attempt
-from stereoqc.worker.policy import Decision, Ending
+from stereoqc.worker.policy import Crawl, CrawlJob, Ending, Ruling
 from stereoqc.youtube.download import Offer, fetch
 from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.listing import Found, list_videos
@@ -27,12 +27,12 @@ def read_listing(attempt: Attempt) -> None:
         for entry in list_videos(
             listing.source, listing.pages, attempt.settings, attempt.heartbeat.on_transfer
         ):
-            found.append(_finding(entry))
+            found.append(_hit(entry))
     except YouTubeError as error:  # the pages before it are still worth having
         refusal = error
 
     def write(connection: Connection) -> None:
-        add_findings(connection, listing.id, found)
+        add_hits(connection, listing.id, found)
         if not refusal:
             leases.finish(connection, attempt.lease, Status.DONE, None, None)
 
@@ -48,15 +48,15 @@ def download_and_measure(attempt: Attempt) -> None:
         try:
             folder = stack.enter_context(downloads.download_folder(settings.home, video.youtube_id))
         except OSError as error:  # this machine's fault, and not the video's
-            message = f"Cannot write to {settings.home}: {error.strerror}."
-            _refused(attempt, YouTubeError(Trouble.DISK_SHORT, message))
+            note = Note("home_unwritable", home=settings.home, said=error.strerror)
+            _refused(attempt, YouTubeError(Trouble.DISK_SHORT, note))
             return
         client = policy.first_client(attempt.lease.job_id, attempt.commit(refusals.player_client))
         try:
             download = fetch(video.youtube_id, folder, settings, attempt.heartbeat.on_transfer, client)
         except YouTubeError as error:
             ending = _refused(attempt, error)
-            gave_up = ending == Ending.RETRY and attempt.lease.attempt >= settings.max_attempts
+            gave_up = ending == Ending.RETRY and settings.retry_policy.gives_up_after(attempt.lease.attempt)
             if gave_up or ending in (Ending.FINISH, Ending.DEFER):
                 downloads.discard(folder)
             return
@@ -68,45 +68,52 @@ def download_and_measure(attempt: Attempt) -> None:
             downloads.keep(download.path, settings.home, video.youtube_id)
         downloads.discard(folder)
     if result.message:  # the file is gone, so its path would tell nobody anything
-        result = replace(result, message=result.message.replace(str(download.path), video.source))
+        text = result.message.replace(str(download.path), video.source)
+        result = replace(
+            result, message=text, failure=result.failure and Note(result.failure.code, text=text)
+        )
     attempt.store(result, download.offer.format)
 
 
-def _finding(entry: Found) -> Finding:
+def _hit(entry: Found) -> SearchHit:
     details = known_details(
         title=entry.title, channel=entry.channel, view_count=entry.view_count, duration_s=entry.duration_s
     )
     video = Candidate.on_youtube(entry.video_id, watch_url(entry.video_id), **details)
-    return Finding(video, entry.page, entry.rank)
+    return SearchHit(video, entry.page, entry.rank)
 
 
 def _note_download(connection: Connection, attempt: Attempt, offer: Offer) -> None:
     if offer.is_mesh:
         _note_stereo(connection, attempt, offer)
     leases.end_deferrals(connection, attempt.lease)
-    store_details(connection, attempt.lease, offer.details)
+    store_details(connection, attempt.lease, vars(offer.details))
 
 
 def _note_stereo(connection: Connection, attempt: Attempt, offer: Offer) -> None:
     refusals.note_served(connection, attempt.lease, offer.client)
-    job = refusals.read_job(connection, attempt.lease, attempt.settings.max_attempts)
-    _update_crawl(connection, policy.after_stereo(refusals.read_crawl(connection), job.overtaken_by))
+    crawl, job = _read_state(connection, attempt)
+    _update_crawl(connection, policy.after_stereo(crawl, job.overtaken_by))
+
+
+def _read_state(connection: Connection, attempt: Attempt) -> tuple[Crawl, CrawlJob]:
+    lease = attempt.lease
+    is_last = attempt.settings.retry_policy.gives_up_after(lease.attempt)
+    facts = refusals.read_job(connection, lease, policy.JUST_LISTED)
+    job = CrawlJob(lease.video_id, lease.listing_id, is_last, **facts)
+    return Crawl(**refusals.read_crawl(connection)), job
 
 
 def _refused(attempt: Attempt, error: YouTubeError) -> Ending | None:
-    def read_state(connection: Connection) -> tuple[refusals.Crawl, refusals.Job]:
-        job = refusals.read_job(connection, attempt.lease, attempt.settings.max_attempts)
-        return refusals.read_crawl(connection), job
-
     verdict = None
 
     def settle(connection: Connection) -> Ending | None:
-        crawl, job = read_state(connection)
+        crawl, job = _read_state(connection, attempt)
         if verdict is None and policy.wants_trial(crawl, job, error):
             return None
-        decision = policy.after_refusal(crawl, job, error, verdict)
-        _carry_out(connection, attempt, error, decision)
-        return decision.ending
+        ruling = policy.after_refusal(crawl, job, error, verdict)
+        _carry_out(connection, attempt, error, ruling)
+        return ruling.ending
 
     attempt.say(f"{error.trouble}: {error}")
     if ending := attempt.commit(settle):
@@ -118,34 +125,32 @@ def _refused(attempt: Attempt, error: YouTubeError) -> Ending | None:
     return attempt.commit(settle)
 
 
-def _carry_out(connection: Connection, attempt: Attempt, error: YouTubeError, decision: Decision) -> None:
+def _carry_out(connection: Connection, attempt: Attempt, error: YouTubeError, ruling: Ruling) -> None:
     lease, retries = attempt.lease, attempt.settings.retry_policy
     if error.details:
-        store_details(connection, lease, error.details)
-    if decision.served:
+        store_details(connection, lease, vars(error.details))
+    if ruling.served:
         refusals.note_served(connection, lease, None)
-    if decision.refused:
-        refusals.note_refused(connection, lease, everybody=decision.ending == Ending.HAND_BACK)
-    if decision.pause:
-        seconds = decision.pause_length * retries.first_delay_s
-        pauses.pause_youtube(connection, decision.pause, str(error), seconds)
-    match decision.ending:
+    if ruling.refused:
+        refusals.note_refused(connection, lease, everybody=ruling.ending == Ending.HAND_BACK)
+    if ruling.pause:
+        seconds = ruling.pause_length * retries.first_delay_s
+        pauses.pause_youtube(connection, ruling.pause, str(error), seconds)
+    match ruling.ending:
         case Ending.FINISH:
-            leases.finish(connection, lease, error.status, error.reason, str(error))
+            leases.finish(connection, lease, error.status, error.reason, error.note)
         case Ending.RETRY:
-            leases.retry_or_fail(connection, lease, retries, str(error), error.status, error.reason)
+            leases.retry_or_fail(connection, lease, retries, error.note, error.status, error.reason)
         case Ending.DEFER:
-            leases.defer(connection, lease, retries, str(error))
+            leases.defer(connection, lease, retries, error.note)
         case Ending.HAND_BACK:
             leases.hand_back(connection, lease)
-    _update_crawl(connection, decision)
+    _update_crawl(connection, ruling)
 
 
-def _update_crawl(connection: Connection, decision: Decision) -> None:
-    refusals.write_crawl(connection, decision.crawl)
-    if decision.afresh_videos or decision.afresh_listings:
-        refusals.start_afresh(
-            connection, decision.afresh_videos, decision.afresh_listings, decision.may_be_flat
-        )
-    if decision.pause == Cause.BROKEN_CLIENT:
+def _update_crawl(connection: Connection, ruling: Ruling) -> None:
+    refusals.write_crawl(connection, vars(ruling.crawl))
+    if ruling.afresh_videos or ruling.afresh_listings:
+        refusals.start_afresh(connection, ruling.afresh_videos, ruling.afresh_listings, ruling.may_be_flat)
+    if ruling.pause == Cause.BROKEN_CLIENT:
         refusals.excuse_unsearched(connection)

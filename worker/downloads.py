@@ -1,13 +1,11 @@
 """The folders that downloads go into. Each attempt has its own, and holds a lock on it while it lives."""
 
-import fcntl
 import logging
-import os
 import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -15,11 +13,13 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from stereoqc.db import queue
+from stereoqc.files import locked
 from stereoqc.settings import Settings
 
 log = logging.getLogger(__name__)
 
 PATTERN = "?" * 11 + ".attempt-*"  # the video's id comes first
+LOCK = "lock"  # in each folder
 
 
 @contextmanager
@@ -28,8 +28,7 @@ def download_folder(home: Path, youtube_id: str) -> Iterator[Path]:
     root = home / "downloads"
     root.mkdir(parents=True, exist_ok=True)
     with ExitStack() as mine:
-        with ExitStack() as choosing:
-            _lock(root, choosing, wait=True)
+        with _choosing(home):
             folder = next((old for old in root.glob(f"{youtube_id}.attempt-*") if _lock(old, mine)), None)
             if folder is None:
                 folder = Path(tempfile.mkdtemp(prefix=f"{youtube_id}.attempt-", dir=root))
@@ -37,12 +36,16 @@ def download_folder(home: Path, youtube_id: str) -> Iterator[Path]:
         try:
             yield folder
         finally:
-            with suppress(OSError):
-                folder.rmdir()  # it stays only if it holds something to resume
+            with suppress(OSError), _choosing(home):
+                if not _contents(folder):  # it stays only if it holds something to resume
+                    shutil.rmtree(folder)
 
 
 def discard(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
+    """Empty the folder, which then goes at the end of the attempt."""
+    with suppress(OSError):
+        for file in _contents(folder):
+            file.unlink()
 
 
 def keep(file: Path, home: Path, youtube_id: str) -> None:
@@ -57,11 +60,10 @@ def sweep(engine: Engine, home: Path) -> None:
         return
     with engine.begin() as connection:
         wanted = queue.still_to_download(connection, list(folders.values()))
-    with ExitStack() as locks:
-        _lock(home / "downloads", locks, wait=True)
+    with _choosing(home), ExitStack() as locks:
         for folder, youtube_id in folders.items():
             if youtube_id not in wanted and _lock(folder, locks):
-                discard(folder)
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def keep_sweeping(engine: Engine, settings: Settings) -> NoReturn:
@@ -74,12 +76,19 @@ def keep_sweeping(engine: Engine, settings: Settings) -> NoReturn:
         time.sleep(settings.lease_seconds)
 
 
-def _lock(folder: Path, until: ExitStack, *, wait: bool = False) -> bool:
-    """False: another process holds it, or it is gone."""
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        until.callback(os.close, descriptor)
-        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except (BlockingIOError, FileNotFoundError):
-        return False
-    return folder.is_dir()
+def _choosing(home: Path) -> AbstractContextManager[object]:
+    """Held while a folder is taken or removed."""
+    return locked(home / "downloads.lock", wait=True)
+
+
+def _contents(folder: Path) -> list[Path]:
+    return [file for file in folder.iterdir() if file.name != LOCK]
+
+
+def _lock(folder: Path, until: ExitStack) -> bool:
+    """False: another attempt holds it, or it is gone."""
+    with suppress(TimeoutError):
+        if folder.is_dir():
+            until.enter_context(locked(folder / LOCK))
+            return True
+    return False

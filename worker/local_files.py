@@ -1,14 +1,45 @@
 """The job of measuring a local file, which may be out of this worker's sight, or still be written."""
 
+import errno
 import os
 import socket
 import time
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
-from stereoqc.db import files
+from stereoqc.db import leases
+from stereoqc.notes import Note
 from stereoqc.result import Status
 from stereoqc.worker.attempt import Attempt
-from stereoqc.worker.fingerprint import Fingerprint, look_at
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """What is compared to tell that a file has changed."""
+
+    size: int
+    modified_ns: int
+
+    @classmethod
+    def of(cls, facts: os.stat_result) -> Self:
+        return cls(facts.st_size, facts.st_mtime_ns)
+
+    @classmethod
+    def parse(cls, stored: str) -> Self:
+        return cls(*map(int, stored.split(":")))
+
+    def __str__(self) -> str:
+        return f"{self.size}:{self.modified_ns}"
+
+
+def look_at(path: Path) -> Fingerprint:
+    """Raises OSError if this process cannot read the file."""
+    facts = path.stat()
+    if not os.access(path, os.R_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return Fingerprint.of(facts)
+
 
 FRESH_SECONDS = 5  # no result is stored until its file has been left alone for this long
 REST_SECONDS = 10  # likewise for a file that was seen to change, as a download can stall
@@ -54,17 +85,15 @@ def _age(file: Fingerprint) -> float:
 
 
 def _wait_for_rest(attempt: Attempt, file: Fingerprint) -> None:
-    why = f"The file has been changing, and is measured once it has rested for {REST_SECONDS} s."
-    attempt.commit(
-        lambda connection: files.wait_for_rest(connection, attempt.lease, str(file), REST_SECONDS, why)
-    )
+    why = Note("queued_file_changing", seconds=REST_SECONDS)
+    attempt.commit_job(leases.wait_for_rest, str(file), REST_SECONDS, why)
     attempt.say(why)
 
 
 def _leave_to_others(attempt: Attempt, error: OSError) -> None:
     """Only the scheduler can tell that a file is gone, as it knows of the other workers."""
-    why = f"A worker on {socket.gethostname()} cannot read it ({error.strerror}). It waits for one that can."
-    if attempt.commit(lambda connection: files.leave_to_others(connection, attempt.lease, MISS_SECONDS, why)):
+    why = Note("queued_file_unseen", host=socket.gethostname(), said=error.strerror)
+    if attempt.commit_job(leases.leave_to_others, MISS_SECONDS, why):
         time.sleep(MISS_SECONDS)  # or this slot would take every message before a busier worker can
     else:
         attempt.say(why)

@@ -16,7 +16,7 @@ from celery.exceptions import SecurityWarning
 from sqlalchemy.exc import DBAPIError
 
 from stereoqc.cores import threads_per_slot, usable_cores
-from stereoqc.db import files, schema
+from stereoqc.db import leases, schema
 from stereoqc.db.connection import corpus_identity
 from stereoqc.errors import CorpusBehindError, ServiceError
 from stereoqc.settings import Settings, load_settings
@@ -90,7 +90,7 @@ def _keep_checking_in(services: Services, corpus: str, name: str, misfit: Future
         try:
             with suppress(DBAPIError), services.engine.begin() as connection:
                 require_corpus(connection, corpus)
-                files.note_worker(connection, name)
+                leases.note_worker(connection, name)
         except ServiceError as error:
             misfit.set_exception(error)
             os.kill(os.getpid(), signal.SIGTERM)

@@ -14,17 +14,20 @@ from stereoqc.db import leases, schema
 from stereoqc.db.connection import connect, explain
 from stereoqc.errors import MisfitError, ServiceError
 from stereoqc.files import is_out_of_room
+from stereoqc.metrics.neural.runtime import check_runtime
+from stereoqc.notes import Note
+from stereoqc.options import Method
 from stereoqc.settings import Settings, load_settings
 from stereoqc.worker.app import TASK
-from stereoqc.worker.attempt import Attempt
+from stereoqc.worker.attempt import Attempt, Heartbeat, LeaseLostError
 from stereoqc.worker.crawl import download_and_measure, read_listing
-from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
 from stereoqc.worker.local_files import measure_file
 
 log = logging.getLogger(__name__)
 
 SHORTEST_IDLE_SECONDS = 5  # a busy machine can take this long between two statements
 DECLINED_SECONDS = 1
+NO_RUNTIME_SECONDS = 60
 
 
 @shared_task(name=TASK, bind=True)
@@ -59,6 +62,15 @@ def do_job(task: Task, job_id: int) -> None:
         raise
 
 
+def missing_runtime() -> Note | None:
+    """Why this machine cannot run the neural method."""
+    try:
+        check_runtime()
+    except ValueError as error:
+        return Note("no_runtime", text=str(error))
+    return None
+
+
 def _hand_back(engine: Engine, lease: leases.Lease) -> None:
     with suppress(DBAPIError), engine.begin() as connection:
         leases.hand_back(connection, lease)
@@ -69,8 +81,8 @@ def _engine(url: str, lease_seconds: float) -> Engine:
     """A worker that freezes inside a transaction must lose its locks as it does its lease."""
     engine = connect(url)
     milliseconds = round(1000 * max(lease_seconds, SHORTEST_IDLE_SECONDS))
-    limit = f"SET LOCAL idle_in_transaction_session_timeout = {milliseconds}"
-    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(limit))
+    timeout = f"SET LOCAL idle_in_transaction_session_timeout = {milliseconds}"
+    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(timeout))
     return engine
 
 
@@ -91,6 +103,9 @@ def _do(attempt: Attempt) -> None:
     try:
         if attempt.lease.listing_id:
             read_listing(attempt)
+        elif attempt.subject.options.get("method") == Method.NEURAL and (why := missing_runtime()):
+            attempt.commit_job(leases.hand_back, NO_RUNTIME_SECONDS, why)  # another worker may have it
+            attempt.say(why)
         elif attempt.subject.youtube_id:
             download_and_measure(attempt)
         else:

@@ -11,7 +11,7 @@ import psutil
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
-from stereoqc.db import health, queue
+from stereoqc.db import queue, status
 
 log = logging.getLogger(__name__)
 
@@ -52,10 +52,10 @@ def keep_watch(engine: Engine, worker: str, lease_seconds: float) -> NoReturn:
 
 def kill_frozen_slots(connection: Connection, watch: Watch, now: float) -> None:
     """Celery puts a new process in the place of each."""
-    for pid in health.slots_running_out(connection, watch.worker, watch.lease_seconds / 2):
+    for pid in status.slots_running_out(connection, watch.worker, watch.lease_seconds / 2):
         watch.overdue.setdefault(pid, now)
     for pid, since in list(watch.overdue.items()):
-        silent = health.seconds_silent(connection, [pid])
+        silent = status.seconds_silent(connection, [pid])
         if silent is not None and silent < now - since:
             del watch.overdue[pid]
         elif now - since > watch.patience:
@@ -69,7 +69,7 @@ def kill_frozen_slots(connection: Connection, watch: Watch, now: float) -> None:
 def _ignores_work(connection: Connection, watch: Watch) -> bool:
     if queue.leases_of(connection, watch.worker) or not queue.has_queued(connection):
         return False
-    silent = health.seconds_silent(connection, [slot.pid for slot in _slots()])
+    silent = status.seconds_silent(connection, [slot.pid for slot in _slots()])
     return silent is None or silent > watch.patience / 2  # short jobs may fall between two looks
 
 

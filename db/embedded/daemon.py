@@ -1,16 +1,16 @@
 """A server process that any command may find, use and stop, whichever one started it."""
 
+import fcntl
 import os
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from stereoqc.db.embedded.locks import is_held, locked
 from stereoqc.errors import ServiceError
 from stereoqc.files import is_full
 
@@ -45,7 +45,8 @@ class Daemon:
         """`needs` are the paths that the server must be started again without."""
         trim_log(self.log)
         self._needs.write_bytes(b"\0".join(map(bytes, needs)))
-        with locked(self.home / f"{self.name}.pid") as pid_file, self.log.open("ab") as log:
+        with (self.home / f"{self.name}.pid").open("a") as pid_file, self.log.open("ab") as log:
+            fcntl.flock(pid_file, fcntl.LOCK_EX)
             pid_file.truncate(0)
             process = subprocess.Popen(
                 # It notes its own pid, which we might be killed too early to do.
@@ -104,3 +105,31 @@ def trim_log(log: Path) -> None:
 def last_line(log: Path) -> str:
     lines = log.read_text(errors="replace").strip().splitlines()
     return lines[-1] if lines else "it left no message"
+
+
+# These locks are inherited or shared, which those of `files.locked` cannot be.
+
+
+def try_lock(file: IO[str]) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def is_held(file: IO[str]) -> bool:
+    """Whether another holds a lock on the file. A lock that we hold through `file` is given up."""
+    free = try_lock(file)
+    fcntl.flock(file, fcntl.LOCK_UN)
+    return not free
+
+
+@contextmanager
+def holding(file: IO[str]) -> Iterator[None]:
+    """Wait for the lock and hold it, on a file that stays open."""
+    fcntl.flock(file, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        fcntl.flock(file, fcntl.LOCK_UN)

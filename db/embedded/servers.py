@@ -11,8 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from stereoqc.db.embedded import postgres, valkey
-from stereoqc.db.embedded.daemon import Daemon
-from stereoqc.db.embedded.locks import holding, is_held
+from stereoqc.db.embedded.daemon import Daemon, holding, is_held
 from stereoqc.errors import ServiceError
 from stereoqc.files import is_out_of_room, require_room
 

@@ -8,15 +8,12 @@ from typing import Annotated
 
 import typer
 
+from stereoqc import __version__
 from stereoqc.cli import admin, pipeline
 from stereoqc.cli.analyze import analyze
 from stereoqc.cli.compare import compare
-from stereoqc.cli.doctor import doctor
-from stereoqc.cli.failures import failures
 from stereoqc.cli.fix import fix
-from stereoqc.cli.health import health
 from stereoqc.cli.report import report
-from stereoqc.cli.requeue import requeue
 from stereoqc.cli.sql import sql
 from stereoqc.cli.status import status
 from stereoqc.cli.study_encode import encode
@@ -32,7 +29,7 @@ app = typer.Typer(
 )
 for command in (analyze, fix, compare, pipeline.run, pipeline.add, status, sql, report):
     app.command()(command)
-for chore in (failures, requeue, admin.pause, admin.resume, doctor):
+for chore in (admin.failures, admin.requeue, admin.pause, admin.resume, admin.doctor):
     app.command(rich_help_panel="Looking after a corpus")(chore)
 
 study = typer.Typer(no_args_is_help=True, help="Test metrics against people's opinions.")
@@ -41,7 +38,7 @@ for step in (encode, scores, evaluate, views):
 app.add_typer(study, name="study")
 
 PARTS = "The parts of a cluster"
-for part in (pipeline.scheduler, pipeline.worker, health):
+for part in (pipeline.scheduler, pipeline.worker, admin.health):
     app.command(rich_help_panel=PARTS)(part)
 database = typer.Typer(no_args_is_help=True, help="Look after the database.")
 database.command()(pipeline.upgrade)
@@ -50,9 +47,7 @@ app.add_typer(database, name="db", rich_help_panel=PARTS)
 
 def print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"stereoqc {version('stereoqc')}")
+        print(f"stereoqc {__version__}")
         raise typer.Exit
 
 

@@ -27,9 +27,10 @@ Sources = Annotated[
         show_default=False,
     ),
 ]
-Limit = Annotated[
+Quota = Annotated[
     int | None,
     typer.Option(
+        "--limit",
         min=0,
         max=10**9,
         metavar="N",
@@ -48,7 +49,7 @@ def run(
     context: typer.Context,
     sources: Sources = None,
     workers: Slots = None,
-    limit: Limit = None,
+    quota: Quota = None,
     pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
@@ -59,16 +60,13 @@ def run(
 ) -> None:
     """Measure a corpus into the database, starting what is needed. With no source, work off the queue."""
     _require_unix()
-    from stereoqc.cli.intake import taking_in
     from stereoqc.cli.run_progress import RunProgress
-    from stereoqc.cli.session import command_for
+    from stereoqc.cli.session import command_for, taking_in
     from stereoqc.db.status import all_failed, read_status, unread_listings
     from stereoqc.scheduler.launcher import work_off
 
-    options = _if_given(
-        context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
-    )
-    with taking_in(sources or [], options, limit, pages, with_broker=True) as intake:
+    options = _if_typed(context, options_from_flags(layout, projection, squeeze, sample, method, fov))
+    with taking_in(sources or [], options, quota, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)
         try:
@@ -89,7 +87,7 @@ def run(
 def add(
     context: typer.Context,
     sources: Sources = None,
-    limit: Limit = None,
+    quota: Quota = None,
     pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
@@ -99,14 +97,12 @@ def add(
     method: MethodFlag = Options.method,
 ) -> None:
     """Queue videos without measuring them."""
-    if not sources and limit is None:
+    if not sources and quota is None:
         raise typer.BadParameter("give a source to add, or --limit.")
-    from stereoqc.cli.intake import taking_in
+    from stereoqc.cli.session import taking_in
 
-    options = _if_given(
-        context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
-    )
-    with taking_in(sources or [], options, limit, pages, with_broker=False) as intake:
+    options = _if_typed(context, options_from_flags(layout, projection, squeeze, sample, method, fov))
+    with taking_in(sources or [], options, quota, pages, with_broker=False) as intake:
         print(intake.summary)
         if not intake.complete:
             raise typer.Exit(1)
@@ -115,7 +111,7 @@ def add(
 def scheduler(
     context: typer.Context,
     sources: Sources = None,
-    limit: Limit = None,
+    quota: Quota = None,
     pages: Pages = DEFAULT_PAGES,
     layout: LayoutFlag = Options.layout,
     projection: ProjectionFlag = Options.projection,
@@ -126,13 +122,11 @@ def scheduler(
 ) -> None:
     """Queue any sources, then hand work to the workers until stopped."""
     _require_unix()
-    from stereoqc.cli.intake import taking_in
+    from stereoqc.cli.session import taking_in
     from stereoqc.scheduler.dispatcher import schedule_forever
 
-    options = _if_given(
-        context, sources, options_from_flags(layout, projection, squeeze, sample, method, fov)
-    )
-    with taking_in(sources or [], options, limit, pages, with_broker=True) as intake:
+    options = _if_typed(context, options_from_flags(layout, projection, squeeze, sample, method, fov))
+    with taking_in(sources or [], options, quota, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)
         schedule_forever(intake.services)
@@ -151,9 +145,12 @@ def worker(concurrency: Slots = None) -> None:
 
 def upgrade() -> None:
     """Create the tables and views, or bring them up to date."""
-    from stereoqc.cli.session import changing_corpus, choose_settings, ending_cleanly
+    from stereoqc.cli.session import choose_settings, ending_cleanly
+    from stereoqc.db import schema
+    from stereoqc.worker.servers import open_services
 
-    with ending_cleanly(), changing_corpus(choose_settings()):
+    with ending_cleanly(), open_services(choose_settings()) as services:
+        schema.upgrade(services.engine)
         print("The database is up to date.")
 
 
@@ -165,11 +162,11 @@ def _require_unix() -> None:
         require_unix("The pipeline needs Linux or macOS. Install stereoqc in WSL, or use `stereoqc analyze`.")
 
 
-def _if_given(context: typer.Context, sources: list[str] | None, options: Options) -> Options | None:
+def _if_typed(context: typer.Context, options: Options) -> Options | None:
     """None if no picture flag was typed: videos that the corpus knows then keep the flags that they have."""
     origins = [context.get_parameter_source(field.name) for field in fields(Options)]
     if not any(origin and origin.name == "COMMANDLINE" for origin in origins):
         return None
-    if not sources:
+    if not context.params["sources"]:
         raise typer.BadParameter("flags for reading and measuring apply to the sources given with them.")
     return options

@@ -9,13 +9,14 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column
 from sqlalchemy import Connection, Engine
 
-from stereoqc.cli.status_text import counts_in_words, duration
+from stereoqc.cli.status import counts_in_words, duration
 from stereoqc.cli.terminal import printable, say, stderr
 from stereoqc.db.status import (
     CorpusStatus,
     database_time,
     finished_since,
     listed_since,
+    notices,
     read_status,
     waiting_since,
 )
@@ -31,6 +32,7 @@ class RunProgress:
         self._finished_at: dict[int, datetime] = {}  # a video that is queued afresh ends twice
         self.listed: set[int] = set()
         self._waiting: set[int] = set()
+        self._notices: set[str] = set()
         with engine.connect() as connection:
             self._began = self._since = database_time(connection)
         self._clock = time.monotonic()
@@ -56,6 +58,9 @@ class RunProgress:
             self._bars.stop()
 
     def observe(self, connection: Connection) -> None:
+        for notice in notices(connection) - self._notices:
+            self._notices.add(notice)
+            say(notice)
         for listing in listed_since(connection, self._began):
             if listing.id in self.listed:
                 continue
@@ -96,11 +101,11 @@ class RunProgress:
         else:
             lines = ["Nothing to measure."]
         lines.append(f"Corpus: {counts_in_words(status.counts)}.")
-        if status.held_by_limit or (status.limit_reached and status.listings["pending"]):
-            lines.append(f"The limit of {status.limit:,} measured videos is reached; `--limit 0` lifts it.")
+        if status.held_by_quota or (status.quota_reached and status.listings["pending"]):
+            lines.append(f"The limit of {status.quota:,} measured videos is reached; `--limit 0` lifts it.")
         elif status.ran_dry:
             advice = " More --pages or other searches may find more." if status.listings["done"] else ""
-            lines.append(f"The sources ran out before the limit of {status.limit:,} measured videos.{advice}")
+            lines.append(f"The sources ran out before the limit of {status.quota:,} measured videos.{advice}")
         if failed := status.listings["failed"]:
             lines.append(f"Searches or lists that could not be read: {failed:,}. See: {command} failures")
         if status.counts["done"]:

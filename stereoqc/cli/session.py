@@ -1,4 +1,4 @@
-"""What all commands on a corpus share: which corpus, its servers, logging, and how they end."""
+"""What all commands on a corpus share: which corpus, its servers, taking in sources, and how they end."""
 
 import logging
 import os
@@ -7,14 +7,19 @@ import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import typer
 
-from stereoqc.cli.terminal import fail, say
+from stereoqc.cli.terminal import fail, say, warn
 from stereoqc.db import schema
+from stereoqc.db.corpus import Added, Candidate, NamedListing, add_listings, add_videos, set_quota
+from stereoqc.db.results import options_to_json
 from stereoqc.errors import ServiceError
 from stereoqc.files import is_out_of_room
-from stereoqc.scheduler.sources import DEMO
+from stereoqc.options import Options
+from stereoqc.scheduler.lists import expand_lists
+from stereoqc.scheduler.sources import DEMO, SourceError, find_on_youtube, find_videos, is_remote
 from stereoqc.settings import Settings, default_home, load_settings
 from stereoqc.worker.servers import Services, open_services
 
@@ -89,8 +94,66 @@ def reading_corpus(*, with_broker: bool = False) -> Iterator[Services]:
         yield services
 
 
+@dataclass(frozen=True)
+class Intake:
+    services: Services
+    video_ids: list[int]
+    listing_ids: list[int]
+    summary: str
+    complete: bool  # False if a source, or a line of a list, named no video
+
+
 @contextmanager
-def changing_corpus(settings: Settings, *, with_broker: bool = False) -> Iterator[Services]:
-    with open_services(settings, with_broker=with_broker) as services:
-        schema.upgrade(services.engine)
-        yield services
+def taking_in(
+    sources: Sequence[str], options: Options | None, quota: int | None, pages: int, *, with_broker: bool
+) -> Iterator[Intake]:
+    """Queue the sources and keep the corpus open. A bad source is reported, and the others go on."""
+    with ending_cleanly():
+        errors = []
+
+        def complain(line: str) -> None:
+            errors.append(line)
+            say(f"Error: {line}", style="red")
+
+        entries = expand_lists(sources, warn, complain)
+        settings = choose_settings([entry.source for entry in entries] or sources)
+        found: list[Candidate | NamedListing] = []
+        for entry in entries:
+            try:
+                if is_remote(entry.source):
+                    found += find_on_youtube(entry.source, pages)
+                else:
+                    found += find_videos(entry.source, settings.home, warn)
+            except SourceError as error:
+                complain(f"{entry.place}{error}")
+        if sources and not found:
+            raise typer.Exit(1)
+        stored = options_to_json(options) if options else None
+        with open_services(settings, with_broker=with_broker) as services:
+            schema.upgrade(services.engine)
+            with services.engine.begin() as connection:
+                if quota is not None:
+                    set_quota(connection, quota)
+                added = add_videos(connection, [it for it in found if isinstance(it, Candidate)], stored)
+                listed = add_listings(
+                    connection, [it for it in found if isinstance(it, NamedListing)], stored
+                )
+            if (added.new or listed.new) and not settings.database_url:
+                (settings.home / IN_USE).touch()
+            yield Intake(services, added.ids, listed.ids, _summary(added, listed), not errors)
+
+
+def _summary(added: Added, listed: Added) -> str:
+    videos = _queued(added, "new video", "new videos") if added.ids or not listed.ids else ""
+    return (
+        f"{videos} {_queued(listed, 'search or list', 'searches or lists')}".strip() if listed.ids else videos
+    )
+
+
+def _queued(added: Added, one: str, many: str) -> str:
+    sentence = f"Queued {added.new:,} {one if added.new == 1 else many}"
+    if added.changed:
+        sentence += f", and {added.changed:,} again for a changed file or other flags"
+    if known := len(added.ids) - added.new - added.changed:
+        sentence += f"; {known:,} already in the corpus"
+    return f"{sentence}."

@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from stereoqc.cli.terminal import fail, say, warn
+
 # A guard against slips, not against a client that means to write.
 READ_ONLY = "&options=-cdefault_transaction_read_only%3Don"
 
@@ -42,7 +44,6 @@ def sql(
     """Query the views video_summary, shot_summary and sample_values. Read-only."""
     from stereoqc.cli import rows
     from stereoqc.cli.session import ending_cleanly
-    from stereoqc.cli.terminal import fail
     from stereoqc.db.query import shipped_queries
 
     write = {Format.TABLE: rows.write_table, Format.CSV: rows.write_csv, Format.JSON: rows.write_json}[output]
@@ -55,10 +56,8 @@ def sql(
         _serve()
     elif query is None:
         with ending_cleanly():
-            write(
-                ["query", "gives"],
-                ((name, text.splitlines()[0].lstrip("- ")) for name, text in shipped.items()),
-            )
+            headings = ((name, text.splitlines()[0].lstrip("- ")) for name, text in shipped.items())
+            write(["query", "gives"], headings)
     elif show:
         with ending_cleanly():
             print(shipped[query], end="")
@@ -75,7 +74,6 @@ def sql(
 
 def _run(statement: str, write: Callable[..., None]) -> None:
     from stereoqc.cli.session import reading_corpus
-    from stereoqc.cli.terminal import warn
     from stereoqc.db.query import read_only, shipped_queries
 
     with reading_corpus() as services:
@@ -92,7 +90,6 @@ def _run(statement: str, write: Callable[..., None]) -> None:
 
 def _serve() -> None:
     from stereoqc.cli.session import reading_corpus
-    from stereoqc.cli.terminal import fail, say
 
     with reading_corpus() as services, suppress(KeyboardInterrupt):
         if services.settings.database_url:

@@ -1,4 +1,4 @@
-"""The `status` command."""
+"""The `status` command, and the state of the corpus in words."""
 
 import json
 import time
@@ -10,6 +10,7 @@ import typer
 from stereoqc.cli.terminal import printable, stdout
 
 if TYPE_CHECKING:
+    from stereoqc.db.status import CorpusStatus
     from stereoqc.worker.servers import Services
 
 WATCH_SECONDS = 2
@@ -45,10 +46,55 @@ def _redraw_forever(services: "Services") -> None:
 
 
 def _report(services: "Services", as_json: bool) -> str:
-    from stereoqc.cli.status_text import status_lines
     from stereoqc.db.status import read_status
 
     services.keep_database()
     with services.engine.connect() as connection:
         state = read_status(connection)
     return json.dumps(state.to_json()) if as_json else "\n".join(map(printable, status_lines(state)))
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def counts_in_words(counts: dict[str, int]) -> str:
+    always = ("done", "failed")
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name in always)
+
+
+def status_lines(status: "CorpusStatus") -> list[str]:
+    facts = {name: f"{count:,}" for name, count in status.counts.items()}
+    if status.backing_off:
+        facts["pending"] += f" ({status.backing_off:,} waiting to be tried again)"
+    if any(status.listings.values()):
+        facts["searches, lists"] = counts_in_words(status.listings)
+    if status.pause:
+        facts["paused"] = status.pause.message
+        if status.pause.seconds_left is not None:
+            facts["next try"] = f"in {duration(status.pause.seconds_left)}"
+    if waiting := status.waiting_for_disk:
+        facts["waits for disk"] = waiting[0] + (f" And {len(waiting) - 1:,} more." if waiting[1:] else "")
+    if status.file_message:
+        more = status.waiting_for_file - 1
+        facts["waits for file"] = status.file_message + (f" And {more:,} more." if more else "")
+    if status.quota is not None:
+        facts["limit"] = f"{status.quota:,}"
+        if status.ran_dry:
+            facts["limit"] += " (not reached: the sources ran out)"
+        elif status.quota_reached:
+            facts["limit"] += " (reached)"
+    if status.videos_per_hour:
+        facts["rate"] = f"{status.videos_per_hour:,.1f} videos an hour"
+    if status.remaining:
+        facts["time left"] = "not known yet" if status.time_left_s is None else duration(status.time_left_s)
+    if status.since_progress_s is not None:
+        facts["last progress"] = f"{duration(status.since_progress_s)} ago"
+    lines = [f"{name:<17}{value}" for name, value in facts.items()]
+    for video in status.measuring:
+        share = f" ({min(1, (video.done_s or 0) / video.total_s):.0%})" if video.total_s else ""
+        lines.append(f"{'measuring':<17}{video.title}{share}")
+    return lines

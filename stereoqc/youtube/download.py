@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
+import secrets
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from stereoqc.errors import ServiceError
+from stereoqc.files import locked
+from stereoqc.notes import Note
 from stereoqc.settings import Settings
 from stereoqc.youtube import formats
-from stereoqc.youtube.details import VideoDetails
 from stereoqc.youtube.errors import DoesNotFitError, Trouble, YouTubeError
+
+
+@dataclass(frozen=True)
+class VideoDetails:
+    title: str | None
+    channel: str | None
+    channel_id: str | None
+    view_count: int | None
+    upload_date: date | None  # in UTC
+    duration_s: float | None
+
 
 if TYPE_CHECKING:
     from stereoqc.youtube.session import OnProgress, Session
@@ -86,7 +101,9 @@ def fetch(
         received = path.stat().st_size if path.exists() else 0
         if received != offer.size:
             path.unlink(missing_ok=True)
-            raise YouTubeError(Trouble.PASSING, f"YouTube sent {received} bytes of {offer.size}; try again.")
+            raise YouTubeError(
+                Trouble.PASSING, Note("download_incomplete", received=received, size=offer.size)
+            )
         return Download(path, offer)
 
     return _with_any_client(video_id, settings, first_client, watch, download)
@@ -125,7 +142,7 @@ def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int
     from stereoqc.youtube.transfer import request_byte
 
     if info.get("live_status") in ("is_live", "is_upcoming", "post_live"):
-        raise YouTubeError(Trouble.UPCOMING, "It is a live stream whose recording is not ready yet.")
+        raise YouTubeError(Trouble.UPCOMING, Note("youtube_live"))
     try:
         stream = formats.choose(info.get("formats") or [], session.listed_height, session.settings)
     except YouTubeError as error:
@@ -160,10 +177,8 @@ def _verdict(errors: dict[str, YouTubeError], best_client: str, settings: Settin
             other.is_final = False
             return other
     if best.trouble == Trouble.BLOCKED and any(other.is_final or other.listed_height for other in others):
-        message = (
-            f"YouTube bot-checks the player client {best_client}, and no other gets this video in stereo."
-        )
-        return YouTubeError(Trouble.WITHHELD, message)  # no block, as other videos may well be served
+        # No block, as other videos may well be served.
+        return YouTubeError(Trouble.WITHHELD, Note("youtube_client_blocked", client=best_client))
     return best
 
 
@@ -180,12 +195,40 @@ def _details(info: dict[str, Any]) -> VideoDetails:
 
 
 def _check_room(folder: Path, still_to_come: int, settings: Settings) -> None:
-    free_gb = shutil.disk_usage(folder).free / formats.GB
-    needed_gb = max(still_to_come, 0) / formats.GB + settings.min_free_gb
-    if free_gb < needed_gb:
-        kind = YouTubeError if free_gb < settings.min_free_gb else DoesNotFitError
-        raise kind(
-            Trouble.DISK_SHORT,
-            f"The disk of {folder} has {free_gb:.1f} GB free, and the download needs {needed_gb:.1f} GB "
-            f"with the {settings.min_free_gb:g} GB of STEREOQC_MIN_FREE_GB. Make room.",
-        )
+    free, spare = shutil.disk_usage(folder).free / formats.GB, settings.min_free_gb
+    needed = max(still_to_come, 0) / formats.GB + spare
+    if free < needed:
+        note = Note("download_needs_room", folder=folder, free=free, needed=needed, spare=spare)
+        raise (YouTubeError if free < spare else DoesNotFitError)(Trouble.DISK_SHORT, note)
+
+
+@contextmanager
+def temporary_folder(parent: Path) -> Iterator[Path]:
+    """For one download outside the pipeline. Those of killed processes, whose locks have lapsed, go too."""
+    for other in parent.glob("download-*/"):
+        with suppress(OSError), _owning(other):  # a lock that is held raises a TimeoutError
+            pass
+    folder = parent / f"download-{secrets.token_hex(8)}"
+    with ExitStack() as stack:
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_owning(folder))
+            folder.mkdir(mode=0o700)
+        except OSError as error:
+            advice = "Set STEREOQC_HOME to another folder."
+            raise ServiceError(f"Cannot download into {parent} ({error.strerror}). {advice}") from None
+        yield folder
+
+
+@contextmanager
+def _owning(folder: Path) -> Iterator[None]:
+    """Removes the folder at the end. The lock lies beside it, as Windows deletes no file that is open."""
+    path = folder.with_suffix(".lock")
+    lock = locked(path)
+    try:
+        yield
+    finally:
+        with lock:
+            shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            path.unlink()  # safe, as no name is used twice

@@ -2,9 +2,14 @@
 
 import re
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
+from stereoqc.errors import StereoqcError
+from stereoqc.notes import Note
 from stereoqc.result import Reason, Status
-from stereoqc.youtube.details import VideoDetails
+
+if TYPE_CHECKING:
+    from stereoqc.youtube.download import VideoDetails
 
 
 class Trouble(StrEnum):
@@ -51,15 +56,16 @@ _WORDING = {
 }
 
 
-class YouTubeError(Exception):
-    """Its text is a sentence for people, free of secrets. `status` and `reason` apply once it is final."""
+class YouTubeError(StereoqcError):
+    """Its note is free of secrets. `status` and `reason` apply once it is final."""
 
-    def __init__(self, trouble: Trouble, message: str) -> None:
-        super().__init__(message)
-        self.trouble = trouble
+    def __init__(self, trouble: Trouble, note: Note) -> None:
+        super().__init__(note)
+        self.trouble, self.note = trouble, note
+        said = note.values.get("said", "")  # by YouTube or yt-dlp
         self.is_final = trouble in FINAL  # else it is worth another attempt
         self.blames_client = trouble in _OF_A_CLIENT
-        self.holds_for_every_client = trouble == Trouble.UNAVAILABLE and bool(_OF_THE_VIDEO.search(message))
+        self.holds_for_every_client = trouble == Trouble.UNAVAILABLE and bool(_OF_THE_VIDEO.search(said))
         self.details: VideoDetails | None = None
         self.listed_height = 0  # of the tallest stereo format that the client listed
         self.status, self.reason = _ENDINGS.get(trouble, (Status.FAILED, Reason.DOWNLOAD))
@@ -67,6 +73,20 @@ class YouTubeError(Exception):
 
 class DoesNotFitError(YouTubeError):
     """The disk is short for this video, but a smaller one may fit."""
+
+
+def quoting(trouble: Trouble, said: str) -> YouTubeError:
+    """The error for a trouble that `recognise` found in YouTube's or yt-dlp's words."""
+    notes = {
+        Trouble.BLOCKED: Note("youtube_blocked", said=said),
+        Trouble.RATE_LIMITED: Note("youtube_rate_limited", said=said),
+        Trouble.PASSING: Note("youtube_request_failed", said=said),
+        Trouble.FORBIDDEN: Note("youtube_stream_refused", said=said),
+        Trouble.UPCOMING: Note("youtube_upcoming", said=said),
+        Trouble.UNAVAILABLE: Note("youtube_unavailable", said=said),
+        Trouble.DISK_SHORT: Note("download_filled_disk", said=said),
+    }
+    return YouTubeError(trouble, notes[trouble])
 
 
 def recognise(text: str) -> Trouble:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from stereoqc.notes import Note
 from stereoqc.options import MAX_HOURS
 from stereoqc.settings import Settings
 from stereoqc.youtube.errors import Trouble, YouTubeError
@@ -14,7 +15,7 @@ _PROJECTIONS = ("mesh", "equi")  # the better first; any other format holds one 
 
 
 def choose(formats: list[Format], listed_height: int, settings: Settings) -> Format:
-    """The tallest stereo format within the limits, or else the smallest one above them.
+    """The tallest stereo format within the heights allowed, or else the smallest one above them.
 
     `listed_height` is that of the tallest stereo format in YouTube's reply, which may be withheld.
     """
@@ -22,46 +23,32 @@ def choose(formats: list[Format], listed_height: int, settings: Settings) -> For
     stereo = _stereo(videos)
     tallest = max((stream["height"] for stream in stereo), default=0)
     if not videos or (tallest < max(settings.min_height, 1) and listed_height > tallest):
-        advice = "; with login cookies yt-dlp drops some clients" if settings.cookies else ""
-        raise YouTubeError(
-            Trouble.WITHHELD,
-            f"YouTube withholds the formats, as when it streams by SABR only or wants a PO token{advice}.",
-        )
+        note = Note("youtube_withheld_with_cookies") if settings.cookies else Note("youtube_withheld")
+        raise YouTubeError(Trouble.WITHHELD, note)
     if not stereo:
         clients = ", ".join(settings.player_clients)
-        raise YouTubeError(
-            Trouble.NO_STEREO, f"YouTube lists no stereo format for this video (player clients: {clients})."
-        )
+        raise YouTubeError(Trouble.NO_STEREO, Note("youtube_no_stereo", clients=clients))
     if tallest < settings.min_height:
-        raise YouTubeError(
-            Trouble.LOW_RESOLUTION,
-            f"Its best stereo format is {tallest} pixels high, "
-            f"and STEREOQC_MIN_HEIGHT is {settings.min_height}.",
-        )
+        note = Note("youtube_low_resolution", height=tallest, least=settings.min_height)
+        raise YouTubeError(Trouble.LOW_RESOLUTION, note)
     tall_enough = [stream for stream in stereo if stream["height"] >= settings.min_height]
     if allowed := [stream for stream in tall_enough if stream["height"] <= settings.max_height]:
         return max(allowed, key=lambda stream: (_is_sound(stream), stream["height"], _merit(stream)))
-    limit = settings.max_download_gb * GB
+    most = settings.max_download_gb * GB
     return max(
-        tall_enough, key=lambda it: (_is_sound(it), _expected_bytes(it) <= limit, -it["height"], _merit(it))
+        tall_enough, key=lambda it: (_is_sound(it), _expected_bytes(it) <= most, -it["height"], _merit(it))
     )
 
 
 def check_size(size: int, settings: Settings) -> None:
     if size > settings.max_download_gb * GB:
-        raise YouTubeError(
-            Trouble.TOO_LARGE,
-            f"The stream has {size / GB:.3g} GB or more, and STEREOQC_MAX_DOWNLOAD_GB is "
-            f"{settings.max_download_gb:g}. Raise that, or lower STEREOQC_MAX_HEIGHT.",
-        )
+        note = Note("youtube_too_large", gb=size / GB, most=settings.max_download_gb)
+        raise YouTubeError(Trouble.TOO_LARGE, note)
 
 
 def check_duration(seconds: float | None) -> None:
     if seconds and seconds > MAX_HOURS * 3600:
-        raise YouTubeError(
-            Trouble.TOO_LARGE,
-            f"It lasts {seconds / 3600:.3g} hours, and at most {MAX_HOURS} can be measured.",
-        )
+        raise YouTubeError(Trouble.TOO_LARGE, Note("youtube_too_long", hours=seconds / 3600, most=MAX_HOURS))
 
 
 def itag(stream: Format) -> str:

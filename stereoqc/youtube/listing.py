@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qs, urlsplit
 
+from stereoqc.notes import Note
 from stereoqc.settings import Settings
 from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.urls import is_video_id
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from stereoqc.youtube.session import OnProgress, Session
 
 _MOST_REDIRECTS = 3
-_NO_LIST = "YouTube has no list of videos at this URL. Check its spelling."
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def list_videos(
         except YoutubeDLError as error:
             missing = session.page == 1 and "HTTP Error 404" in str(error) and "search_query" not in url
             if missing and session.failure(str(error)).trouble == Trouble.PASSING:
-                raise YouTubeError(Trouble.UNAVAILABLE, _NO_LIST) from None
+                raise YouTubeError(Trouble.UNAVAILABLE, Note("youtube_no_list")) from None
             raise
 
 
@@ -68,4 +68,4 @@ def _entries(session: Session, url: str) -> Iterator[dict[str, Any]]:
         if "entries" in info:
             return iter(info["entries"])
         url = info.get("url") or url
-    raise YouTubeError(Trouble.UNAVAILABLE, _NO_LIST)
+    raise YouTubeError(Trouble.UNAVAILABLE, Note("youtube_no_list"))

@@ -1,4 +1,4 @@
-"""A configured YoutubeDL whose failures come out as YouTubeError."""
+"""A YoutubeDL that also reads YouTube's own replies, and whose failures come out as YouTubeError."""
 
 import io
 import json
@@ -7,6 +7,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -14,11 +15,11 @@ from yt_dlp import YoutubeDL
 from yt_dlp.extractor.youtube import YoutubeIE, YoutubeSearchURLIE, YoutubeTabIE
 from yt_dlp.networking import Response
 from yt_dlp.networking.exceptions import HTTPError, RequestError
-from yt_dlp.utils import DownloadCancelled, YoutubeDLError
+from yt_dlp.utils import DownloadCancelled, YoutubeDLError, traverse_obj
 
+from stereoqc.notes import Note
 from stereoqc.settings import Settings
-from stereoqc.youtube.errors import Trouble, YouTubeError, recognise
-from stereoqc.youtube.replies import PlayerReply, read_player_reply, without_shelves
+from stereoqc.youtube.errors import Trouble, YouTubeError, quoting, recognise
 from stereoqc.youtube.secrets import redact
 from stereoqc.youtube.urls import watch_url
 
@@ -28,15 +29,6 @@ log = logging.getLogger(__name__)
 
 PAGE_SECONDS = 0.75  # between the pages of a listing
 _DEFAULTS = {"retries": 3, "extractor_retries": 2, "socket_timeout": 30}
-_EXPLANATIONS = {
-    Trouble.BLOCKED: "YouTube takes this address for a bot; wait some hours, or set STEREOQC_PROXY",
-    Trouble.RATE_LIMITED: "YouTube is limiting requests, which lasts up to an hour",
-    Trouble.PASSING: "The request to YouTube failed; check the connection and try again",
-    Trouble.FORBIDDEN: "YouTube refused the stream; if it goes on, run `stereoqc doctor`",
-    Trouble.UPCOMING: "The video has not been broadcast yet",
-    Trouble.UNAVAILABLE: "It is not available on YouTube",
-    Trouble.DISK_SHORT: "The disk filled up during the download; make room",
-}
 # yt-dlp's prefixes, and its advice on flags that stereoqc does not have.
 _NOISE = re.compile(
     r"^(ERROR: )?\s*(\[[\w:]+\] ([\w@-]+: )?)?"
@@ -45,6 +37,14 @@ _NOISE = re.compile(
 )
 # The id of a video, playlist or channel, with which yt-dlp starts a message.
 _SUBJECT = re.compile(r"^(ERROR: )?(\[youtube[\w:]*\] )?\S+( page \d+)?: ")
+
+
+@dataclass(frozen=True)
+class PlayerReply:
+    """yt-dlp words a refusal as the watch page did, and drops withheld formats with at most a warning."""
+
+    refusal: str | None
+    stereo_height: int  # of the tallest stereo format listed, whether it can be fetched or not; else 0
 
 
 class LastPageRead(DownloadCancelled):
@@ -176,8 +176,7 @@ class Session(YoutubeDL):
 
     def _worded(self, trouble: Trouble, text: str) -> YouTubeError:
         said = _NOISE.sub("", redact(text, self.settings))
-        said = " ".join(said.split()).rstrip(".")[:300]
-        return YouTubeError(trouble, f"{_EXPLANATIONS[trouble]} ({said}).")
+        return quoting(trouble, " ".join(said.split()).rstrip(".")[:300])
 
     def _hidden_cause(self) -> tuple[Trouble, str] | None:
         for trouble in (Trouble.BLOCKED, Trouble.RATE_LIMITED):
@@ -207,9 +206,8 @@ def open_session(settings: Settings, on_progress: OnProgress | None = None) -> I
     try:
         session = Session(settings, on_progress)
     except (YoutubeDLError, OSError, ValueError, TypeError) as error:
-        advice = "Check STEREOQC_YTDLP_OPTIONS and STEREOQC_COOKIES"
-        message = f"yt-dlp could not start ({redact(str(error), settings)}). {advice}."
-        raise YouTubeError(Trouble.PASSING, message) from None
+        note = Note("ytdlp_did_not_start", said=redact(str(error), settings))
+        raise YouTubeError(Trouble.PASSING, note) from None
     with session:
         try:
             yield session
@@ -248,3 +246,52 @@ def _options(settings: Settings) -> dict[str, Any]:
     if settings.cookies:  # a copy, as yt-dlp rewrites its cookie file and workers share this one
         options["cookiefile"] = io.StringIO(settings.cookies.read_text("utf-8", errors="replace"))
     return options
+
+
+# A search's filter does not apply to these: Shorts, and rows such as "People also watched".
+_SHELVES = ("reelShelfRenderer", "shelfRenderer")
+
+
+def read_player_reply(body: bytes, video_id: str) -> PlayerReply | None:
+    try:
+        reply = json.loads(body)
+    except ValueError:
+        return None
+    if not isinstance(status := traverse_obj(reply, "playabilityStatus"), dict):
+        return None
+    if traverse_obj(reply, ("videoDetails", "videoId")) not in (None, video_id):
+        return PlayerReply("It answered about another video: this IP is likely being blocked", 0)
+    heights = [
+        stream["height"]
+        for stream in traverse_obj(reply, ("streamingData", "adaptiveFormats", ..., {dict}))
+        if isinstance(stream.get("height"), int)
+        and str(stream.get("projectionType")).startswith(("MESH", "EQUI"))
+        and "sr%3D1" not in str(stream.get("url"))  # upscaled
+    ]
+    return PlayerReply(None if status.get("status") == "OK" else _reason(status), max(heights, default=0))
+
+
+def without_shelves(body: bytes) -> bytes:
+    """A page of a search, with its results alone."""
+
+    def prune(node: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in node.items() if name not in _SHELVES}
+
+    try:
+        return json.dumps(json.loads(body, object_hook=prune)).encode()
+    except ValueError:
+        return body
+
+
+def _reason(status: dict[str, Any]) -> str:
+    texts = ("simpleText", ("runs", ..., "text"))
+    screen = ("errorScreen", "playerErrorMessageRenderer", ("reason", "subreason"), texts, {str})
+    notice = ("errorScreen", "playerInterstitialRenderer", "content", "interstitialViewModel")
+    said = [
+        status.get("reason"),
+        *traverse_obj(status, screen),
+        *traverse_obj(status, (*notice, ("title", "description"), "content", {str})),
+        *traverse_obj(status, ("messages", ..., {str})),
+        "It asks for a captcha" if "playerCaptchaViewModel" in (status.get("errorScreen") or {}) else None,
+    ]
+    return ". ".join(dict.fromkeys(str(text).rstrip(". ") for text in said if text)) or "No reason was given"

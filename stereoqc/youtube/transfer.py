@@ -10,6 +10,7 @@ from yt_dlp.downloader.http import HttpFD
 from yt_dlp.networking import Request
 from yt_dlp.utils import YoutubeDLError, int_or_none, parse_http_range
 
+from stereoqc.notes import Note
 from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.formats import Format
 from stereoqc.youtube.session import Session
@@ -29,7 +30,7 @@ def request_byte(session: Session, stream: Format, position: int) -> int:
             stated = reply.headers.get("Content-Range")
             size = parse_http_range(stated)[2] if stated else int_or_none(reply.headers.get("Content-Length"))
             if not size or not reply.read(1):
-                raise YouTubeError(Trouble.PASSING, "YouTube did not say how large the stream is; try again.")
+                raise YouTubeError(Trouble.PASSING, Note("download_size_unknown"))
             return size
 
     return _persist(session, ask, lambda: 0)
@@ -81,11 +82,9 @@ def _rate_check(session: Session, received: int) -> Callable[[int], None]:
         elif now - since >= span:
             rate = (done - received) / (now - since)
             if rate < slowest:
-                raise YouTubeError(
-                    Trouble.PASSING,
-                    f"The download trickled at {rate / 1000:.1f} kB/s for {now - since:.0f} s, and "
-                    f"STEREOQC_MIN_DOWNLOAD_RATE is {settings.min_download_rate:g} kB/s.",
-                )
+                least = settings.min_download_rate
+                note = Note("download_trickled", rate=rate / 1000, seconds=now - since, least=least)
+                raise YouTubeError(Trouble.PASSING, note)
             since, received = now, done
 
     return check

@@ -8,11 +8,10 @@ import typer
 from sqlalchemy import text
 from typer.testing import CliRunner
 
-from stereoqc.cli import health
+from stereoqc.cli import admin
 from stereoqc.cli.main import app
 from stereoqc.db import leases, queue
-from stereoqc.db.corpus import Candidate, add_videos, set_limit
-from stereoqc.db.listings import Listing, add_listings
+from stereoqc.db.corpus import Candidate, NamedListing, add_listings, add_videos, set_quota
 from stereoqc.db.pauses import Cause, pause_youtube, read_pause
 from stereoqc.metrics.catalog import METRICS_VERSION
 from stereoqc.youtube.urls import search_url, watch_url
@@ -46,7 +45,7 @@ def ended(engine, tmp_path, monkeypatch):
     remote = [Candidate.on_youtube(v, watch_url(v)) for v in ("-dashed0001", "12345678901", "flat0000001")]
     with engine.begin() as connection:
         add_videos(connection, files + remote, None)
-        add_listings(connection, [Listing(search_url("cats"), "cats", 1), Listing(PLAYLIST)], None)
+        add_listings(connection, [NamedListing(search_url("cats"), "cats", 1), NamedListing(PLAYLIST)], None)
         connection.execute(text("DELETE FROM jobs"))
         end = "UPDATE {} SET outcome = :outcome, reason = :reason, message = 'Why.' WHERE id = :id"
         for table, endings in (("videos", ENDINGS), ("listings", {1: ENDINGS[4], 2: ENDINGS[5]})):
@@ -105,9 +104,9 @@ def test_a_requeued_video_keeps_its_result_and_gets_one_job(cli, engine, ended):
     assert select(engine, "SELECT status, rotation FROM video_summary WHERE id = 3") == [("pending", 2)]
 
 
-def test_requeue_says_when_the_limit_or_a_pause_holds_the_work_back(cli, engine, ended):
+def test_requeue_says_when_the_quota_or_a_pause_holds_the_work_back(cli, engine, ended):
     with engine.begin() as connection:
-        set_limit(connection, 2)
+        set_quota(connection, 2)
     assert "limit is reached" in cli("requeue", "1").stderr
     cli("pause")
     assert "paused" in cli("requeue", "4").stderr
@@ -153,23 +152,23 @@ def test_pause_stops_dispatch_and_resume_lifts_every_pause(cli, engine):
 
 
 def test_a_worker_is_unhealthy_only_if_it_holds_no_job_while_work_waits(connection):
-    assert "idle" in health._worker_state(connection, 60)
+    assert "idle" in admin._worker_state(connection, 60)
     add(connection, "a", "b", "c")
     theirs, ours, _ = queue.dispatch(connection, 64)
-    assert "idle" in health._worker_state(connection, 60)
+    assert "idle" in admin._worker_state(connection, 60)
     connection.execute(text("UPDATE jobs SET queued_at = now() - interval '2 minutes'"))
     leases.claim(connection, theirs, "1@another-machine", 1, 60)
     with pytest.raises(typer.Exit):
-        health._worker_state(connection, 60)
+        admin._worker_state(connection, 60)
     leases.claim(connection, ours, f"1@{socket.gethostname()}", 1, 60)
-    assert "busy" in health._worker_state(connection, 60)
+    assert "busy" in admin._worker_state(connection, 60)
 
 
 def test_a_scheduler_is_unhealthy_if_it_is_silent_or_not_connected(connection):
-    assert "watching" in health._scheduler_state(connection, [os.getpid()], 600)
+    assert "watching" in admin._scheduler_state(connection, [os.getpid()], 600)
     for pids, patience in (([os.getpid()], 0), ([0], 600)):
         with pytest.raises(typer.Exit):
-            health._scheduler_state(connection, pids, patience)
+            admin._scheduler_state(connection, pids, patience)
 
 
 @pytest.fixture
@@ -209,7 +208,7 @@ def test_a_wrong_broker_url_gets_one_line_before_anything_is_queued(cli, engine,
     monkeypatch.setattr(os, "environ", os.environ.copy())
     for command in ("run --limit 5", "scheduler --limit 5", "worker", "health worker"):
         assert_one_line(cli(*command.split()), "STEREOQC_BROKER_URL")
-    assert select(engine, "SELECT video_limit FROM corpus") == [(None,)]
+    assert select(engine, "SELECT quota FROM corpus") == [(None,)]
     for url in (":sec/ret@{}/0", ":sec#ret@{}/0", ":secret@{}/zero", ":secret@{}/0?no=such", ":secret@[{}"):
         os.environ["STEREOQC_BROKER_URL"] = f"redis://{url.format(closed)}"
         assert_one_line(cli("scheduler"), "STEREOQC_BROKER_URL")

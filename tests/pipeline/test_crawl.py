@@ -12,17 +12,24 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from stereoqc.cli.run_progress import RunProgress
-from stereoqc.cli.status_text import status_lines
+from stereoqc.cli.status import status_lines
 from stereoqc.db import leases, pauses, queue
 from stereoqc.db.connection import Lock, take_lock
-from stereoqc.db.corpus import Candidate, add_videos, queue_videos, set_limit
+from stereoqc.db.corpus import (
+    Candidate,
+    NamedListing,
+    SearchHit,
+    add_hits,
+    add_listings,
+    add_videos,
+    queue_videos,
+    set_quota,
+)
 from stereoqc.db.failures import read_failures
-from stereoqc.db.listings import Finding, Listing, add_findings, add_listings
 from stereoqc.db.results import store_result
 from stereoqc.db.status import read_status
-from stereoqc.scheduler.sources import SourceError
-from stereoqc.scheduler.youtube_sources import find_on_youtube
-from stereoqc.settings import load_settings
+from stereoqc.scheduler.sources import SourceError, find_on_youtube
+from stereoqc.settings import RetryPolicy, load_settings
 from stereoqc.worker import downloads, tasks, watchdog
 from stereoqc.worker.policy import STREAK
 from stereoqc.youtube.download import fetch
@@ -51,7 +58,7 @@ def crawl(engine, youtube, tmp_path, monkeypatch):
         found = [item for source in sources for item in find_on_youtube(source, pages)]
         with engine.begin() as connection:
             add_videos(connection, [item for item in found if isinstance(item, Candidate)], None)
-            add_listings(connection, [item for item in found if isinstance(item, Listing)], None)
+            add_listings(connection, [item for item in found if isinstance(item, NamedListing)], None)
         while due := change(engine, queue.dispatch, 1):
             tasks.do_job.run.__func__(task, *due)
 
@@ -116,14 +123,14 @@ def test_findings_and_details_are_stored_once_and_no_file_is_left(crawl, youtube
 def test_searches_take_turns_even_if_one_ends_late(connection):
     def end(lease, query):
         videos = [Candidate.on_youtube(f"{query}{rank}", f"{query}{rank}") for rank in (1, 2, 3)]
-        add_findings(connection, lease.listing_id, [Finding(v, 1, rank) for rank, v in enumerate(videos, 1)])
+        add_hits(connection, lease.listing_id, [SearchHit(v, 1, rank) for rank, v in enumerate(videos, 1)])
         leases.finish(connection, lease, "done", None, None)
 
     def handed_out():
         return [leases.subject(connection, lease).source for lease in claim_due(connection)]
 
-    add_listings(connection, [Listing("a", "a", 1), Listing("b", "b", 1)], None)
-    set_limit(connection, 4)
+    add_listings(connection, [NamedListing("a", "a", 1), NamedListing("b", "b", 1)], None)
+    set_quota(connection, 4)
     early, late = claim_due(connection)
     end(early, "a")
     assert handed_out() == ["a1"]
@@ -311,12 +318,12 @@ def test_flat_videos_do_not_pause_for_ever_with_no_other_to_try(
 @pytest.mark.parametrize("dies", [False, True])
 def test_old_results_outlast_a_failure_to_measure_again(connection, dies):
     ids = add(connection, "a", "b").ids
-    set_limit(connection, 1)
+    set_quota(connection, 1)
     store_result(connection, *claim_due(connection), measured("bad"))
     queue_videos(connection, ids)
     (lease,) = claim_due(connection, seconds=-1)
     if dies:
-        queue.reap_expired(connection, leases.RetryPolicy(0, 1))
+        queue.reap_expired(connection, RetryPolicy(0, 1))
     else:
         store_result(connection, lease, FAILED)
     query = "SELECT status, grade, message ~ 'results are kept' FROM video_summary ORDER BY id"
@@ -433,11 +440,11 @@ def test_an_outage_pauses_and_refunds_the_attempts(crawl, youtube, engine, clip,
 def test_searches_wait_for_a_higher_limit(crawl, youtube, engine, clip):
     youtube.add_video(A, clip)
     youtube.searches["x"] = [A]
-    change(engine, set_limit, 1)
+    change(engine, set_quota, 1)
     crawl("youtube:x", "youtube:y")
     assert not youtube.seen("search", "y")
     assert not change(engine, queue.has_work)
-    change(engine, set_limit, 2)
+    change(engine, set_quota, 2)
     crawl()
     assert youtube.seen("search", "y")
 

@@ -2,9 +2,8 @@ import socket
 
 import pytest
 
-from stereoqc.checks import machine
-from stereoqc.checks.examine import examine
-from stereoqc.checks.youtube import check_youtube, upgrade_advice
+from stereoqc import checks
+from stereoqc.checks import check_youtube, examine, upgrade_advice
 from stereoqc.errors import ServiceError
 from stereoqc.settings import Settings
 from tests.support.processes import stereoqc
@@ -88,8 +87,8 @@ def test_a_video_of_over_a_minute_is_tried_first(youtube):
 def test_the_advice_on_upgrading_fits_the_install(mark, advice, tmp_path, monkeypatch):
     (environment := tmp_path / "stereoqc").mkdir()
     (environment / mark).touch()
-    monkeypatch.setattr("stereoqc.checks.youtube.CONTAINER_MARKS", [environment / ".dockerenv"])
-    monkeypatch.setattr("stereoqc.checks.youtube.find_spec", lambda _: True)
+    monkeypatch.setattr("stereoqc.checks.CONTAINER_MARKS", [environment / ".dockerenv"])
+    monkeypatch.setattr("stereoqc.checks.find_spec", lambda _: True)
     monkeypatch.setattr("sys.prefix", str(environment))
     monkeypatch.setattr("sys.base_prefix", str(environment if mark == ".dockerenv" else tmp_path))
     assert advice in upgrade_advice()
@@ -121,6 +120,6 @@ def test_servers_that_never_answer_do_not_hold_up_the_verdict():
 
 
 def test_a_missing_decoder_is_named(monkeypatch):
-    monkeypatch.setitem(machine.DECODERS, "AV9", "absent")
+    monkeypatch.setitem(checks.DECODERS, "AV9", "absent")
     with pytest.raises(ServiceError, match="cannot decode AV9"):
-        machine.check_decoders()
+        checks.check_decoders()

@@ -47,7 +47,7 @@ def test_a_result_waits_for_room_in_the_database_without_stalling(engine, work, 
     add_file(engine, tmp_path / "a.mp4", clip)
     execute(engine, REFUSE.format("analyses"))
     waits = []
-    monkeypatch.setattr("stereoqc.worker.heartbeat.Heartbeat.on_wait", lambda _: waits.append(1))
+    monkeypatch.setattr("stereoqc.worker.attempt.Heartbeat.on_wait", lambda _: waits.append(1))
     with ThreadPoolExecutor() as pool:
         working = pool.submit(work)
         try:

@@ -7,8 +7,8 @@ import pytest
 from sqlalchemy import text
 
 from stereoqc.cli.run_progress import RunProgress
-from stereoqc.cli.status_text import status_lines
-from stereoqc.db import files
+from stereoqc.cli.status import status_lines
+from stereoqc.db import leases
 from stereoqc.db.status import read_status
 from stereoqc.scheduler.dispatcher import Dispatcher
 from stereoqc.settings import Settings
@@ -65,7 +65,7 @@ def test_a_file_that_the_scheduler_sees_waits_for_a_worker_that_does(file, engin
 def test_a_file_is_gone_once_the_scheduler_and_all_living_workers_miss_it(other, file, engine, work, judge):
     with engine.begin() as connection:
         for name in ("one", "other"):
-            files.note_worker(connection, name)
+            leases.note_worker(connection, name)
     file.unlink()
     work("one")
     judge()

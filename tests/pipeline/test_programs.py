@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from sqlalchemy import text
 
-from stereoqc.checks import machine
+from stereoqc import checks
 from stereoqc.db.connection import connect
 from stereoqc.db.embedded import programs
 from stereoqc.db.embedded.programs import Program, find_broker, find_postgres
@@ -86,15 +86,15 @@ def test_a_home_made_with_one_kind_opens_with_the_other(kinds, choose, tmp_path)
     for opened, kind in enumerate(kinds, 1):
         origin = choose(kind)
         with embedded_servers(settings.home) as servers:
-            assert origin in machine.check_database(settings)
-            assert origin in machine.check_broker(settings)
+            assert origin in checks.check_database(settings)
+            assert origin in checks.check_broker(settings)
             for name in ("postgres", "valkey"):
                 is_own = OWN_SERVERS and Path(server(settings.home, name).exe()).parent.samefile(OWN_SERVERS)
                 assert bool(is_own) == (kind == "own")
             engine = connect(servers.ensure_database())
             with engine.begin() as connection:
-                connection.execute(text("UPDATE corpus SET video_limit = coalesce(video_limit, 0) + 1"))
-            with read_only(engine, "SELECT video_limit, upper('é') FROM corpus") as answer:
+                connection.execute(text("UPDATE corpus SET quota = coalesce(quota, 0) + 1"))
+            with read_only(engine, "SELECT quota, upper('é') FROM corpus") as answer:
                 assert list(answer.rows) == [(opened, "É")]
             engine.dispose()
 

@@ -1,3 +1,4 @@
+import logging
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -7,13 +8,13 @@ from datetime import timedelta
 import pytest
 from sqlalchemy.exc import IntegrityError
 
+from stereoqc.cli.run_progress import RunProgress
 from stereoqc.db import leases, queue
-from stereoqc.db.corpus import set_limit
-from stereoqc.db.leases import RetryPolicy
+from stereoqc.db.corpus import set_quota
 from stereoqc.db.results import store_result
 from stereoqc.db.status import read_status
-from stereoqc.settings import Settings
-from stereoqc.worker.heartbeat import Heartbeat, LeaseLostError
+from stereoqc.settings import RetryPolicy, Settings
+from stereoqc.worker.attempt import Heartbeat, LeaseLostError
 from tests.support.corpus import FAILED, add, claim_due, measured, rows
 from tests.support.processes import PATIENCE, select, wait_for
 
@@ -54,6 +55,9 @@ def test_a_video_that_keeps_killing_its_worker_fails_at_the_cap(connection):
         claim_due(connection, seconds=-1)
         queue.reap_expired(connection, AT_ONCE)
         assert rows(connection, STATES) == [expected]
+    assert rows(connection, "SELECT failure_code, message FROM videos") == [
+        ("worker_silent", "Given up after attempt 2: its worker stopped answering.")
+    ]
     assert not queue.has_work(connection)
 
 
@@ -75,9 +79,9 @@ def test_results_are_stored_whole_or_not_at_all(connection):
     assert rows(connection, "SELECT status, rotation FROM video_summary") == [("running", None)]
 
 
-def test_the_limit_makes_up_for_failures_and_is_never_overshot(connection):
+def test_the_quota_makes_up_for_failures_and_is_never_overshot(connection):
     add(connection, *"abcde")
-    set_limit(connection, 2)
+    set_quota(connection, 2)
     first, second = claim_due(connection)
     assert claim_due(connection) == []
     store_result(connection, first, FAILED)
@@ -86,27 +90,27 @@ def test_the_limit_makes_up_for_failures_and_is_never_overshot(connection):
         store_result(connection, lease, measured())
     assert not queue.has_work(connection)
     status = read_status(connection)
-    assert (status.counts["done"], status.remaining, status.held_by_limit) == (2, 0, 2)
-    set_limit(connection, 0)
+    assert (status.counts["done"], status.remaining, status.held_by_quota) == (2, 0, 2)
+    set_quota(connection, 0)
     assert len(claim_due(connection)) == 2
 
 
-def test_lowering_the_limit_voids_messages_already_sent(connection):
+def test_lowering_the_quota_voids_messages_already_sent(connection):
     add(connection, *"abc")
     sent = queue.dispatch(connection, 64)
-    set_limit(connection, 1)
+    set_quota(connection, 1)
     queue.dispatch(connection, 64)
     assert [leases.claim(connection, job, "w", 1, 60) is not None for job in sent] == [True, False, False]
 
 
-def test_schedulers_at_once_share_the_limit(engine):
+def test_schedulers_at_once_share_the_quota(engine):
     def dispatch(_):
         with engine.begin() as connection:
             return queue.dispatch(connection, 64)
 
     with engine.begin() as connection:
         add(connection, *map(str, range(40)))
-        set_limit(connection, 5)
+        set_quota(connection, 5)
     with ThreadPoolExecutor(4) as pool:
         assert sum(map(len, pool.map(dispatch, range(8)))) == 5
 
@@ -123,7 +127,7 @@ def test_only_a_changed_file_or_other_flags_queue_a_video_again(connection):
 
 def test_measuring_again_keeps_the_old_result_meanwhile_and_needs_no_room(connection):
     add(connection, "a")
-    set_limit(connection, 1)
+    set_quota(connection, 1)
     store_result(connection, *claim_due(connection), measured("bad", "bad"))
     add(connection, "a", "b", fingerprint="2")
     (lease,) = claim_due(connection)
@@ -145,6 +149,20 @@ def test_the_heartbeat_reports_progress_and_aborts_once_the_lease_is_lost(engine
             wait_for(lambda: heartbeat.on_progress(4.0, 9.0))
 
 
+def test_what_the_metrics_log_during_a_job_is_shown_once_by_run(engine, capsys):
+    with engine.begin() as connection:
+        add(connection, "a")
+        (lease,) = claim_due(connection)
+    progress = RunProgress(engine)
+    with Heartbeat(engine, lease, Settings(lease_seconds=0.1), "a"):
+        logging.getLogger("stereoqc.metrics.kernel").warning("Compiling %s.", "it")
+        wait_for(lambda: select(engine, "SELECT notice FROM jobs") == [("Compiling it.",)])
+    with engine.connect() as connection:
+        progress.observe(connection)
+        progress.observe(connection)
+    assert capsys.readouterr().err.splitlines().count("Compiling it.") == 1
+
+
 def test_a_process_that_hangs_gives_up_its_job_and_ends(engine, database_url):
     with engine.begin() as connection:
         add(connection, "a")
@@ -153,7 +171,7 @@ def test_a_process_that_hangs_gives_up_its_job_and_ends(engine, database_url):
         import threading
         from stereoqc.db.connection import connect
         from stereoqc.db.leases import Lease
-        from stereoqc.worker.heartbeat import Heartbeat, Settings
+        from stereoqc.worker.attempt import Heartbeat, Settings
         settings = Settings(lease_seconds=0.2, stall_seconds=0.1)
         with Heartbeat(connect({database_url!r}), {lease!r}, settings, 'a'):
             threading.Event().wait()

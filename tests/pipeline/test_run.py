@@ -99,7 +99,7 @@ def test_a_run_outlives_its_slot_its_broker_and_its_database(folder, tmp_path):
         engine.dispose()
 
 
-def test_a_scheduler_and_a_worker_stop_at_the_limit(folder, clip, settings, engine):
+def test_a_scheduler_and_a_worker_stop_at_the_quota(folder, clip, settings, engine):
     (folder / "0.mp4").write_text("no video")
     (folder / "b.mp4").write_bytes(clip)
     expected = [("0", "failed", 1), ("a", "done", 1), ("b", "pending", 0)]

@@ -1,25 +1,33 @@
 import math
+import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.config import Config
 from alembic.migration import MigrationContext
-from sqlalchemy import text
+from sqlalchemy import text, update
 
 from stereoqc.db import models, schema
 from stereoqc.db.connection import connect
+from stereoqc.db.failures import read_failures
 from stereoqc.db.query import shipped_queries
 from stereoqc.db.results import load_result, store_result
+from stereoqc.db.status import read_status
 from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.regions import Region
+from stereoqc.notes import Note
 from stereoqc.result import Evidence, Picture
-from tests.support.corpus import add, add_file, claim_due, measured, rows
-from tests.support.processes import stereoqc
+from tests.support.corpus import add, claim_due, measured, rows
+from tests.support.processes import select, stereoqc
 
+RELEASED = Path(__file__).with_name("corpus_0.1.sql")
+VERSION_TABLE = {"version_table": "stereoqc_version"}
 PROMISED = {
     "video_summary": "id source title channel view_count upload_date duration_s status reason message "
     "attempts layout projection identical_views method metrics_version shots",
@@ -29,9 +37,8 @@ PROMISED = {
 
 
 def test_the_models_match_the_migrations_and_the_catalogue(connection):
-    context = MigrationContext.configure(connection, opts={"version_table": "stereoqc_version"})
+    context = MigrationContext.configure(connection, opts=VERSION_TABLE)
     assert compare_metadata(context, models.metadata) == []
-    assert tuple(METRICS) == models.METRIC_COLUMNS
 
 
 def test_the_views_have_their_columns_and_explain_each_as_the_catalogue_does(connection):
@@ -94,18 +101,18 @@ def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(creat
     with engine.begin() as connection:
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
-        add(connection, "a")
-        # Only for as long as today's code writes the old rows.
-        for table in ("analyses", "shots"):
-            connection.execute(text(f"ALTER TABLE {table} ADD temporal_shift real"))
-        connection.execute(
-            text("ALTER TABLE jobs ADD waits_for_file bool, ADD missed_by text[], ADD missing bool")
+        add_old = (
+            "INSERT INTO videos (key, source, title, options, outcome) VALUES ('a', 'a', 'a', '{}', 'done')"
         )
-        store_result(connection, *claim_due(connection), measured("ok", "bad"))
+        arrays = ", ".join(["'{0.5, 1.5}'"] * 12)
         for statement in (
-            "ALTER TABLE analyses DROP temporal_shift",
-            "ALTER TABLE shots DROP temporal_shift",
-            "ALTER TABLE jobs DROP waits_for_file, DROP missed_by, DROP missing",
+            add_old,
+            "INSERT INTO analyses (video_id, method, metrics_version, warnings, shots, grades, rotation) "
+            """VALUES (1, 'standard', 1, '{}', 2, '{"rotation": "bad"}', 1)""",
+            "INSERT INTO shots SELECT 1, 10 * n, 10 * n + 10, n, n + 1, 2, '[]', '{}', 1 "
+            "FROM generate_series(0, 1) n",
+            f"INSERT INTO samples SELECT 1, n, ARRAY[n, n + 1], '{{0, 0.1}}', {arrays} "
+            "FROM generate_series(0, 10, 10) n",
             """UPDATE shots SET regions = '[{"kind": "color", "box": [0, 0, 1, 1]}]'""",
             "INSERT INTO evidence VALUES (1, 10, 0, 11, 1.5, '{rotation}', NULL, '{left}', '{jpeg}')",
             "CREATE VIEW mine AS SELECT title, start_s FROM video_summary JOIN shot_summary ON id = video_id",
@@ -129,18 +136,43 @@ def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(creat
     engine.dispose()
 
 
-def test_jobs_that_a_released_version_had_handed_out_are_measured(create_database, tmp_path, clip):
-    url, config = create_database("template0")[1], Config()
+def test_a_corpus_that_version_0_1_stored_opens_whole_and_its_queued_job_is_measured(
+    create_database, connection, tmp_path, clip
+):
+    url = create_database("template0")[1]
     engine = connect(url)
-    config.set_main_option("script_location", str(schema.MIGRATIONS))
-    with engine.begin() as connection:
-        config.attributes["connection"] = connection
-        command.upgrade(config, "0003")
-    add_file(engine, tmp_path / "a.mp4", clip)
-    with engine.begin() as connection:
-        connection.execute(text("UPDATE jobs SET state = 'queued', queued_at = now()"))
+    with closing(engine.raw_connection()) as raw:
+        raw.cursor().execute(RELEASED.read_text(encoding="utf-8"))
+        raw.cursor().execute("UPDATE public.analyses SET warnings = '{Mind.}' WHERE video_id = 3")
+        raw.commit()
+    engine.dispose()  # a dump empties the search path
+    views = [f"SELECT * FROM {view} ORDER BY 1, 2, 3" for view in (*PROMISED, "video_findings", "mine")]
+    before = [select(engine, view) for view in views]
+    columns = select(engine, shipped_queries()["columns"])
+    assert all(before)
+
+    schema.upgrade(engine)
+    assert [select(engine, view) for view in views] == before
+    upgraded = select(engine, shipped_queries()["columns"])
+    assert [row[:3] for row in upgraded] == [row[:3] for row in columns]
+    assert {row[:2] for row in set(upgraded) - set(columns)} == {("video_summary", "temporal_shift")}
+    assert set(upgraded) == set(rows(connection, shipped_queries()["columns"]))  # as in a new corpus
+    with engine.begin() as old:
+        assert compare_metadata(MigrationContext.configure(old, opts=VERSION_TABLE), models.metadata) == []
+        assert load_result(old, 1).evidence[0].pictures[0].jpeg.startswith(b"\xff\xd8")
+        spoilt = load_result(old, 3)
+        assert spoilt.notes == (Note("uncoded", text="Mind."),)
+        assert spoilt.failure.code == "uncoded"
+        groups = [(it.status, it.reason, {video.id for video in it.videos}) for it in read_failures(old)]
+        assert groups == [("failed", "unreadable", {2, 3}), ("excluded", "unavailable", {4, 5})]
+        assert (read_status(old).quota, rows(old, "SELECT state FROM jobs")) == (5, [("queued",)])
+
+        (file := tmp_path / "queued.mp4").write_bytes(clip)
+        os.utime(file, (1e9, 1e9))
+        moved = update(models.videos).values(path=bytes(file), fingerprint=f"{len(clip)}:{10**18}")
+        old.execute(moved.where(models.videos.c.title == "queued"))
     engine.dispose()
-    assert "1 done" in stereoqc("run", home=tmp_path / "home", database_url=url).stdout
+    assert "This run: 1 done" in stereoqc("run", home=tmp_path / "home", database_url=url).stdout
 
 
 def test_an_empty_database_asks_for_an_upgrade_and_two_at_once_are_safe(create_database):

@@ -1,11 +1,14 @@
 from dataclasses import replace
 
 import pytest
+from sqlalchemy import text
 
+from stereoqc.db.failures import read_failures
 from stereoqc.db.results import load_result, store_result
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.regions import Region
-from stereoqc.result import Evidence, Picture, Result, Sample, Shot, Status
+from stereoqc.notes import Note
+from stereoqc.result import Evidence, Picture, Reason, Result, Sample, Shot, Status
 from tests.support.corpus import add, claim_due, rows
 
 VALUES = dict.fromkeys(metrics_of("standard")) | {"rotation": 1.5}
@@ -21,6 +24,7 @@ RESULT = Result(
         Evidence(1, 1, 1.0, ("rotation",), (Picture("left", b"\0\xff"), Picture("anaglyph", b"'")), (-2, 1)),
         Evidence(0, 0, 0.0, (), (Picture("left", b"\\"),), regions=REGIONS[1:]),
     ),
+    notes=(Note("identical_views", text="As it was worded then."),),
     limits={"rotation": (0.5, 1.1)},
 )
 
@@ -34,3 +38,14 @@ def test_a_result_comes_back_whole_and_new_results_replace_its_evidence(connecti
         store_result(connection, lease, result)
         assert load_result(connection, lease.video_id) == result
     assert rows(connection, "SELECT count(*) FROM evidence") == [(1,)]
+
+
+def test_a_failure_to_measure_again_is_stored_with_its_code_and_reason(connection):
+    failed = Result("a", Status.FAILED, Reason.UNREADABLE, failure=Note("queued_file_gone", said="Gone"))
+    for fingerprint, result in (("1", RESULT), ("2", failed)):
+        add(connection, "a", fingerprint=fingerprint)
+        store_result(connection, *claim_due(connection), result)
+    kept = f"The earlier results are kept, as measuring again ended as unreadable: {failed.message}"
+    assert load_result(connection, 1).failure == Note("queued_file_gone", text=kept)
+    connection.execute(text("UPDATE videos SET message = 'Worded anew.'"))
+    assert [(group.status, group.reason) for group in read_failures(connection)] == [("failed", "unreadable")]

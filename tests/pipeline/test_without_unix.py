@@ -1,5 +1,7 @@
 """The corpus commands on a system that, like Windows, has no file locks, accounts or SIGHUP."""
 
+import os
+
 import pytest
 
 from tests.support.processes import stereoqc
@@ -15,7 +17,7 @@ del signal.SIGHUP, signal.SIGKILL, signal.SIGQUIT, signal.pause, os.geteuid, os.
 @pytest.fixture(autouse=True)
 def _like_windows(tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text(TAKEN_AWAY)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
 
 
 @pytest.mark.parametrize("command", ["run", "worker", "scheduler", "status"])

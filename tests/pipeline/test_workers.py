@@ -1,5 +1,8 @@
 """Which workers take a corpus's jobs: only its own, and only those that fit it."""
 
+import os
+import sys
+
 import pytest
 from sqlalchemy import text
 
@@ -39,6 +42,23 @@ def test_a_result_is_not_stored_in_a_corpus_upgraded_meanwhile(change, engine, w
     add_file(engine, tmp_path / "a.mp4", b"")
     monkeypatch.setattr(Attempt, "measure", lambda *_: execute(engine, change) or measured())
     work()
+    assert select(engine, JOBS) == [("pending", 0)]
+
+
+def test_a_neural_job_waits_for_a_worker_with_onnxruntime_and_ends_a_run(
+    engine, work, database_url, tmp_path, monkeypatch
+):
+    with engine.begin() as connection:
+        add(connection, "a", options={"method": "neural"})
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    work()
+    ((status, attempts, message),) = select(engine, "SELECT status, attempts, message FROM video_summary")
+    assert (status, attempts, "pip install onnxruntime" in message) == ("pending", 0, True)
+
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['onnxruntime'] = None")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    ended = stereoqc("run", home=tmp_path / "home", database_url=database_url)
+    assert (ended.returncode, ended.stderr) == (1, f"Error: {message}\n")
     assert select(engine, JOBS) == [("pending", 0)]
 
 

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import stereoqc
 from stereoqc.cli.main import app
-from stereoqc.youtube.temporary import temporary_folder
+from stereoqc.youtube.download import temporary_folder
 from tests.support.media import Take, write_clip
 
 ID = "abcdefghijk"

@@ -1,0 +1,19 @@
+-- One row per measured frame pair. Null means not measurable.
+SELECT
+    s.video_id,  -- The id in video_summary.
+    s.start_frame,  -- The start_frame of its shot in shot_summary.
+    u.frame,  -- The frame measured, counted from 0.
+    u.time_s,  -- Its time in seconds.
+    u.{frame_metric},  -- {meaning} Of one frame pair.
+    t.{shot_metric},  -- {meaning} That of the shot, since a single frame has none.
+        -- Null if the motion does not show it, or it was measured before stereoqc looked for it.
+FROM samples s
+/* PostgreSQL drops a left join on a key from every query that does not ask for its columns. */
+LEFT JOIN shots t ON (t.video_id, t.start_frame) = (s.video_id, s.start_frame)
+CROSS JOIN unnest(
+    s.{frame_metric},
+    s.frame, s.time_s
+) AS u(
+    {frame_metric},
+    frame, time_s
+)

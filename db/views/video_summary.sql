@@ -1,0 +1,43 @@
+-- One row per video. A metric is the duration-weighted mean over its shots, of the absolute value for
+-- {pooled_by_size}; {pooled_as_share} is the share of its time that is swapped. Null means not measured.
+SELECT
+    v.id,  -- The video's number in this corpus.
+    v.source,  -- The file's path, or the watch URL.
+    v.title,  -- The published title, or else the file's name without its extension.
+    v.channel,  -- Who published the video.
+    v.view_count,  -- Views when the video's details were fetched.
+    v.upload_date,  -- The day of publication.
+    coalesce(a.duration_s, v.duration_s) AS duration_s,  -- Length in seconds: measured, or else published.
+    v.channel_id,  -- YouTube's id of the channel, which outlasts a change of name.
+    v.format,  -- The stream chosen on YouTube: its number, codec, size and projection.
+    CASE WHEN j.id IS NULL THEN v.outcome WHEN j.state = 'running' THEN 'running' ELSE 'pending' END
+        AS status,  -- pending, running, done, excluded or failed.
+    CASE WHEN j.id IS NULL THEN v.reason END AS reason,  -- A stable word for why it is excluded or failed.
+    CASE WHEN j.id IS NULL THEN v.message ELSE j.last_error END
+        AS message,  -- What went wrong, for a person to read. On a done video: why measuring it again failed.
+    coalesce(j.attempts, v.attempts) AS attempts,  -- Tries at measuring it, not counting interrupted runs.
+    a.layout,  -- How a frame holds the two views.
+    a.projection,  -- How a view maps to the scene.
+    a.detected_by,  -- What decided the format: flag, metadata, name or pixels.
+    a.identical_views,  -- True if both eyes get the same picture.
+    a.method,  -- The method that measured it. Under published, sharpness has its own unit.
+    a.metrics_version,  -- The version of the metrics that measured it.
+    a.shots,  -- The number of its rows in shot_summary.
+    a.{frame_metric},  -- {meaning} Pooled over the shots by duration; see the comment on the view.
+    /* Twice as fast as a filter in the path. */
+    CASE WHEN jsonb_path_query_array(a.grades, 'strict $.*') ? 'bad' THEN 'bad'
+         WHEN jsonb_path_query_array(a.grades, 'strict $.*') ? 'warn' THEN 'warn'
+         WHEN a.grades <> '{}' THEN 'ok' END AS grade,  -- The worst of the grades: ok, warn or bad.
+    a.grades,  -- The grade of each graded metric, as in grades->>'rotation'.
+    a.warnings,  -- What to know when reading its values.
+    v.finished_at,  -- When it was last measured, excluded or given up.
+    a.grades->>'depth_conflict' AS depth_conflict,  -- The worst depth_conflict of its shots: ok, warn or bad.
+        -- Null if none could be looked for, or it was measured before stereoqc looked for them.
+    /* The grade spares most videos the look at their shots. */
+    CASE WHEN a.grades->>'depth_conflict' = 'ok' THEN 0 WHEN a.grades->>'depth_conflict' <> 'ok' THEN (
+        SELECT count(*)::integer FROM shots s WHERE s.video_id = v.id AND s.grades->>'depth_conflict' <> 'ok'
+    ) END AS depth_conflict_shots,  -- The number of its shots with a depth conflict.
+        -- Null if none could be looked for, or it was measured before stereoqc looked for them.
+    a.{shot_metric},  -- {meaning} Pooled over the shots by duration; see the comment on the view.
+        -- Null if the motion does not show it, or it was measured before stereoqc looked for it.
+FROM videos v LEFT JOIN jobs j ON j.video_id = v.id LEFT JOIN analyses a ON a.video_id = v.id
