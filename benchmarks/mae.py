@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from stereoqc.metrics.matching.alignment import align
-from stereoqc.metrics.published.measure import standard_pair
+from stereoqc.metrics.published.formulas import standard_pair
 from stereoqc.metrics.views import PUBLISHED, size_of
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.source import open_source

@@ -1,7 +1,10 @@
 """What a program may rely on: the exports, and the import paths of version 0.1."""
 
+import re
 import subprocess
 import sys
+from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -69,3 +72,12 @@ def test_a_wrong_argument_is_a_usage_error_and_a_value_error(wrong):
     with pytest.raises(stereoqc.UsageError) as caught:
         stereoqc.analyze("a.mp4", **wrong)
     assert isinstance(caught.value, ValueError)
+
+
+def test_no_two_classes_share_a_name():
+    package = Path(stereoqc.__file__).parent
+    files = [*package.glob("*.py"), *(file for folder in package.glob("*/") for file in folder.rglob("*.py"))]
+    names = Counter(
+        name for file in files for name in re.findall(r"^class (\w+)", file.read_text("utf-8"), re.M)
+    )
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []

@@ -14,7 +14,7 @@ from stereoqc.metrics.matching.confidence import block_variance, match_confidenc
 from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.published.field import match_fields
-from stereoqc.metrics.published.measure import standard_pair
+from stereoqc.metrics.published.formulas import standard_pair
 from stereoqc.metrics.regions import Box
 from stereoqc.metrics.views import Floats, StereoPair, blurred, resized, size_of, size_within, weighted_blur
 from stereoqc.options import Method

@@ -126,7 +126,7 @@ def _measure(
 ) -> MeasuredFrame:
     # Imported here so that numba loads while the first frames are decoded.
     from stereoqc.metrics.measure import measure_pair
-    from stereoqc.metrics.published.measure import measure_as_published
+    from stereoqc.metrics.published.formulas import measure_as_published
     from stereoqc.video.views import extract_views
 
     cv2.setNumThreads(1)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from stereoqc.metrics.published.field import matched_histograms
-from stereoqc.metrics.published.measure import measure_as_published
+from stereoqc.metrics.published.formulas import measure_as_published
 from stereoqc.metrics.views import PUBLISHED
 from tests.metrics.test_matching import grey, moved, texture
 from tests.support.media import Faults
