@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import shutil
 import signal
 import stat
@@ -16,6 +17,7 @@ from stereoqc.errors import ServiceError
 from stereoqc.files import is_out_of_room, require_room
 
 RUNTIME_PREFIX = "stereoqc-run-"
+FIRST_RELEASES_RUNTIME = re.compile(rf"{RUNTIME_PREFIX}\w+")  # ours also names the home
 RUNTIME_PARENT = "/tmp"  # $TMPDIR can be too long
 
 
@@ -57,6 +59,7 @@ class Servers:
 
     def join(self) -> None:
         with holding(self._control):
+            self._take_over_from_first_release()
             fcntl.flock(self._users, fcntl.LOCK_SH)
 
     def leave(self) -> None:
@@ -69,6 +72,20 @@ class Servers:
                 shutil.rmtree(runtime, ignore_errors=True)
             if self._is_in_place():
                 (self.home / "runtime").unlink(missing_ok=True)
+
+    def _take_over_from_first_release(self) -> None:
+        """Its commands would survive neither a restart of the servers nor the upgrade of the tables."""
+        link = self.home / "runtime"
+        if not (link.is_symlink() and FIRST_RELEASES_RUNTIME.fullmatch(link.readlink().name)):
+            return
+        if is_held(self._users):
+            raise ServiceError(f"An older stereoqc is using {self.home}. Stop it first.")
+        self._valkey.stop()
+        self._postgres.stop()
+        with suppress(OSError):  # it may be gone, or belong to the home that this one was copied from
+            if self._is_ours(link.readlink()) and (link / "home").samefile(self.home):
+                shutil.rmtree(link.readlink())
+        link.unlink()
 
     @contextmanager
     def _starting(self) -> Iterator[Path]:
@@ -108,6 +125,7 @@ class Servers:
                 )
             parent = RUNTIME_PARENT if os.access(RUNTIME_PARENT, os.W_OK) else None
             runtime = Path(tempfile.mkdtemp(prefix=self._prefix, dir=parent))
+            (runtime / "home").symlink_to(self.home)  # or the first release would replace our link
         self._runtime = runtime
         if self._linked_runtime() != runtime:
             (self.home / "runtime").unlink(missing_ok=True)

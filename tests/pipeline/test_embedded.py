@@ -158,3 +158,33 @@ def test_a_home_that_cannot_be_made_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(ServiceError, match="Set STEREOQC_HOME"), embedded_servers(tmp_path / "file"):
         pass
+
+
+# Version 0.1 shared the locks, but its folder of sockets had only a random name and a link to the home.
+FIRST_RELEASE = """if True:
+    import pathlib, sys
+    from stereoqc.db.embedded import servers
+    with servers.embedded_servers(pathlib.Path(sys.argv[1])) as running:
+        running._prefix = servers.RUNTIME_PREFIX
+        running.ensure_database(), running.ensure_broker(), print(flush=True), sys.stdin.read()
+"""
+
+
+def test_the_first_releases_servers_are_left_alone_while_it_runs_and_taken_over_once_it_is_killed(tmp_path):
+    home, copy = tmp_path / "home", tmp_path / "copy"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", FIRST_RELEASE, home], **pipes) as release:
+        release.stdout.readline()
+        theirs, runtime = processes_of(home), (home / "runtime").readlink()
+        refused = stereoqc("status", home=home)
+        assert refused.returncode == 1
+        assert refused.stderr == f"Error: An older stereoqc is using {home}. Stop it first.\n"
+        copy.mkdir()
+        (copy / "runtime").symlink_to(runtime)
+        with embedded_servers(copy):
+            pass
+        assert (alive(theirs), (home / "runtime").readlink(), runtime.exists()) == (theirs, runtime, True)
+        release.kill()
+    with embedded_servers(home):  # a command that has only just begun must not pass for the older one
+        assert stereoqc("status", home=home).returncode == 0
+    assert not alive(theirs) and not runtime.exists()
