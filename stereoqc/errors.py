@@ -36,6 +36,10 @@ class ServiceError(StereoqcError):
     """A setting, a server or a query is at fault. The message says which, and what to do."""
 
 
+class DownloadSetupError(NotedError, ServiceError):
+    """A setting is wrong, or the folder for downloads cannot be used."""
+
+
 class MisfitError(ServiceError):
     """This stereoqc and the corpus differ in their schema, or in the version of the metrics."""
 

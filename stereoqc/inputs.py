@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from stereoqc.analysis.steps import OnProgress, analyze_file
+from stereoqc.errors import DownloadSetupError, ServiceError
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.notes import Note
 from stereoqc.options import Options
@@ -23,7 +24,7 @@ def analyze_input(
     evidence: bool = False,
     tolerances: Tolerances = DEFAULT_LIMITS,
 ) -> Result:
-    """`on_download` gets the bytes done and the total. A wrong setting raises ServiceError."""
+    """`on_download` gets the bytes done and the total. A wrong setting raises DownloadSetupError."""
 
     def measure(path: Path) -> Result:
         return analyze_file(
@@ -48,9 +49,11 @@ def analyze_input(
     from stereoqc.youtube.download import fetch, temporary_folder
     from stereoqc.youtube.errors import YouTubeError
 
-    settings = load_settings()
     try:
+        settings = load_settings()
         with temporary_folder(settings.home / "analyze") as folder:
             return measure(fetch(video, folder, settings, on_download).path)
     except YouTubeError as error:
         return Result(source, error.status, error.reason, failure=error.note, method=options.method)
+    except ServiceError as error:
+        raise DownloadSetupError("download_setting_wrong", said=str(error)) from None

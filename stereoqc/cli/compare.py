@@ -73,7 +73,11 @@ def compare(
     ] = Sampling.ALL,
     method: Annotated[
         Method,
-        typer.Option(help="How the metrics of --with-analysis are measured.", rich_help_panel=flags.PANEL),
+        typer.Option(
+            callback=flags.check_method,
+            help="How the metrics of --with-analysis are measured.",
+            rich_help_panel=flags.PANEL,
+        ),
     ] = Options.method,
 ) -> None:
     """Measure a coded copy against its reference: PSNR, SSIM, MS-SSIM, FSIM, VMAF and cyclopean MS-SSIM."""

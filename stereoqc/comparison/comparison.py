@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean
 from typing import Any
@@ -12,7 +12,15 @@ from stereoqc.comparison.measuring import Totals, measure, why_no_vmaf
 from stereoqc.comparison.pairing import FramePairing, moments
 from stereoqc.comparison.request import Clip, Request
 from stereoqc.comparison.scoring import Memory, Scorer
-from stereoqc.comparison.sides import Coding, Side, bits_of, coding_of, open_distorted, open_reference
+from stereoqc.comparison.sides import (
+    Coding,
+    Side,
+    about_file,
+    bits_of,
+    coding_of,
+    open_distorted,
+    open_reference,
+)
 from stereoqc.cores import usable_cores
 from stereoqc.errors import CompareError
 from stereoqc.metrics.record import Values
@@ -20,6 +28,7 @@ from stereoqc.metrics.reference.catalog import EYES, OF_THE_PAIR, Quality
 from stereoqc.metrics.reference.psnr import MAX_PSNR
 from stereoqc.metrics.reference.ssim import SCALE_WEIGHTS, WINDOW, scales_within
 from stereoqc.metrics.views import Size
+from stereoqc.notes import Note, texts
 from stereoqc.options import EQUIRECTANGULAR, Layout, Options, Projection, Sampling, Squeeze
 from stereoqc.result import Status
 from stereoqc.video.format import StereoFormat, is_packed
@@ -42,10 +51,16 @@ class Comparison:
     warnings: list[str]
     metrics: dict[str, Values]  # by name: left, right and mean
     no_reference: Values | None  # what `analyze` finds in the distorted clip, if that was asked for
+    notes: list[Note] = field(default_factory=list)  # the `warnings`, each with its code
 
     def to_json(self) -> dict[str, Any]:
         """The object that `compare --json` prints."""
-        return dict(vars(self))
+        return vars(self) | {"notes": [note.to_json() for note in self.notes]}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Comparison":
+        comparison = cls(**saved)
+        return replace(comparison, notes=[Note(it["code"], text=it["text"]) for it in saved.get("notes", ())])
 
 
 def compare_clips(
@@ -82,8 +97,8 @@ def compare_clips(
         chosen, sampled = moments(pairs, sampling), sampling != Sampling.ALL
         totals = measure(chosen, (pristine, damaged), coding, scorer, possible, sampled, threads)
 
-    warnings = [
-        *(f"{reference.path}: {warning}" for warning in stereo_format.warnings),
+    notes = [
+        *(about_file(reference.path, note) for note in stereo_format.warnings),
         *guesses,
         *cautions,
         *pairing.warnings,
@@ -91,11 +106,11 @@ def compare_clips(
         *_about_scores(possible, totals, size, scorer.seen_size),
     ]
     analysis = None
-    if request.with_analysis:
+    if request.no_reference:
         analysis, problem = analyze_distorted(
             pristine, damaged, stereo_format, request.options, threads, partial(on_progress, "Analysing")
         )
-        warnings += problem
+        notes += problem
     return Comparison(
         str(reference.path),
         str(distorted.path),
@@ -106,58 +121,49 @@ def compare_clips(
         coding.bits,
         pairing.count,
         totals.frames,
-        warnings,
+        list(texts(notes)),
         {quality.value: _values(quality, totals, quality in possible) for quality in wanted},
         analysis,
+        notes,
     )
 
 
-def _shared_coding(reference: Side, distorted: Side) -> tuple[Coding, list[str]]:
+def _shared_coding(reference: Side, distorted: Side) -> tuple[Coding, list[Note]]:
     """The finer of the bit depths, and the range and matrix by which an RGB clip is converted."""
     frames = reference.first, distorted.first
     pictures = [picture for frame in frames for picture in (frame.picture, frame.second) if picture]
     codings, depths = list(filter(None, map(coding_of, pictures))), sorted(set(map(bits_of, pictures)))
     warnings = []
     if len(depths) > 1:
-        warnings.append(f"The bit depths differ: {depths[0]} bits were scaled up to {depths[-1]}.")
+        warnings.append(Note("bit_depths_differ", least=depths[0], most=depths[-1]))
     if len({coding.full_range for coding in codings}) > 1:
-        warnings.append(
-            "One clip is tagged as full range and the other is not. Luma was compared as coded, "
-            "so a conversion between the ranges counts as distortion."
-        )
+        warnings.append(Note("ranges_differ"))
     return replace(codings[0] if codings else Coding(), bits=depths[-1]), warnings
 
 
-def _left_out(wanted: list[Quality], layout: Layout, size: Size, scorer: Scorer) -> dict[Quality, str]:
+def _left_out(
+    wanted: list[Quality], layout: Layout, size: Size, scorer: Scorer
+) -> dict[Quality, Note | None]:
     """What cannot be measured, with the reason where it needs telling."""
-    reasons = {}
+    reasons: dict[Quality, Note | None] = {}
     if Quality.VMAF in wanted and (reason := why_no_vmaf(size)):
         reasons[Quality.VMAF] = reason
     if layout == Layout.MONO:
-        reasons |= dict.fromkeys(OF_THE_PAIR, "")
+        reasons |= dict.fromkeys(OF_THE_PAIR)
     elif Quality.CYCLOPEAN in wanted and (reason := scorer.why_no_cyclopean()):
         reasons[Quality.CYCLOPEAN] = reason
     return reasons
 
 
-def _about_scores(measured: list[Quality], totals: Totals, size: Size, seen_size: Size) -> Iterator[str]:
+def _about_scores(measured: list[Quality], totals: Totals, size: Size, seen_size: Size) -> Iterator[Note]:
     for quality, (width, height) in ((Quality.MS_SSIM, size), (Quality.CYCLOPEAN, seen_size)):
         if quality in measured and (scales := scales_within(min(width, height))) < len(SCALE_WEIGHTS):
-            yield (
-                f"Pictures of {width}x{height} hold only {scales} of the five scales of {quality}, "
-                "so it is not comparable with that of larger clips."
-            )
+            yield Note("too_few_scales", width=width, height=height, scales=scales, quality=quality)
     partly = [count for count in totals.identical.values() if 0 < count < totals.frames]
     if partly and Quality.PSNR in measured:
-        yield (
-            f"A view is identical to the reference in {max(partly)} of {totals.frames} frames. "
-            f"They count as {MAX_PSNR:g} dB, which lifts the mean PSNR."
-        )
+        yield Note("psnr_capped_in_frames", count=max(partly), frames=totals.frames, cap=MAX_PSNR)
     elif Quality.PSNR in measured and len(set(totals.identical.values())) > 1:
-        yield (
-            f"One view is identical to the reference and counts as {MAX_PSNR:g} dB, which lifts the "
-            f"mean PSNR. {Quality.JOINT_PSNR} does not depend on that choice."
-        )
+        yield Note("psnr_capped_in_one_view", cap=MAX_PSNR, joint=Quality.JOINT_PSNR)
 
 
 def _values(quality: Quality, totals: Totals, measured: bool) -> Values:
@@ -176,10 +182,10 @@ def analyze_distorted(
     asked: Options,
     threads: int,
     on_progress: OnProgress,
-) -> tuple[Values | None, list[str]]:
+) -> tuple[Values | None, list[Note]]:
     """The values that `analyze` gives for the whole clip, or a warning that says why there are none."""
     if distorted.layout == Layout.MONO:
-        return None, ["A 2D clip has no no-reference metrics."]
+        return None, [Note("no_analysis_of_2d")]
     options = Options(
         Layout.AUTO if distorted.clip.right else distorted.layout,
         stereo_format.projection,
@@ -202,10 +208,6 @@ def analyze_distorted(
     )
     if result.status != Status.DONE:
         needs_mesh = not known and options.projection == Projection.MESH
-        why = (
-            "It is packed unlike the reference, so it needs a mesh of its own."
-            if needs_mesh
-            else result.message
-        )
-        return None, [f"The no-reference metrics were left out: {distorted.clip.path}: {why}"]
+        why = Note("needs_own_mesh") if needs_mesh else result.message
+        return None, [Note("analysis_left_out", path=distorted.clip.path, why=why)]
     return result.metrics, []

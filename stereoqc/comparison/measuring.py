@@ -21,6 +21,7 @@ from stereoqc.comparison.sides import Coding, Side
 from stereoqc.metrics.reference.catalog import Quality
 from stereoqc.metrics.reference.psnr import MAX_PSNR, joint_psnr
 from stereoqc.metrics.views import Size
+from stereoqc.notes import Note
 
 MIN_SIDE = 64  # px: libvmaf reads outside pictures that are too small for its four scales
 
@@ -28,11 +29,11 @@ MIN_SIDE = 64  # px: libvmaf reads outside pictures that are too small for its f
 QUEUE_PIXELS = 24 * 10**6
 
 
-def why_no_vmaf(size: Size) -> str | None:
+def why_no_vmaf(size: Size) -> Note | None:
     if "libvmaf" not in av.filter.filters_available:
-        return "VMAF was left out: this PyAV has no libvmaf filter. Its wheel from PyPI has one."
+        return Note("vmaf_missing")
     if min(size) < MIN_SIDE:
-        return f"VMAF was left out: it needs views of {MIN_SIDE} pixels a side."
+        return Note("too_small_for_vmaf", least=MIN_SIDE)
     return None
 
 

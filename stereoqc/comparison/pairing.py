@@ -7,8 +7,9 @@ from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from stereoqc.analysis.sampling import few_per_shot
-from stereoqc.comparison.sides import Side, about
+from stereoqc.comparison.sides import Side, about, about_file
 from stereoqc.errors import CompareError
+from stereoqc.notes import Note, texts
 from stereoqc.options import Layout, Sampling
 from stereoqc.video.decoding import Decoder, Frame
 from stereoqc.video.format import is_packed
@@ -34,7 +35,7 @@ class FramePairing:
 
     def __init__(self, reference: Side, distorted: Side, limit: int | None, threads: int) -> None:
         self.count = 0
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self._sides, self._limit, self._threads = (reference, distorted), limit, threads
         self._files = [(path, side.layout) for side in self._sides for path in side.clip.files]
         self._check_sizes((reference.first, distorted.first))
@@ -66,14 +67,12 @@ class FramePairing:
         spans = [frame.time_s - side.first.time_s for side, frame in zip(self._sides, last, strict=True)]
         if self.count > 1 and min(spans) > 0 and max(spans) > RATE_TOLERANCE * min(spans):
             rates = " and ".join(f"{(self.count - 1) / span:.4g}" for span in spans)
-            self.warnings.append(
-                f"The frame rates differ: {rates} a second. Frames were paired by order, not by time."
-            )
+            self.warnings.append(Note("paired_by_order", rates=rates))
 
     def _read(self, path: Path, layout: Layout) -> Generator[Frame, None, None]:
         with about(path), open_reader(path, None, layout == Layout.MULTIVIEW, self._threads) as (_, reader):
             yield from islice(reader.frames(), self._limit)
-            self.warnings += [f"{path}: {warning}" for warning in reader.warnings]
+            self.warnings += [about_file(path, note) for note in reader.warnings]
 
     def _listed_frames(self, path: Path, layout: Layout) -> int:
         """0 if the container does not say."""
@@ -89,7 +88,7 @@ class FramePairing:
             for (path, _), count in zip(self._files, counts, strict=True)
         )
         advice = f"If they start with the same frame, --frames {min(counts)} compares what they share."
-        raise CompareError(" ".join([f"The frame counts differ: {told}.", *self.warnings, advice]))
+        raise CompareError(" ".join([f"The frame counts differ: {told}.", *texts(self.warnings), advice]))
 
     def _check_sizes(self, pair: Pair) -> None:
         sizes = [side.view_sizes(frame) for side, frame in zip(self._sides, pair, strict=True)]

@@ -26,7 +26,7 @@ class Request:
     qualities: tuple[Quality, ...] = tuple(Quality)
     distorted_layout: Layout = Layout.AUTO
     frames: int | None = None  # only so many, from the start
-    with_analysis: bool = False  # add what `analyze` finds in the distorted clip
+    no_reference: bool = False  # --with-analysis: add what `analyze` finds in the distorted clip
     single_view: bool = False  # the clips are known to be 2D
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ from stereoqc.metrics.reference.catalog import Quality
 from stereoqc.metrics.reference.psnr import psnr, row_errors, sphere_weights
 from stereoqc.metrics.reference.ssim import WINDOW, ssim, ssim_and_ms_ssim
 from stereoqc.metrics.views import Mask, Size
+from stereoqc.notes import Note
 from stereoqc.options import Projection
 from stereoqc.video.format import Box, StereoFormat, eye_boxes
 from stereoqc.video.lenses import bounds_of
@@ -67,17 +68,14 @@ class Scorer:
         spherical = self._format.projection != Projection.FLAT
         return cyclopean_ms_ssim(pristine, damaged, spherical, (left_valid, right_valid))
 
-    def why_no_cyclopean(self) -> str | None:
+    def why_no_cyclopean(self) -> Note | None:
         if min(self.seen_size) < WINDOW:
-            return "The cyclopean MS-SSIM was left out: what lies straight ahead is too small."
+            return Note("too_small_for_cyclopean")
         if any(
             coverage(self._format, eye, *view_coordinates(self._format, eye, (64, 64))).mean() < MIN_COVERAGE
             for eye in (0, 1)
         ):
-            return (
-                f"The cyclopean MS-SSIM was left out: read as {self._format.projection}, the picture shows "
-                "nothing straight ahead. If that projection is wrong, give --projection."
-            )
+            return Note("nothing_ahead_for_cyclopean", projection=self._format.projection)
         return None
 
     def _structural(self, reference: np.ndarray, distorted: np.ndarray) -> Scores:

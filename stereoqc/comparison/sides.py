@@ -142,6 +142,11 @@ def about(path: Path) -> Iterator[None]:
         raise CompareError(f"{path}: {error}") from error
 
 
+def about_file(path: Path, note: Note) -> Note:
+    """The note keeps its code."""
+    return Note(note.code, text=f"{path}: {note}")
+
+
 def open_reference(clip: Clip, request: Request) -> tuple[Side, StereoFormat]:
     """Its format is found as `analyze` finds it."""
     side, options = _peek(clip), request.options
@@ -157,7 +162,7 @@ def open_reference(clip: Clip, request: Request) -> tuple[Side, StereoFormat]:
     return replace(side, layout=stereo_format.layout), stereo_format
 
 
-def open_distorted(clip: Clip, request: Request, reference: Side) -> tuple[Side, list[str]]:
+def open_distorted(clip: Clip, request: Request, reference: Side) -> tuple[Side, list[Note]]:
     """With warnings. Its pixels are never asked for the layout: they may be ruined."""
     side = _peek(clip)
     wanted = reference.view_sizes(reference.first)
@@ -180,8 +185,9 @@ def open_distorted(clip: Clip, request: Request, reference: Side) -> tuple[Side,
     overruled = side.declared is not None and is_packed(side.declared) and side.declared != layout
     if layout in own or (layout in (reference.layout, request.options.layout) and not overruled):
         return replace(side, layout=layout), []
-    tagged = f", though it is tagged {side.declared}" * overruled
-    guess = f"Assumed that the distorted clip is {layout}{tagged}; --distorted-layout settles it."
+    guess = Note("distorted_layout_assumed", layout=layout)
+    if overruled:
+        guess = Note("distorted_tag_overruled", layout=layout, tag=side.declared)
     return replace(side, layout=layout), [guess]
 
 

@@ -14,6 +14,7 @@ from av.video.reformatter import Interpolation
 
 from stereoqc.comparison.request import Clip
 from stereoqc.metrics.views import Size
+from stereoqc.notes import texts
 from stereoqc.options import Layout, Options, Squeeze
 from stereoqc.subjective.errors import StudyError
 from stereoqc.video.container import UnreadableError, declared_duration, input_of, open_stream, tick_of
@@ -189,8 +190,9 @@ def inspect_source(clip: Clip, options: Options, size: Size | None) -> PristineS
     left, right = (
         replace(stereo, picture=view, tags=_view_tags(packed, eye, view, declared)) for eye in (0, 1)
     )
-    recipe = recipe_of(sha256, found.layout.value, unpacker.packing, view, both, tags)
-    notes = (*_conversions(unpacker, view, size), *tags.notes)
+    worded = replace(tags, notes=texts(tags.notes))  # type: ignore[arg-type]  # as in the first release
+    recipe = recipe_of(sha256, found.layout.value, unpacker.packing, view, both, worded)
+    notes = (*_conversions(unpacker, view, size), *texts(tags.notes))
     return PristineSource(
         clip, options, sha256, found, (left, right), stereo, recipe, reader.declared_s, notes
     )
@@ -246,7 +248,7 @@ def _conversions(unpacker: Unpacker, view: PictureFormat, size: Size | None) -> 
         yield f"Its pixels go from {stored} to {view.pixel_format}, in the reference too."
     if size is None and unpacker.packing.eye != view.size:
         yield "H.264 needs an even size, so each view loses its last row or column."
-    yield from unpacker.notes.values()
+    yield from texts(unpacker.notes)
 
 
 def _even(size: Size) -> Size:

@@ -40,7 +40,7 @@ class Journal:
             for line in self._path.read_bytes().splitlines():
                 with suppress(ValueError, TypeError):  # a line that a crash has cut short
                     key, saved = json.loads(line)
-                    self.rows[key] = Comparison(**saved)
+                    self.rows[key] = Comparison.from_json(saved)
 
     def add(self, key: str, comparison: Comparison) -> None:
         with self._writing(), self._path.open("a", encoding="utf-8") as file:
@@ -95,7 +95,7 @@ def write_table(path: Path, compared: Sequence[tuple[str, Comparison | None]], r
             columns += [quality.value] if stereo else []
         elif any(quality in row for _, row in rows):  # WS-PSNR is only for some projections
             columns += [quality.value, *(f"{quality}_{eye}" for eye in EYES if stereo)]
-    if request.with_analysis:
+    if request.no_reference:
         columns += metrics_of(request.options.method)
     write_sheet(path, ["stimulus", *columns], ([name, *map(row.get, columns)] for name, row in rows))
 

@@ -117,7 +117,9 @@ def test_a_study():
     run("study", "views", "manifest-dmos.csv", "views-dmos.csv", *stereo)
 
 
-@pytest.mark.parametrize("command", [["analyze"], ["fix", "--dry-run"], ["run"], ["add"]])
+@pytest.mark.parametrize(
+    "command", [["analyze"], ["fix", "--dry-run"], ["run"], ["add"], ["compare", "--with-analysis", NAME]]
+)
 def test_the_neural_method_says_what_to_install_before_any_work(command):
     (line,) = run(*command, NAME, "--method", "neural", status=1).stderr.splitlines()
     assert "pip install onnxruntime" in line and not Path("home").exists()

@@ -10,6 +10,8 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio
 
 import stereoqc
+from stereoqc.comparison.comparison import Comparison
+from stereoqc.comparison.request import Request
 from tests.comparison.clips import FLAGS, FLAT, compare, compared, damaged, lumas, noisy, rendered, write
 from tests.support.inject import inject_mp4, st3d
 from tests.support.media import write_video
@@ -201,6 +203,14 @@ def test_small_views_say_what_they_lack(tmp_path):
     )
     assert result.metrics["vmaf"] == {"left": None, "right": None, "mean": None}
     assert "VMAF was left out" in result.warnings[0] and "3 of the five scales" in result.warnings[1]
+    assert [note.code for note in result.notes[:2]] == ["too_small_for_vmaf", "too_few_scales"]
+    saved = json.loads(json.dumps(result.to_json()))
+    assert [note["text"] for note in saved["notes"]] == saved["warnings"] == result.warnings
+    assert Comparison.from_json(saved).to_json() == saved
+
+
+def test_a_request_keeps_the_first_releases_name_for_the_analysis():
+    assert Request(no_reference=True).no_reference and not Request().no_reference
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv", "ts"])

@@ -8,7 +8,12 @@ from stereoqc.subjective.clips import inspect_source, recipe_of, stereo_encoder,
 
 
 @pytest.mark.parametrize(
-    ("projection", "recipe"), [("flat", "1afff1e57693295e7dc7"), ("equirect180", "8cb4477a039dbda3fc5f")]
+    ("projection", "recipe"),
+    [
+        ("flat", "1afff1e57693295e7dc7"),
+        ("equirect180", "8cb4477a039dbda3fc5f"),
+        ("fisheye", "5bc576ef19c4c3dc6a30"),
+    ],
 )
 def test_a_source_keeps_its_recipe(tmp_path, projection, recipe):
     ramp = tmp_path / "ramp.y4m"

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import stereoqc
 from stereoqc.cli.main import app
+from stereoqc.errors import ServiceError
 from stereoqc.youtube.download import temporary_folder
 from tests.support.media import Take, write_clip
 
@@ -84,3 +85,10 @@ def test_a_killed_download_is_removed_and_a_live_one_is_not(youtube, tmp_path, n
     else:
         assert process.returncode == 143
     assert not downloads(tmp_path)
+
+
+def test_a_wrong_setting_raises_in_python_with_a_code(monkeypatch):
+    monkeypatch.setenv("STEREOQC_PROXY", "nonsense")
+    with pytest.raises(ServiceError, match=r"^STEREOQC_PROXY is not valid") as caught:
+        stereoqc.analyze(URL)
+    assert caught.value.note.code == "download_setting_wrong"

@@ -53,15 +53,15 @@ def write_copy(
                 else:
                     notes = write_photo(source, part, target.name, stereo_format, next(reader.frames()), edit)
                     if crf is not None:
-                        notes.append("A CRF is for video, and was not used.")
+                        notes.append(Note("crf_unused"))
                     if on_progress:
                         on_progress(reader.end_s, reader.end_s)
         except (OSError, av.FFmpegError) as error:
             raise cannot_write(target, error) from error
-    damage = [_about_the_copy(note).text for note in reader.warnings]
     if right:
         notes += _lost_sound(right)
-    return [*damage, *notes, *_misleading_name(target, packed_format(stereo_format).layout)]
+    notes += _misleading_name(target, packed_format(stereo_format).layout)
+    return [note.text for note in (*map(_about_the_copy, reader.warnings), *notes)]
 
 
 def _about_the_copy(note: Note) -> Note:
@@ -76,14 +76,14 @@ def _about_the_copy(note: Note) -> Note:
     return reworded.get(note.code, note)
 
 
-def _lost_sound(right: Path) -> list[str]:
+def _lost_sound(right: Path) -> list[Note]:
     with open_stream(right) as stream:
         has_sound = bool(stream.container.streams.audio)
-    return ["The right file's sound was left out: only the left file's is copied."] if has_sound else []
+    return [Note("right_sound_lost")] if has_sound else []
 
 
-def _misleading_name(target: Path, layout: Layout) -> list[str]:
+def _misleading_name(target: Path, layout: Layout) -> list[Note]:
     named = read_name(target.name).layout
     if named in (None, layout):
         return []
-    return [f"The copy's name says {named}, but it is {layout}. Rename it, as some players go by the name."]
+    return [Note("copy_misnamed", named=named, layout=layout)]

@@ -4,6 +4,7 @@ import struct
 
 import av
 
+from stereoqc.notes import Note
 from stereoqc.video.orientation import side_data
 from stereoqc.video.writing.encoders import AV1, H264, HEVC, Encoder
 
@@ -24,7 +25,7 @@ _NAMES = {
 }
 
 
-def carry_hdr(frame: av.VideoFrame, encoder: Encoder) -> tuple[tuple[str, ...], list[str]]:
+def carry_hdr(frame: av.VideoFrame, encoder: Encoder) -> tuple[tuple[str, ...], list[Note]]:
     """The encoder's parameters, and notes on what else the frame carries that the copy will not."""
     attached = side_data(frame)
     lost = list(dict.fromkeys(name for kind, name in _LOST.items() if kind in attached))
@@ -39,7 +40,7 @@ def carry_hdr(frame: av.VideoFrame, encoder: Encoder) -> tuple[tuple[str, ...], 
         parameters = tuple(f"{name}={value}" for name, value in zip(names, values, strict=True) if value)
     elif any(values):
         lost.append("mastering display and light levels")
-    return parameters, [f"The copy lacks the video's {what}." for what in lost]
+    return parameters, [Note("copy_lacks", what=what) for what in lost]
 
 
 def _mastering(data: bytes, encoder: Encoder) -> str | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stereoqc.metrics.views import Size
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection
 from stereoqc.video.format import APART, RIGHT_FIRST, STACKED, WHOLE, StereoFormat
 from stereoqc.video.planes import Planes
@@ -73,12 +74,12 @@ def packed_format(stereo_format: StereoFormat) -> StereoFormat:
     return replace(stereo_format, layout=Layout.TB if stereo_format.layout in STACKED else Layout.SBS)
 
 
-def packing_notes(stereo_format: StereoFormat) -> list[str]:
+def packing_notes(stereo_format: StereoFormat) -> list[Note]:
     notes = []
     if stereo_format.layout in APART:
-        notes.append("The copy holds the two views side by side in one picture, left eye first.")
+        notes.append(Note("packed_side_by_side"))
     if stereo_format.layout in RIGHT_FIRST:
-        notes.append("The source has the right eye first; the copy has the left eye first.")
+        notes.append(Note("packed_left_first"))
     if stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT:
-        notes.append("The bars around both views were cut off, as a player would show them as picture.")
+        notes.append(Note("bars_cut_off"))
     return notes

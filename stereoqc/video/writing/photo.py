@@ -14,6 +14,7 @@ from av.video.reformatter import Interpolation
 
 from stereoqc.errors import FixError
 from stereoqc.metrics.views import Size
+from stereoqc.notes import Note
 from stereoqc.options import EQUIRECTANGULAR, Layout
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
@@ -38,7 +39,6 @@ _LOSSLESS_WEBP = 101
 _LONGEST_SIDE = {".jpg": 65_500, ".webp": 16_383}
 _SEGMENT_BYTES = 65_400
 _TIFF_XMP, _TIFF_ICC, _TIFF_BYTE, _TIFF_UNDEFINED = 700, 34675, 1, 7
-_NO_EXIF = "The photo's EXIF data was left out."
 
 _NAMESPACES = {
     "GPano": "http://ns.google.com/photos/1.0/panorama/",
@@ -50,7 +50,7 @@ _NAMESPACES = {
 
 def write_photo(
     source: Path, part: Path, name: str, stereo_format: StereoFormat, frame: Frame, edit: Edit
-) -> list[str]:
+) -> list[Note]:
     """Writes `part` as the kind of file that `name` says, and returns notes for the user."""
     picture, suffix = frame.picture, Path(name).suffix.lower()
     pixels = _pixels(picture, stereo_format.turns[0])
@@ -58,7 +58,7 @@ def write_photo(
     notes = []
     if other.shape[:2] != pixels.shape[:2]:
         other = cv2.resize(other, pixels.shape[1::-1], interpolation=cv2.INTER_CUBIC)
-        notes.append("The right view was scaled to the size of the left.")
+        notes.append(Note("right_view_scaled"))
     first = _planes(pixels)
     second = first if other is pixels else _planes(other)
     packing = plan_packing(stereo_format, first)
@@ -72,7 +72,7 @@ def write_photo(
     grey = profile[16:20] == b"GRAY"
     icc = profile if grey or profile[16:20] == b"RGB " else None
     if profile and icc is None:
-        notes.append("The photo was converted to RGB without its colour profile, so its colours may differ.")
+        notes.append(Note("profile_lost"))
     image = (
         packed[0]
         if grey
@@ -80,13 +80,13 @@ def write_photo(
     )
     if pixels[..., 3].min() < 2**16 - 1:
         if grey or suffix in (".jpg", ".jpeg"):
-            notes.append("The photo's transparency was left out.")
+            notes.append(Note("transparency_lost"))
         else:
             left, right = (replace(first, y=a, u=a, v=a) for a in (pixels[..., 3], other[..., 3]))
             packing.pack(packing.cut(left, 0), packing.cut(right, 1), left, list(packed))
             image = np.dstack([image, packed[0]])
     if _is_deep(picture) and suffix not in (".png", ".tif", ".tiff"):
-        notes.append("The copy has 8 bits a colour; one named .png or .tif would keep them all.")
+        notes.append(Note("bit_depth_lost"))
     if not (_is_deep(picture) and suffix in (".png", ".tif", ".tiff")):
         image = cv2.convertScaleAbs(image, alpha=1 / 257)
 
@@ -100,7 +100,7 @@ def write_photo(
         data, lost = encode_photo(image, suffix, photo_xmp(copy_format, packing.size, packing.eye), extras)
         notes += packing_notes(stereo_format)
         if stereo_format.layout == Layout.MULTIVIEW and states_panorama(copy_format):
-            notes.append("A copy named .vr.jpg would be a VR180 photo again.")
+            notes.append(Note("vr_photo_possible"))
     part.write_bytes(data)
     return [*notes, *lost]
 
@@ -135,7 +135,7 @@ class Extras:
     lossless: bool  # the source is
 
 
-def encode_photo(image: np.ndarray, suffix: str, xml: bytes, extras: Extras) -> tuple[bytes, list[str]]:
+def encode_photo(image: np.ndarray, suffix: str, xml: bytes, extras: Extras) -> tuple[bytes, list[Note]]:
     """The file, and notes on what it could not hold."""
     if suffix in (".jpg", ".jpeg"):
         return _jpeg(image, segment(APP1, XMP + xml), extras)
@@ -144,7 +144,9 @@ def encode_photo(image: np.ndarray, suffix: str, xml: bytes, extras: Extras) -> 
             _TIFF_XMP: (_TIFF_BYTE, xml),
             **({_TIFF_ICC: (_TIFF_UNDEFINED, extras.icc)} if extras.icc else {}),
         }
-        return _with_tiff_fields(_encode(image, ".tif", []), fields), [_NO_EXIF] if extras.exif else []
+        return _with_tiff_fields(_encode(image, ".tif", []), fields), [
+            Note("exif_lost")
+        ] if extras.exif else []
     quality = [cv2.IMWRITE_WEBP_QUALITY, _LOSSLESS_WEBP if extras.lossless else _QUALITY]
     settings = quality if suffix == ".webp" else [cv2.IMWRITE_PNG_COMPRESSION, 3]
     return _encode(image, suffix, settings, extras.exif, xml, extras.icc), []
@@ -152,7 +154,7 @@ def encode_photo(image: np.ndarray, suffix: str, xml: bytes, extras: Extras) -> 
 
 def encode_vr_photo(
     left: np.ndarray, right: np.ndarray, stereo_format: StereoFormat, extras: Extras
-) -> tuple[bytes, list[str]]:
+) -> tuple[bytes, list[Note]]:
     """Google's VR180 photo: the left eye's JPEG, with the right eye's inside its XMP."""
     second, _ = _jpeg(right, b"", Extras(extras.icc, None, False))
     extended = xmp({"GImage:Data": base64.b64encode(second).decode()})
@@ -166,7 +168,7 @@ def encode_vr_photo(
     return _jpeg(left, b"".join(segments), extras)
 
 
-def _jpeg(image: np.ndarray, segments: bytes, extras: Extras) -> tuple[bytes, list[str]]:
+def _jpeg(image: np.ndarray, segments: bytes, extras: Extras) -> tuple[bytes, list[Note]]:
     fits = len(extras.exif or b"") <= _SEGMENT_BYTES
     settings = [cv2.IMWRITE_JPEG_QUALITY, _QUALITY, cv2.IMWRITE_JPEG_OPTIMIZE, 1]
     settings += [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
@@ -175,7 +177,7 @@ def _jpeg(image: np.ndarray, segments: bytes, extras: Extras) -> tuple[bytes, li
     at = 2
     while data[at + 1] in (APP1 - 1, APP1):  # JFIF and EXIF come first
         at += 2 + int.from_bytes(data[at + 2 : at + 4])
-    return data[:at] + segments + data[at:], [] if fits else [_NO_EXIF]
+    return data[:at] + segments + data[at:], [] if fits else [Note("exif_lost")]
 
 
 def _encode(

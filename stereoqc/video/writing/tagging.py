@@ -13,6 +13,7 @@ from pathlib import Path
 
 import av
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.lenses import EquirectangularLens, FisheyeLens, MeshLens, bounds_of, lens_of
@@ -33,7 +34,7 @@ class VideoTags:
     track_boxes: bytes
     elements: bytes  # for Matroska's Video element
     statement: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def video_tags(stereo_format: StereoFormat, picture: PictureFormat, source: Declared = _NOTHING) -> VideoTags:
@@ -91,17 +92,18 @@ def cut_off(stereo_format: StereoFormat) -> tuple[float, float, float, float]:
     return (90 - top) / 180, (90 + bottom) / 180, (180 + left) / 360, (180 - right) / 360
 
 
-def _mesh(stereo_format: StereoFormat, source: Declared) -> tuple[bytes | None, tuple[str, ...]]:
+def _mesh(stereo_format: StereoFormat, source: Declared) -> tuple[bytes | None, tuple[Note, ...]]:
     match lens_of(stereo_format, 0), lens_of(stereo_format, 1):
         case MeshLens(left_mesh), MeshLens(right_mesh):
             stored = None if stereo_format.mesh_spans_frame else source.mesh_payload
             return stored or encode_meshes([left_mesh, right_mesh]), ()
         case FisheyeLens() as left, FisheyeLens() as right:
-            note = f"The copy carries a mesh for equidistant fisheye lenses of {left.fov:g} degrees."
-            advice = "" if stereo_format.fov else " If that is wrong, give --fov."
-            return encode_meshes([fisheye_mesh(left), fisheye_mesh(right)]), (note + advice,)
+            note = Note("fisheye_meshed", fov=left.fov)
+            if not stereo_format.fov:
+                note = Note("fisheye_meshed_by_guess", fov=left.fov)
+            return encode_meshes([fisheye_mesh(left), fisheye_mesh(right)]), (note,)
         case EquirectangularLens() as lens, _ if min(cut_off(stereo_format)) < -1e-3:
-            note = "The picture has bars, so the copy states its projection as a mesh that leaves them out."
+            note = Note("bars_meshed")
             return encode_meshes([padded_mesh(lens)]), (note,)
     return None, ()
 

@@ -11,6 +11,7 @@ import av
 from av.stream import Discard, Disposition, Stream
 
 from stereoqc.errors import FixError
+from stereoqc.notes import Note
 from stereoqc.video.container import input_of, valid_text
 from stereoqc.video.decoding import RESTART_S
 from stereoqc.video.metadata.boxes import add_boxes, add_elements, codec_delay, keep_room
@@ -51,7 +52,7 @@ class OtherTracks:
     """
 
     def __init__(self, picture: av.VideoStream, output: av.container.OutputContainer, shift_s: Fraction):
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.copies: dict[Stream, Stream] = {}
         self._source, self._output, self._shift_s = input_of(picture), output, shift_s
         output.metadata.update(lasting_tags(self._source.metadata))
@@ -79,10 +80,7 @@ class OtherTracks:
         if self._muxer == "mp4" and any(
             _codec(stream).startswith("pcm_") for stream in self._source.streams.audio
         ):
-            self.notes.append(
-                "PCM sound is new in MP4, and older players are silent or play it as loud noise. "
-                "A copy named .mov is safe."
-            )
+            self.notes.append(Note("pcm_in_mp4"))
         self._from_mp4 = "mp4" in self._source.format.name
         self._primings: dict[int, Fraction] = {}  # seconds, by the copy's track
         if self._from_mp4 and self._muxer == "matroska":
@@ -114,9 +112,7 @@ class OtherTracks:
                 if (box := ambisonics_box(file, track_id)) is None:
                     continue
                 if self._muxer not in ("mp4", "mov"):
-                    self.notes.append(
-                        "The sound is ambisonic, which Matroska cannot say; a copy named .mp4 or .mov would."
-                    )
+                    self.notes.append(Note("ambisonics_lost"))
                     continue
                 with copy.open("rb") as written:
                     missing = ambisonics_box(written, index + 1) is None
@@ -154,7 +150,7 @@ class OtherTracks:
                 packet.stream = self.copies[stream]
                 yield packet
         except av.FFmpegError:
-            self.notes.append("The sound or the subtitles break off, and were copied up to there.")
+            self.notes.append(Note("tracks_break_off"))
 
 
 def _holds(muxer: str, stream: Stream) -> bool:
@@ -176,15 +172,15 @@ def _codec(stream: Stream) -> str:
     return stream.codec_context.codec.canonical_name
 
 
-def _left_out(stream: Stream, muxer: str) -> str:
+def _left_out(stream: Stream, muxer: str) -> Note:
     if stream.disposition & Disposition.attached_pic:
-        return "The cover picture was left out."
+        return Note("cover_lost")
     kind = {"audio": "sound", "subtitle": "subtitles"}.get(stream.type, stream.type)
-    note = f"Track {stream.index + 1} ({kind}, {_codec(stream)}) was left out"
+    track = f"{stream.index + 1} ({kind}, {_codec(stream)})"
     if stream.type in ("subtitle", "attachment"):
         for suffix in ".mkv", ".mp4":
             if MUXERS[suffix] != muxer and _holds(MUXERS[suffix], stream):
-                return f"{note}; a copy named {suffix} would keep it."
+                return Note("track_needs_other_container", track=track, suffix=suffix)
     if stream.type == "data":
-        return f"{note}. If it holds the camera's motion, players will not steady the copy."
-    return f"{note}, as it cannot be copied."
+        return Note("data_track_lost", track=track)
+    return Note("track_lost", track=track)

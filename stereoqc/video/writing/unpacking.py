@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import av
 from av.video.reformatter import ColorRange, Colorspace, Interpolation
 
+from stereoqc.notes import Note
 from stereoqc.options import Layout
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
@@ -51,33 +52,35 @@ class Unpacker:
 
     def __init__(self, stereo_format: StereoFormat, first: av.VideoFrame) -> None:
         self.pending: deque[Pending] = deque()
-        self.notes: dict[str, str] = {}
+        self.notes: list[Note] = []
         self._format = stereo_format
         self.picture = _picture_of(first, stereo_format.turns[0])
         self.packing = plan_packing(stereo_format, self._planes(first, 0))
         if any(component.is_alpha for component in first.format.components):
-            self.notes["alpha"] = "The video's alpha channel was left out."
+            self._note(Note("alpha_lost"))
         if is_rgb(first.format):
-            self.notes["rgb"] = "The video's RGB pixels were converted to YUV 4:4:4."
+            self._note(Note("rgb_converted"))
         if first.interlaced_frame:
-            self.notes["fields"] = "The video is interlaced; the copy holds its fields as whole frames."
+            self._note(Note("fields_joined"))
 
     def eyes(self, frames: Iterable[Frame]) -> Iterator[Eyes]:
         for frame in frames:
             first = self._planes(frame.picture, 0)
             second = first if frame.second is None else self._planes(frame.second, 1)
             if frame.second is None and self._format.layout == Layout.MULTIVIEW:
-                self.notes["view"] = "Frames without a second view show the first to both eyes."
+                self._note(Note("first_view_doubled"))
             self.pending.append(Pending(frame.number, frame.picture.duration, first))
             yield Eyes(frame.number, frame.time_s, self.packing.cut(first, 0), self.packing.cut(second, 1))
+
+    def _note(self, note: Note) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def _planes(self, frame: av.VideoFrame, eye: int) -> Planes:
         turn, wanted = self._format.turns[eye], self.picture
         width, height = wanted.size[::-1] if turn.transpose else wanted.size
         if (frame.width, frame.height) != (width, height):
-            self.notes["size"] = (
-                f"Pictures of another size were scaled to the first one's, {wanted.size[0]}x{wanted.size[1]}."
-            )
+            self._note(Note("pictures_scaled", width=wanted.size[0], height=wanted.size[1]))
         known = {frame.colorspace, wanted.colorspace} <= _SCALER_MATRICES.keys()
         other_matrix = known and _SCALER_MATRICES[frame.colorspace] != _SCALER_MATRICES[wanted.colorspace]
         full_range = wanted.color_range == ColorRange.JPEG

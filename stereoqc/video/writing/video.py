@@ -12,6 +12,7 @@ from pathlib import Path
 import av
 
 from stereoqc.metrics.views import Size
+from stereoqc.notes import Note
 from stereoqc.video.container import input_of, open_stream, tick_of
 from stereoqc.video.decoding import Reader, frame_step_s
 from stereoqc.video.format import StereoFormat
@@ -40,7 +41,7 @@ def write_video(
     reader: Reader,
     edit: Edit,
     crf: float | None,
-) -> list[str]:
+) -> list[Note]:
     """Writes the copy of `path` into `part`, and returns notes for the user."""
     frames = reader.frames()
     first = next(frames)
@@ -69,9 +70,9 @@ def write_video(
             sink.write_all(edited, unpacker.pending)
     tracks.finish(path, part)
     write_tags(part, muxer, tags)
-    notes = [*unpacker.notes.values(), *hdr_notes, *tags.notes, *tracks.notes]
+    notes = [*unpacker.notes, *hdr_notes, *tags.notes, *tracks.notes]
     if picture.size != unpacker.packing.size:
-        notes.append(f"{encoder.label} needs an even size, so the last row or column was cut off.")
+        notes.append(Note("odd_line_cut_off", encoder=encoder.label))
     return notes
 
 
