@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 from stereoqc.metrics import (
+    broken_views,
     channel_mismatch,
     color_mismatch,
+    comfort,
     depth_conflict,
     misalignment,
+    one_eye,
     parallax,
     sharpness_mismatch,
     temporal_shift,
@@ -15,7 +18,7 @@ from stereoqc.metrics.record import Advice, Metric, Values
 
 # Raise this with any change that moves a measured value, so that stored results can be told apart.
 # tests/metrics/test_version.py notices such a change.
-METRICS_VERSION = 3
+METRICS_VERSION = 4
 
 CATALOG = {
     record.name: record
@@ -34,6 +37,15 @@ CATALOG = {
         temporal_shift.TEMPORAL_SHIFT,
         color_mismatch.COLOR_MSE,
         depth_conflict.DEPTH_CONFLICT,
+        one_eye.ONE_EYE,
+        broken_views.UNMATCHED_VIEWS,
+        broken_views.FROZEN_VIEW,
+        broken_views.NO_DEPTH,
+        misalignment.UNSTEADY_ALIGNMENT,
+        comfort.CAMERA_MOTION,
+        comfort.HORIZON_TILT,
+        comfort.DEPTH_JUMP,
+        comfort.WINDOW_VIOLATION,
     )
 }
 # Those that have a value for each shot and video, and so a column in the database.

@@ -8,6 +8,7 @@ from stereoqc.metrics.catalog import CATALOG
 from stereoqc.metrics.record import DEGREES, PER_MILLE_OF_WIDTH, PERCENT_OF_HEIGHT, PERCENT_OF_WIDTH, Values
 
 GRADES = ("ok", "warn", "bad")
+_UNITS_AFTER_A_VALUE = {"0 to 1": "", "8-bit levels": " levels"}
 
 Limits = dict[str, tuple[float, float]]  # warn and bad, by the name of the record
 
@@ -66,6 +67,12 @@ def limits_for(spherical: bool, aspect: float, tolerances: Tolerances = DEFAULT_
         name: (from_stated(name, warn, spherical, aspect), from_stated(name, bad, spherical, aspect))
         for name, (warn, bad) in tolerances.of(spherical).items()
     }
+
+
+def amount(value: float, limit: float, unit: str) -> str:
+    """A value with its unit. One just over its limit is not rounded onto it."""
+    decimals = next(n for n in range(2 * (abs(value) < 20), 7) if round(abs(value), n) > limit or n == 6)
+    return f"{value:.{decimals}f}{_UNITS_AFTER_A_VALUE.get(unit, f' {unit}')}"
 
 
 def grade_of(value: float, limits: tuple[float, float]) -> str:

@@ -1,7 +1,7 @@
 """All the metrics of one pair of views."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
@@ -34,14 +34,6 @@ PEAK_SHARE = 0.6  # a region reaches as far as the mismatch stays above this sha
 
 
 @dataclass(frozen=True)
-class Measurement:
-    values: Values
-    identical: bool = False
-    regions: tuple[Region, ...] = ()
-    conflicts: tuple[Conflict, ...] | None = None  # None if they were not looked for
-
-
-@dataclass(frozen=True)
 class MatchedPair:
     """What a metric's `measure` reads its value from. The maps lie over the left view."""
 
@@ -52,6 +44,15 @@ class MatchedPair:
     color_difference: Floats
     blur: Floats
     swap_probability: float
+
+
+@dataclass(frozen=True)
+class Measurement:
+    values: Values
+    identical: bool = False
+    regions: tuple[Region, ...] = ()
+    conflicts: tuple[Conflict, ...] | None = None  # None if they were not looked for
+    matched: MatchedPair | None = field(default=None, compare=False, repr=False)  # large, so do not keep it
 
 
 @dataclass(frozen=True)
@@ -97,12 +98,14 @@ def measure_pair(
         {name: it.measure and it.measure(matched) for name, it in metrics_of("standard").items()}
     )
     if _identical(values, parallax):
-        return Measurement({**values, "channel_mismatch": 0.0}, identical=True, conflicts=conflicts)
+        return Measurement(
+            {**values, "channel_mismatch": 0.0}, identical=True, conflicts=conflicts, matched=matched
+        )
     grades = grade_shot(values, pair.spherical, pair.aspect, tolerances)
     maps = {"sharpness": np.sqrt(np.abs(blur)), "color": np.abs(difference).sum(axis=2)}
     faulty = [kind for kind in maps if grades.get(METRIC_OF_KIND[kind], "ok") != "ok"]
-    regions = tuple(Region(kind, _worst_box(maps[kind])) for kind in faulty)
-    return Measurement(values, regions=regions, conflicts=conflicts)
+    regions = tuple(Region(kind, worst_box(maps[kind])) for kind in faulty)
+    return Measurement(values, regions=regions, conflicts=conflicts, matched=matched)
 
 
 def _identical(values: Values, parallax: Floats) -> bool:
@@ -112,7 +115,7 @@ def _identical(values: Values, parallax: Floats) -> bool:
     return bool((np.abs(known) > IDENTICAL_PARALLAX).mean() < 0.02)
 
 
-def _worst_box(mismatch: np.ndarray) -> Box:
+def worst_box(mismatch: np.ndarray) -> Box:
     """Around the connected part of a coarse map that holds most of its high values. NaN counts as none."""
     smooth = cv2.blur(np.nan_to_num(mismatch).astype(np.float32), (3, 3))
     high = smooth >= PEAK_SHARE * smooth.max()

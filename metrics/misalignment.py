@@ -8,6 +8,7 @@ from stereoqc.metrics.record import (
     Limit,
     Metric,
     Pooling,
+    Scope,
 )
 
 _ITU = "Report ITU-R BT.2293: detected, tolerated"
@@ -74,5 +75,24 @@ SCALE = Metric(
         "In the editor, resize one view to match the other.",
         brief="Resize one view to match the other, or let `stereoqc fix` do it.",
         rank=6,
+    ),
+)
+UNSTEADY_ALIGNMENT = Metric(
+    "unsteady_alignment",
+    "Unsteady alignment",
+    "unsteady",
+    PER_MILLE_OF_WIDTH,
+    "How far the views move up and down against each other within a shot, by shift, rotation or scale.",
+    scope=Scope.SHOT,
+    pooling=None,
+    headset=Limit(0.25, 0.5, "ours: those of a steady vertical shift", DEGREES),
+    screen=Limit(0.7, 1.5, "ours: those of a steady vertical shift", PERCENT_OF_HEIGHT),
+    advice=Advice(
+        "Unsteady alignment",
+        effect="The views wobble or drift against each other, so the eyes can never settle on them.",
+        remedy="Stabilise both views together, never each on its own, and turn off each camera's own "
+        "stabiliser. Tighten the rig.",
+        brief="Stabilise both views together, and tighten the rig.",
+        rank=3,
     ),
 )

@@ -10,6 +10,9 @@ from stereoqc.metrics.measure import Measurement
 from stereoqc.metrics.record import Pooling, Values
 from stereoqc.metrics.regions import METRIC_OF_KIND, Region
 
+# A swapped shot's near things count as far, so it is left out of a video's value for these.
+TURNED_BY_A_SWAP = ("positive_parallax", "negative_parallax")
+
 
 def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Values:
     """The median of each metric over the samples that have it."""
@@ -39,7 +42,10 @@ def pool_video(shots: Sequence[Values], durations: Sequence[float]) -> Values:
     pooled: Values = {}
     for name in shots[0]:
         known = [
-            (shot[name], time) for shot, time in zip(shots, durations, strict=True) if shot[name] is not None
+            (shot[name], time)
+            for shot, time in zip(shots, durations, strict=True)
+            if shot[name] is not None
+            and not (name in TURNED_BY_A_SWAP and (shot["channel_mismatch"] or 0) > SWAPPED)
         ]
         if not known:
             pooled[name] = None

@@ -1,21 +1,33 @@
-"""`--fail-on`: the shots that may not pass, with each value and limit in the unit that limits are set in."""
+"""`--fail-on` and `--strict`: the findings that may not pass, and what could not be checked."""
 
 from dataclasses import dataclass
 
-from stereoqc.metrics.catalog import ADVICE, METRICS
-from stereoqc.metrics.grades import GRADES, Tolerances, from_stated, stated_unit, to_stated
+from stereoqc.labels import listed, name_in_sentence, stretch
+from stereoqc.metrics.catalog import metrics_of
+from stereoqc.metrics.grades import GRADES, Tolerances
 from stereoqc.options import Projection
-from stereoqc.result import Result, Shot
+from stereoqc.result import Result, Status
 
-_SWAP_FIRST = "Swapped views reverse the parallax. Settle the eye order, and then check again."
+# The codes of notes which say that a part of the input never came to be measured.
+UNREAD = (
+    "video_breaks_off",
+    "frames_damaged",
+    "keyframes_damaged",
+    "photo_damaged",
+    "lengths_differ",
+    "second_view_missing",
+)
+MOST_STRETCHES = 5
 
 
 @dataclass(frozen=True)
 class Offence:
+    """A finding as the gate sees it. One without a value of its own has its length in seconds."""
+
     shot: int  # from 1, as in the table
     start_s: float
     end_s: float
-    name: str  # of the grade
+    name: str  # the finding's kind
     grade: str
     value: float
     limit: float  # the one that `--fail-on` names
@@ -24,29 +36,41 @@ class Offence:
 
 
 def offences(result: Result, fail_on: str, tolerances: Tolerances) -> list[Offence]:
-    """In the order of the shots, and within one in the order in which to deal with them."""
     found, level = [], GRADES.index(fail_on)
-    spherical = result.projection != Projection.FLAT
-    stated = tolerances.of(spherical)
-    for number, shot in enumerate(result.shots, 1):
-        for name, advice in ADVICE.items():
-            if GRADES.index(grade := shot.grades.get(name, "ok")) < level:
-                continue
-            # A result does not hold the view's aspect, but its limits show it.
-            aspect = (
-                from_stated(name, stated[name][1], spherical, 1) / result.limits[name][1]
-                if name in result.limits
-                else 1
+    limits = tolerances.of(result.projection != Projection.FLAT)
+    for it in result.findings:
+        if GRADES.index(it.grade) >= level:
+            size = (
+                (it.end_s - it.start_s, 0.0) if it.value is None else (it.value, limits[it.kind][level - 1])
             )
-            value = to_stated(name, _value(shot, name), spherical, aspect)
-            limit, unit = stated[name][level - 1], stated_unit(name, spherical)
-            is_reversed = name.endswith("_parallax") and shot.is_faulty("channel_mismatch")
-            brief = _SWAP_FIRST if is_reversed else advice.brief
-            found.append(Offence(number, shot.start_s, shot.end_s, name, grade, value, limit, unit, brief))
+            found.append(
+                Offence(
+                    result.shot_number(it),
+                    it.start_s,
+                    it.end_s,
+                    it.kind,
+                    it.grade,
+                    *size,
+                    it.unit or "s",
+                    it.advice,
+                )
+            )
     return found
 
 
-def _value(shot: Shot, name: str) -> float:
-    if name in METRICS:
-        return shot.metrics[name] or 0
-    return max((region.behind or 0 for region in shot.regions if region.kind == name), default=0)
+def gaps(result: Result) -> list[str]:
+    """What could not be checked, in sentences."""
+    if result.status != Status.DONE:
+        return [result.message or "It was not measured."]
+    found = [note.text for note in result.notes if note.code in UNREAD]
+    if ungraded := [
+        name_in_sentence(name) for name, it in metrics_of(result.method).items() if not it.graded
+    ]:
+        found.append(f"The {result.method} method does not grade {listed(ungraded, 'or')}.")
+    if not result.grades:
+        found.append("Nothing could be graded.")
+    elif result.unchecked:
+        stretches = [stretch(*it) for it in result.unchecked[:MOST_STRETCHES]]
+        more = [f"{left} more"] if (left := len(result.unchecked) - len(stretches)) else []
+        found.append(f"The views were not compared in {listed(stretches + more)}.")
+    return found

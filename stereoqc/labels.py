@@ -1,5 +1,6 @@
 """How the terminal and the reports both put a result into words. A metric's words come from its record."""
 
+import math
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -55,6 +56,19 @@ def clock(seconds: float) -> str:
     minutes, tenths = divmod(round(seconds * 10), 600)
     hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
     return f"{hours}:{tenths / 10:04.1f}"
+
+
+def stretch(start_s: float, end_s: float) -> str:
+    return clock(start_s) if start_s == end_s else f"{clock(start_s)} to {clock(end_s)}"
+
+
+def coverage(result: Result) -> str:
+    if result.checked_s is None:
+        return "It was measured by an older version, and not searched for findings."
+    if is_photo(result):
+        return "The views could not be compared." if result.unchecked else "The views were compared."
+    share = math.floor(100 * result.checked_s / result.duration_s + 1e-3) if result.duration_s else 0
+    return f"Checked {clock(result.checked_s)} of {clock(result.duration_s or 0)} ({share} %)."
 
 
 def layout_of(result: Result) -> str:

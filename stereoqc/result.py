@@ -1,5 +1,6 @@
 """What measuring one input gives, and its JSON form."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
@@ -45,6 +46,8 @@ class Shot:
     metrics: Values
     grades: dict[str, str]
     regions: tuple[Region, ...] = ()
+    turn_rate: float | None = None  # of the camera, in degrees a second
+    travel: float | None = None  # of the camera, in depths of the scene a second
 
     @property
     def conflicts(self) -> tuple[Region, ...]:
@@ -63,6 +66,31 @@ def regions_to_json(regions: tuple[Region, ...]) -> list[dict[str, Any]]:
         {name: value for name, value in vars(region).items() if value is not None} | {"box": list(region.box)}
         for region in regions
     ]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One fault, with its time and place. Its value is that at its peak, in the unit of its limit."""
+
+    kind: str  # a name in the catalog
+    grade: str
+    start_s: float
+    end_s: float
+    start_frame: int
+    end_frame: int  # exclusive
+    peak_s: float
+    value: float | None
+    limit: float | None  # the one for its grade
+    unit: str | None
+    eye: str | None  # "left" or "right"
+    box_px: tuple[int, int, int, int] | None  # in the stored frame, in the eye named or else the left
+    text: str
+    advice: str
+    picture: bytes | None = field(default=None, repr=False)  # a JPEG of its peak, for the gravest ones
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {name: value for name, value in vars(self).items() if name != "picture"}
+        return plain | {"box_px": self.box_px and list(self.box_px)}
 
 
 class PictureKind(StrEnum):
@@ -116,12 +144,22 @@ class Result:
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # warn and bad, in the metric's unit
     notes: tuple[Note, ...] = ()  # the `warnings`, each with its code
     failure: Note | None = None  # the `message`, with its code
+    squeeze: str | None = None
+    sample: str | None = None
+    fps: float | None = None
+    findings: tuple[Finding, ...] = ()  # in the order of time
+    checked_s: float | None = None  # in which the views could be compared. None: nothing was searched.
+    unchecked: tuple[tuple[float, float], ...] = ()  # from and to, in seconds; short fades do not count
 
     def __post_init__(self) -> None:
         if self.notes and not self.warnings:
             object.__setattr__(self, "warnings", texts(self.notes))
         if self.failure and not self.message:
             object.__setattr__(self, "message", self.failure.text)
+
+    def shot_number(self, finding: Finding) -> int:
+        """From 1. A finding lies within one shot, and one at a cut belongs to the shot that begins there."""
+        return bisect_right(self.shots, finding.start_frame, key=lambda shot: shot.start_frame)
 
     def with_note(self, note: Note) -> "Result":
         return replace(self, notes=(*self.notes, note), warnings=(*self.warnings, note.text))
@@ -131,6 +169,8 @@ class Result:
         return {name: value for name, value in vars(self).items() if name not in ("evidence", "limits")} | {
             "warnings": list(self.warnings),
             "shots": [shot.to_json() for shot in self.shots],
+            "findings": [finding.to_json() for finding in self.findings],
+            "unchecked": [list(stretch) for stretch in self.unchecked],
             "notes": [note.to_json() for note in self.notes],
             "failure": self.failure and self.failure.to_json(),
         }

@@ -32,6 +32,10 @@ class Conflict:
     behind: float  # the same, beyond what it covers
     log_odds: float
 
+    @property
+    def sure(self) -> bool:
+        return self.log_odds > SURE
+
 
 @dataclass(frozen=True)
 class Suspects:

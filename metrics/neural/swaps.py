@@ -17,9 +17,13 @@ NEIGHBOURHOOD = (15, 15)  # px
 
 def joined_swap_probability(disparity: Disparity, parallax: Floats) -> float:
     """The probability of a swap, by the fitted logistic regression."""
-    natural = float(run_network("swaps", swap_inputs(disparity)).mean())
-    features = swap_features(depth_cues(disparity, parallax), natural)
+    features = swap_features(depth_cues(disparity, parallax), network_log_odds(disparity))
     return float(1 / (1 + np.exp(_regression() @ features - PRIOR_LOG_ODDS)))
+
+
+def network_log_odds(disparity: Disparity) -> float:
+    """That the views are in order, by the network alone."""
+    return float(run_network("swaps", swap_inputs(disparity)).mean())
 
 
 def swap_features(cues: np.ndarray, natural: float) -> np.ndarray:

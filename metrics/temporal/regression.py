@@ -11,7 +11,8 @@ import numpy as np
 
 from stereoqc.metrics.matching.geometry import Geometry, fit_geometry
 from stereoqc.metrics.matching.subpixel import Matches
-from stereoqc.metrics.temporal.burst import LENGTH
+from stereoqc.metrics.temporal.burst import LENGTH, REACH
+from stereoqc.metrics.temporal.overlays import without_overlays
 from stereoqc.metrics.temporal.tracks import Tracks
 
 MODEL_ERROR = 0.04  # px: no block counts as more exact than this
@@ -29,6 +30,13 @@ FRAME_ERROR = 0.3  # of a block's standard deviation
 REGIONS = 4  # across and down
 MAX_ERROR, MAX_ERROR_SHARE = 0.05, 0.06  # of the lag: in frames, or else of its size
 NOTICED, CERTAIN_ERRORS = 0.1, 3.5  # a lag of more frames is a fault, so it must stand clear of its error
+# A burst speaks for a lag that leaves its squared misses this many times smaller than no lag does, and
+# against one that leaves them this many times larger. Real footage has much that no lag explains.
+# A lag of REACH frames or more moves things further, and needs this to the power of REACH squared.
+TELLING_RATIO = 1.1
+MIN_SUPPORT = 1 / 3  # of the bursts: in the others the motion may be steady, which shows no lag
+MAX_DISSENT = 1 / 4  # bursts against a lag, for each that speaks for it
+STALLED_SHARE = 0.1  # of a burst's largest step: coding moves a frozen picture by less
 
 
 @dataclass(frozen=True)
@@ -60,8 +68,8 @@ class _Paths:
 
 def fit_lag(bursts: Sequence[Tracks], step_s: float, spherical: bool) -> Lag | None:
     """In frames of `step_s`. None where the motion does not tell a lag from a misalignment well enough."""
-    bursts = [tracks for tracks in bursts if tracks.size == bursts[0].size]
-    if not bursts:
+    bursts = [without_overlays(tracks) for tracks in bursts if tracks.size == bursts[0].size]
+    if not (bursts := [tracks for tracks in bursts if len(tracks.place) and not _stalls(tracks)]):
         return None
     (x, y), (dx, dy), variance, path_variance = (
         np.concatenate([getattr(tracks, name) for tracks in bursts]).T.astype(float)
@@ -70,7 +78,7 @@ def fit_lag(bursts: Sequence[Tracks], step_s: float, spherical: bool) -> Lag | N
     width, height = size = bursts[0].size
     # From the right view, so that the terms do not depend on the lag.
     u, v = (2 * (x + dx) - width + 1) / width, (2 * (y + dy) - height + 1) / width
-    paths, moves = _paths(bursts, step_s), path_variance > 0
+    paths, moves = _paths(bursts, step_s, LENGTH - 1), path_variance > 0
     precision = 1 / (variance + path_variance + MODEL_ERROR**2)
     terms = _rig_terms(u, v, dx, dy, moves, precision)
 
@@ -85,7 +93,14 @@ def fit_lag(bursts: Sequence[Tracks], step_s: float, spherical: bool) -> Lag | N
             lag, miss = lag + change, miss + change * own_speed
         weight = _robust_weights(miss, precision, moves)
 
-    if not _has_own_motion(own_speed[moves], weight[moves], path_variance[moves]):
+    # At its ends, a curve through every place has five times the noise of one of them in its speed. That
+    # would pass for varied motion, and hold the fit at a lag of REACH frames. A parabola has no such ends.
+    smooth_speed = _paths(bursts, step_s, 2).at(-lag)[1]
+    own_smooth_speed = _unexplained(terms, weight, smooth_speed[:, None])[:, 0]
+    if not all(
+        _has_own_motion(own[moves], weight[moves], path_variance[moves])
+        for own in (own_speed, own_smooth_speed)
+    ):
         return None
     region = (REGIONS * y // height * REGIONS + REGIONS * x // width).astype(int)
     burst = np.repeat(np.arange(len(bursts)), [len(tracks.place) for tracks in bursts])
@@ -99,18 +114,23 @@ def fit_lag(bursts: Sequence[Tracks], step_s: float, spherical: bool) -> Lag | N
     if NOTICED < abs(lag) < CERTAIN_ERRORS * error:
         return None
     place = paths.at(-lag)[0]
+    if abs(lag) > NOTICED:
+        without, with_lag = (np.log1p(_surprise(terms, left, precision)) for left in (dy, dy - place))
+        gain = without - with_lag
+        if not _lasts(np.bincount(burst, gain * moves) / np.bincount(burst, moves), lag):
+            return None
     x, y, dx, dy, precision = np.array([x, y + place, dx, dy - place, precision], np.float32)
     in_step = Matches(x, y, dx, dy, precision, size)
     return Lag(float(lag), float(error), fit_geometry(in_step, Geometry(spherical)))
 
 
-def _paths(bursts: Sequence[Tracks], step_s: float) -> _Paths:
+def _paths(bursts: Sequence[Tracks], step_s: float, degree: int) -> _Paths:
     coefficients, ends = [], []
     for tracks in bursts:
         times = tracks.offsets_s / step_s
         # Containers round their timestamps.
         times = np.where(np.abs(times - times.round()) < 0.15, times.round(), times)
-        coefficients.append(np.linalg.pinv(np.vander(times, LENGTH)) @ tracks.path.T)
+        coefficients.append(np.linalg.pinv(np.vander(times, degree + 1)) @ tracks.path.T)
         ends.append(np.tile(times[[0, -1]], (len(tracks.path), 1)))
     return _Paths(np.hstack(coefficients), *np.vstack(ends).T)
 
@@ -153,14 +173,41 @@ def _best_candidate(
     kinds = (np.flatnonzero(kind) for kind in (moves, ~moves))
     some = np.concatenate([blocks[:: len(blocks) // SEARCHED_BLOCKS + 1] for blocks in kinds])
     terms, precision = terms[some], precision[some]
-    costs = []
-    for left in dy[some] - paths.of(some).at(-CANDIDATES[:, None])[0]:
-        weight = precision
-        for _ in range(3):
-            surprise = _unexplained(terms, weight, left[:, None])[:, 0] ** 2 * precision
-            weight = precision / (1 + surprise / OUTLIER_SPREADS**2)
-        costs.append(np.log1p(surprise / OUTLIER_SPREADS**2).sum())
+    costs = [
+        np.log1p(_surprise(terms, left, precision) / OUTLIER_SPREADS**2).sum()
+        for left in dy[some] - paths.of(some).at(-CANDIDATES[:, None])[0]
+    ]
     return float(CANDIDATES[np.argmin(costs)])
+
+
+def _surprise(terms: np.ndarray, dy: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Each block's squared miss, in its variances, after a robust fit of the rig's terms."""
+    weight = precision
+    for _ in range(3):
+        surprise = _unexplained(terms, weight, dy[:, None])[:, 0] ** 2 * precision
+        weight = precision / (1 + surprise / OUTLIER_SPREADS**2)
+    return surprise
+
+
+def _lasts(log_ratios: np.ndarray, lag: float) -> bool:
+    """Whether a lag holds all through the shot, given by how much it lessens the misses of each burst.
+
+    A knock, a wobble, or views that are swapped or frozen for a moment can look like one in a burst or two.
+    """
+    telling = np.log(TELLING_RATIO)
+    support = (log_ratios > telling * np.clip(abs(lag), 1, REACH) ** 2).sum()
+    dissent = (log_ratios < -telling).sum()
+    return bool(support >= MIN_SUPPORT * len(log_ratios) and dissent <= MAX_DISSENT * support)
+
+
+def _stalls(tracks: Tracks) -> bool:
+    """Whether the left view stands still for three frames of the burst, and moves in the others.
+
+    A view that thaws leaps to where the other has long been, just as if it lagged.
+    """
+    steps = np.median(np.abs(np.diff(tracks.path[tracks.path_variance > 0])), axis=0)
+    stands = steps < STALLED_SHARE * steps.max()
+    return bool((stands[:-1] & stands[1:]).any())
 
 
 def _has_own_motion(own_speed: np.ndarray, weight: np.ndarray, variance: np.ndarray) -> bool:

@@ -16,9 +16,21 @@ from stereoqc.metrics.matching.surround import painted_over
 from stereoqc.metrics.published.field import match_fields
 from stereoqc.metrics.published.formulas import standard_pair
 from stereoqc.metrics.regions import Box
-from stereoqc.metrics.views import Floats, StereoPair, blurred, resized, size_of, size_within, weighted_blur
+from stereoqc.metrics.views import (
+    PUBLISHED,
+    Floats,
+    StereoPair,
+    blurred,
+    resized,
+    size_of,
+    size_within,
+    weighted_blur,
+)
 from stereoqc.options import Method
-from stereoqc.result import Picture, PictureKind
+from stereoqc.result import Finding, Picture, PictureKind
+from stereoqc.video.decoding import Frame
+from stereoqc.video.format import StereoFormat
+from stereoqc.video.views import extract_views
 
 
 @dataclass(frozen=True)
@@ -65,6 +77,16 @@ SQUARES = 10  # of the checkerboard, along the mean side
 CROP_SHARE = 0.25  # of the mean side
 CROP_SIDE = 360  # px
 BOX_COLOUR = (255, 221, 0)
+ANAGLYPH_KINDS = (
+    "channel_mismatch",
+    "temporal_shift",
+    "vertical_shift",
+    "rotation",
+    "scale",
+    "unsteady_alignment",
+    "no_depth",
+    "depth_jump",
+)
 
 
 def levels(picture: np.ndarray) -> np.ndarray:
@@ -122,13 +144,30 @@ def crop_boxes(pair: StereoPair, maps: Maps, region: Box) -> tuple[Box, Box]:
     )
 
 
-def boxed(rgb: Floats, box: Box) -> np.ndarray:
+def boxed(rgb: np.ndarray, box: Box) -> np.ndarray:
     picture = levels(rgb)
     left, top, right, bottom = _in_pixels(box, picture)
     line = max(round(picture.shape[1] / 200), 1)
     for colour, thickness in (((0, 0, 0), line + 2), (BOX_COLOUR, line)):
         cv2.rectangle(picture, (left, top), (right - 1, bottom - 1), colour, thickness)
     return picture
+
+
+def finding_picture(finding: Finding, frame: Frame, stereo_format: StereoFormat) -> bytes:
+    """A JPEG: an anaglyph if the fault lies between the views, else both as stored, with the box."""
+    if finding.kind in ANAGLYPH_KINDS:
+        picture = anaglyph(extract_views(frame.picture, stereo_format, PUBLISHED, frame.second))
+        return _encode(PictureKind.ANAGLYPH, picture, FINDING_LEVEL).jpeg
+    stored, parts = [frame.picture, frame.second] if frame.second else [frame.picture], []
+    for eye, source in enumerate(stored):
+        width, height = size_within(source.width, source.height, FINDING_LEVEL.view_side**2 // len(stored))
+        part = source.to_ndarray(width=width, height=height, format="rgb24", interpolation="AREA")
+        if finding.box_px and eye == (len(stored) > 1 and finding.eye == "right"):
+            left, top, right, bottom = np.divide(finding.box_px, (source.width, source.height) * 2)
+            part = boxed(part, (left, top, right, bottom))
+        parts.append(np.ascontiguousarray(stereo_format.turns[eye](part)))
+    picture = np.hstack([cv2.resize(part, size_of(parts[0])) for part in parts])
+    return _encode(PictureKind.LEFT, picture, FINDING_LEVEL).jpeg
 
 
 def cropped(rgb: Floats, box: Box) -> np.ndarray:
@@ -175,6 +214,7 @@ _LEVELS = (
     _Level(400, 200, 38),
     _Level(320, 160, 38),
 )
+FINDING_LEVEL = _Level(600, 600, 65)
 FULL_CHROMA_QUALITY = 80  # from here on, colour keeps every pixel
 _MAPS = (PictureKind.DISPARITY, PictureKind.CONFIDENCE)
 _CROPS = (PictureKind.LEFT_CROP, PictureKind.RIGHT_CROP)

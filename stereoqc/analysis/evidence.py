@@ -5,19 +5,23 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import cv2
+import numpy as np
 
 from stereoqc.analysis import drawing
 from stereoqc.analysis.drawing import Drawn, encode_within_budget, match_maps
 from stereoqc.analysis.measuring import MeasuredFrame
+from stereoqc.analysis.signs import NO_STAMP
+from stereoqc.analysis.watching import Watched
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.conflicts.pooling import SAME_TITLE
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Box, Region, area, overlap
 from stereoqc.metrics.views import PUBLISHED, size_of
 from stereoqc.notes import Note
 from stereoqc.options import Options, Sampling
-from stereoqc.result import Evidence, PictureKind, Result, Sample, Shot
+from stereoqc.result import Evidence, Finding, PictureKind, Result, Sample, Shot
 from stereoqc.video.decoding import Decoder, Frame
 from stereoqc.video.format import WHOLE, StereoFormat
 from stereoqc.video.source import opener
@@ -27,7 +31,16 @@ log = logging.getLogger(__name__)
 
 CLOSE_UP = replace(PUBLISHED, luma=1024**2, color=1024**2)  # the views from which crops are cut
 
-Fetch = Callable[[Sequence[MeasuredFrame], Callable[[], None]], Iterator[Frame]]
+FINDING_PICTURES = 6  # each costs a seek, and some 40 kB
+
+
+class Wanted(NamedTuple):
+    number: int
+    time_s: float
+    stamp: int | None  # in the file
+
+
+Fetch = Callable[[Sequence[Wanted], Callable[[], None]], Iterator[Frame]]
 
 
 SWAP = "channel_mismatch"
@@ -46,7 +59,7 @@ class ShownFrame:
 
 def with_evidence(
     result: Result,
-    measured: Sequence[MeasuredFrame],
+    watched: Watched,
     stereo_format: StereoFormat,
     fetch: Fetch,
     on_frame: Callable[[], None],
@@ -62,36 +75,68 @@ def with_evidence(
             raise
 
     try:
-        evidence, complete = _make(result, measured, stereo_format, fetch, tick)
+        return _make(result, watched, stereo_format, fetch, tick)
     except Exception as error:
         if aborts:
             raise
         log.warning("No pictures could be made for the report: %r", error)
-        evidence, complete = (), False
-    result = replace(result, evidence=evidence)
-    return result if complete else result.with_note(Note("pictures_missing"))
+        return result.with_note(Note("pictures_missing"))
 
 
 def _make(
-    result: Result,
-    measured: Sequence[MeasuredFrame],
-    stereo_format: StereoFormat,
-    fetch: Fetch,
-    tick: Callable[[], None],
-) -> tuple[tuple[Evidence, ...], bool]:
-    seen = {frame.number: [it.box for it in frame.measurement.conflicts or ()] for frame in measured}
-    choices = {choice.sample.frame: choice for choice in choose_frames(result, seen)}
-    wanted = {frame.number: frame for frame in measured if frame.number in choices}
-    made = {}
-    for frame in fetch(list(wanted.values()), tick):
-        choice = choices[frame.number]
-        made[frame.number] = _draw(frame, wanted[frame.number], choice, stereo_format, result.method)
+    result: Result, watched: Watched, stereo_format: StereoFormat, fetch: Fetch, tick: Callable[[], None]
+) -> Result:
+    measured, signs = {frame.number: frame for frame in watched.measured}, watched.signs
+    seen = {
+        number: [it.box for it in frame.measurement.conflicts or ()] for number, frame in measured.items()
+    }
+    choices = {choice.sample.frame: choice for choice in choose_frames(_steady_faults(result), seen)}
+    shown = {
+        it: int(signs.numbers[np.abs(signs.times_s - it.peak_s).argmin()]) for it in _gravest(result.findings)
+    }
+    rows = [signs.row_of(number) for number in sorted({*choices, *shown.values()})]
+    wanted = [
+        Wanted(
+            int(signs.numbers[row]),
+            float(signs.times_s[row]),
+            None if signs.stamps[row] == NO_STAMP else int(signs.stamps[row]),
+        )
+        for row in rows
+    ]
+    made, pictures = {}, {}
+    for frame in fetch(wanted, tick):
+        if choice := choices.get(frame.number):
+            made[frame.number] = _draw(frame, measured[frame.number], choice, stereo_format, result.method)
+        for finding in (it for it, number in shown.items() if number == frame.number):
+            pictures[finding] = drawing.finding_picture(finding, frame, stereo_format)
     in_order = [made[number] for number in choices if number in made]
     encoded = encode_within_budget([drawn for _, drawn in in_order])
-    evidence = tuple(
-        replace(item, pictures=pictures) for (item, _), pictures in zip(in_order, encoded, strict=False)
+    result = replace(
+        result,
+        evidence=tuple(
+            replace(item, pictures=own) for (item, _), own in zip(in_order, encoded, strict=False)
+        ),
+        findings=tuple(replace(it, picture=pictures.get(it)) for it in result.findings),
     )
-    return evidence, len(made) == len(choices)
+    complete = (len(made), len(pictures)) == (len(choices), len(shown))
+    return result if complete else result.with_note(Note("pictures_missing"))
+
+
+def _gravest(findings: Sequence[Finding]) -> list[Finding]:
+    """The worst of each kind, and more of the worst up to a number."""
+    ranked = sorted(findings, key=lambda it: (it.grade != "bad", it.start_s - it.end_s))
+    firsts = list({it.kind: it for it in reversed(ranked)}.values())
+    return firsts + [it for it in ranked if it not in firsts][: max(FINDING_PICTURES - len(firsts), 0)]
+
+
+def _steady_faults(result: Result) -> Result:
+    """With only the grades of what a typical frame of a shot shows. A brief fault has its own picture."""
+    shots = []
+    for shot in result.shots:
+        steady = {name for name, limits in result.limits.items() if abs(shot.metrics[name] or 0) > limits[0]}
+        steady |= {DEPTH_CONFLICT} if shot.conflicts else set()
+        shots.append(replace(shot, grades={name: it for name, it in shot.grades.items() if name in steady}))
+    return replace(result, shots=tuple(shots))
 
 
 def _draw(
@@ -220,7 +265,7 @@ def fetch_frames(
     right: Path | None,
     options: Options,
     threads: int,
-    wanted: Sequence[MeasuredFrame],
+    wanted: Sequence[Wanted],
     on_frame: Callable[[], None],
 ) -> Iterator[Frame]:
     """By seeking where that is exact. The rest come from one more pass, which ends at the last of them."""

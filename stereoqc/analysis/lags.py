@@ -14,6 +14,7 @@ from stereoqc.video.shots.timeline import Timeline
 
 # From this lag, in frames and in standard errors, the geometry of single frames is not to be trusted.
 FELT_FRAMES, FELT_ERRORS = 0.05, 3
+MISLEADING_LAG = 0.2  # frames; from here on, sideways motion passes for depth
 
 
 @dataclass(frozen=True)

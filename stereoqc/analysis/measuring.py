@@ -1,30 +1,28 @@
 """Measuring frames on a few threads while the next ones are decoded."""
 
 from collections import deque
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import cv2
 
-from stereoqc.analysis.sampling import ROUNDING_S
-from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
+from stereoqc.metrics.grades import Tolerances, limits_for
 from stereoqc.metrics.temporal.burst import Burst
 from stereoqc.metrics.views import FULL, PUBLISHED, QUICK
 from stereoqc.options import Method
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
-from stereoqc.video.shots.timeline import Cue
 
 if TYPE_CHECKING:
+    from stereoqc.analysis.observation import Observation
     from stereoqc.metrics.measure import Measurement
     from stereoqc.metrics.temporal.tracks import Tracks
 
 # The frames that wait or are being measured take no more than this, however many threads there are.
 QUEUE_BYTES = 300 * 2**20
-# Where every frame is measured, depth conflicts are looked for this often, in views of this detail.
-SEARCH_INTERVAL_S = 1.0
+# Where every frame is measured, depth conflicts are looked for in views of this detail.
 SEARCH_DETAIL = replace(QUICK, luma=FULL.luma)
 
 
@@ -33,9 +31,8 @@ class MeasuredFrame:
     number: int
     time_s: float
     measurement: "Measurement"
-    spherical: bool
-    aspect: float
-    stamp: int | None = None  # its timestamp in the file, by which it can be found again
+    observation: "Observation"
+    aspect: float  # of the measured view
 
 
 @dataclass(frozen=True)
@@ -62,40 +59,20 @@ class BurstTracker:
         return [future.result() for future in self._futures]
 
 
-def noting_searches(frames: Iterable[tuple[Frame, Cue]], searched: set[int]) -> Iterator[tuple[Frame, Cue]]:
-    """Pass the frames on, and add to `searched` the number of each shot's first and then of one a second."""
-    due_s = 0.0
-    for frame, cue in frames:
-        if cue is Cue.NOT_MEASURABLE:
-            due_s = 0.0
-        elif cue is Cue.MAY_START_SHOT or frame.time_s >= due_s - ROUNDING_S:
-            searched.add(frame.number)
-            due_s = frame.time_s + SEARCH_INTERVAL_S
-        yield frame, cue
-
-
 def measure_frames(
-    frames: Iterable[Frame],
-    stereo_format: StereoFormat,
-    method: Method,
-    quick: bool,
+    frames: Iterable[tuple[Frame, bool]],
+    measure: Callable[[Frame, bool], MeasuredFrame],
     threads: int,
-    searched: Container[int] = (),
-    tolerances: Tolerances = DEFAULT_LIMITS,
-    tracker: BurstTracker | None = None,
+    tracker: BurstTracker,
 ) -> list[MeasuredFrame]:
-    """The measurements, sorted by frame number. If `quick`, only `searched` frames can show conflicts."""
-    measured, tracker = [], tracker or BurstTracker()
+    """The measurements, sorted by frame number. Each frame comes with whether to look all around in it."""
+    measured = []
     pending: deque[Future[MeasuredFrame]] = deque()
     pool = ThreadPoolExecutor(threads, thread_name_prefix="measure")
     try:
-        for frame in frames:
+        for frame, look in frames:
             tracker.submit(pool)
-            pending.append(
-                pool.submit(
-                    _measure, frame, stereo_format, method, quick, frame.number in searched, tolerances
-                )
-            )
+            pending.append(pool.submit(measure, frame, look))
             frame_bytes = sum(plane.buffer_size for plane in frame.picture.planes) * (
                 2 if frame.second else 1
             )
@@ -116,15 +93,12 @@ def _track(numbers: range, burst: Burst) -> TrackedBurst:
     return TrackedBurst(numbers, follow_blocks(burst))
 
 
-def _measure(
-    frame: Frame,
-    stereo_format: StereoFormat,
-    method: Method,
-    quick: bool,
-    search: bool,
-    tolerances: Tolerances,
+def measure_frame(
+    stereo_format: StereoFormat, method: Method, quick: bool, tolerances: Tolerances, frame: Frame, look: bool
 ) -> MeasuredFrame:
+    """If `quick`, only a frame with `look` can show depth conflicts."""
     # Imported here so that numba loads while the first frames are decoded.
+    from stereoqc.analysis.observation import observe
     from stereoqc.metrics.measure import measure_pair
     from stereoqc.metrics.published.formulas import measure_as_published
     from stereoqc.video.views import extract_views
@@ -138,11 +112,13 @@ def _measure(
         from stereoqc.metrics.neural.measure import NEURAL  # no other method waits for onnxruntime to load
 
         measurement = measure_pair(pair, estimators=NEURAL, tolerances=tolerances)
-    elif search and detail == QUICK:
+    elif look and detail == QUICK:
         larger = extract_views(frame.picture, stereo_format, SEARCH_DETAIL, frame.second)
         measurement = measure_pair(pair, larger, tolerances=tolerances)
     else:
         measurement = measure_pair(pair, tolerances=tolerances)
+    limits = limits_for(pair.spherical, pair.aspect, tolerances)
+    observation = observe(frame, stereo_format, pair, measurement, limits, look)
     return MeasuredFrame(
-        frame.number, frame.time_s, measurement, pair.spherical, pair.aspect, frame.picture.pts
+        frame.number, frame.time_s, replace(measurement, matched=None), observation, pair.aspect
     )

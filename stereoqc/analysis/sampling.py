@@ -1,13 +1,14 @@
 """Choosing the frames to measure while the video streams by."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 from stereoqc.video.decoding import Frame
 from stereoqc.video.shots.timeline import Cue
 
 INTERVAL_S = 0.5
 PER_SHOT = 3
+LOOK_INTERVAL_S = 0.9  # every other sample
 ROUNDING_S = 0.002  # Matroska rounds timestamps to milliseconds
 
 
@@ -15,8 +16,8 @@ def every_frame(frames: Iterable[tuple[Frame, Cue]]) -> Iterator[Frame]:
     return (frame for frame, cue in frames if cue is not Cue.NOT_MEASURABLE)
 
 
-def few_per_shot(frames: Iterable[tuple[Frame, Cue]]) -> Iterator[Frame]:
-    """Two frames a second and at least three a shot, not always in order.
+def few_per_shot(frames: Iterable[tuple[Frame, Cue]], asked: Container[int] = ()) -> Iterator[Frame]:
+    """Two frames a second and at least three a shot, and those that are `asked` for, not always in order.
 
     A shot's length is unknown until it ends, so two spare frames are held back in case it ends early.
     They are the latest at 1, 2, 4, 8... frames into the shot, which spreads them over it at any length.
@@ -38,7 +39,18 @@ def few_per_shot(frames: Iterable[tuple[Frame, Cue]]) -> Iterator[Frame]:
             yield frame
             taken += 1
             due_s += INTERVAL_S
+        elif frame.number in asked:
+            yield frame
         elif len(spares) < PER_SHOT - 1 or (seen.bit_count() == 1 and cue is not Cue.DIMS):
             spares.append(frame)
         seen += 1
     yield from list(spares)[: max(PER_SHOT - taken, 0)]
+
+
+def with_looks(frames: Iterable[Frame], *asked: Container[int]) -> Iterator[tuple[Frame, bool]]:
+    """Each sample, and whether its whole view is searched: about once a second, and where asked."""
+    due_s = 0.0
+    for frame in frames:
+        if look := frame.time_s >= due_s or any(frame.number in numbers for numbers in asked):
+            due_s = frame.time_s + LOOK_INTERVAL_S
+        yield frame, look

@@ -1,48 +1,55 @@
-"""Measured frames and the division into shots become a result."""
+"""What a pass over the frames has gathered becomes a result: shots, their values, and their findings."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from stereoqc.analysis.lags import TimedShot
+import numpy as np
+
+from stereoqc.analysis.episodes import Series
+from stereoqc.analysis.faults import ShotSearch, broken_eyes, depth_jumps
+from stereoqc.analysis.findings import Grader
+from stereoqc.analysis.lags import MISLEADING_LAG, time_shots
 from stereoqc.analysis.measuring import MeasuredFrame
-from stereoqc.metrics.catalog import metrics_of
+from stereoqc.analysis.sampling import INTERVAL_S
+from stereoqc.analysis.signs import runs_of
+from stereoqc.analysis.watching import Watched
+from stereoqc.metrics.catalog import ADVICE, CATALOG, metrics_of
 from stereoqc.metrics.channel_mismatch import SWAPPED
 from stereoqc.metrics.conflicts.pooling import pool_conflicts
-from stereoqc.metrics.grades import (
-    DEFAULT_LIMITS,
-    GRADES,
-    Limits,
-    Tolerances,
-    grade_shot,
-    limits_for,
-    worst_grades,
-)
+from stereoqc.metrics.grades import Limits, Tolerances, limits_for, worst_grades
 from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.notes import Note
-from stereoqc.options import Method
-from stereoqc.result import Result, Sample, Shot, Status
+from stereoqc.options import Options, Projection
+from stereoqc.result import Finding, Result, Sample, Shot, Status
 from stereoqc.video.format import StereoFormat
 
 # Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
 IDENTICAL_SHARE = 0.9
-MISLEADING_LAG = 0.2  # frames
+HARMLESS_FADE_S = 1.0  # a shorter blank, fade or dissolve is not held against a video as unchecked
 
 
 def summarize(
-    source: str,
-    stereo_format: StereoFormat,
-    method: Method,
-    timed: Sequence[TimedShot],
-    measured: Sequence[MeasuredFrame],
-    read_notes: Sequence[Note],
-    tolerances: Tolerances = DEFAULT_LIMITS,
+    source: str, stereo_format: StereoFormat, options: Options, watched: Watched, tolerances: Tolerances
 ) -> Result:
-    groups = _group_by_shot(measured, timed)
-    shots = [_pool(shot, group, method, tolerances) for shot, group in zip(timed, groups, strict=True)]
-    metrics = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
-    identical = _identical([frame for group in groups for frame in group])
+    spherical, metrics = stereo_format.projection != Projection.FLAT, metrics_of(options.method)
+    aspect = watched.measured[0].aspect if watched.measured else 1.0
+    limits = {
+        name: pair
+        for name, pair in limits_for(spherical, aspect, tolerances).items()
+        if metrics.get(name, CATALOG[name]).graded
+    }
 
+    searches = list(_search_shots(watched, options, spherical, limits))
+    for search, jump in depth_jumps(searches, watched.division.unmeasurable):
+        search.episodes.append(jump)
+    grader = Grader(watched.signs, spherical, aspect, tolerances)
+    findings = [sorted(map(grader.finding, search.episodes), key=_order) for search in searches]
+    shots = [_shot(search, own) for search, own in zip(searches, findings, strict=True)]
+    groups = [search.series.samples for search in searches]
+    identical = _identical([frame for group in groups for frame in group])
+    checked_s, unchecked = _coverage(searches, watched)
     return Result(
         source,
         Status.DONE,
@@ -50,14 +57,101 @@ def summarize(
         projection=stereo_format.projection,
         detected_by=stereo_format.detected_by,
         identical_views=identical,
-        method=method,
+        method=options.method,
         duration_s=shots[-1].end_s,
-        notes=(*read_notes, *_notes(shots, groups, identical)),
-        metrics=metrics,
+        metrics=pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots]),
         grades=worst_grades(shot.grades for shot in shots),
         shots=tuple(shots),
-        limits=_limits(measured[0], method, tolerances) if measured else {},
+        limits={name: pair for name, pair in limits.items() if name in metrics},
+        notes=(*watched.notes, *_notes(shots, groups, identical)),
+        squeeze=stereo_format.squeeze,
+        sample=options.sample,
+        fps=watched.fps,
+        findings=tuple(finding for own in findings for finding in own),
+        checked_s=checked_s,
+        unchecked=unchecked,
     )
+
+
+def _search_shots(
+    watched: Watched, options: Options, spherical: bool, limits: Limits
+) -> Iterator[ShotSearch]:
+    broken, division = broken_eyes(watched.signs, limits), watched.division
+    spoilt = {number for episode in broken for number in episode.frames}
+    untimed = replace(division, unmeasurable=division.unmeasurable | spoilt)
+    kept = [frame for frame in watched.measured if frame.number not in division.unmeasurable]
+    numbers = [frame.number for frame in kept]
+    for shot in time_shots(untimed, watched.timeline, watched.bursts, spherical):
+        frames = range(shot.span.start_frame, shot.span.end_frame)
+        samples = shot.in_step(kept[bisect_left(numbers, frames.start) : bisect_left(numbers, frames.stop)])
+        sound = [sample for sample in samples if sample.number not in spoilt]
+        # Samples out of turn crowd where something happens, and would outvote the rest of the shot.
+        even = [sample for sample in sound if sample.number not in watched.out_of_turn] or sound
+        of_lag = shot.values()
+        values = pool_shot([sample.measurement for sample in even], metrics_of(options.method)) | of_lag
+        motion = watched.motion.of_shot(frames.start, frames.stop) if watched.motion else None
+        search = ShotSearch(Series(frames, samples, watched.signs), values, of_lag.keys(), motion, limits)
+        search.run(broken)
+        yield search
+
+
+def _order(finding: Finding) -> tuple[int, int]:
+    return finding.start_frame, ADVICE[finding.kind].rank
+
+
+def _shot(search: ShotSearch, findings: Sequence[Finding]) -> Shot:
+    frames, samples, values = search.series.frames, search.series.samples, search.values
+    clean = {name: "ok" for name in CATALOG if name in search.searched}
+    grades = worst_grades([clean, *({finding.kind: finding.grade} for finding in findings)])
+    regions = pool_regions([sample.measurement for sample in samples], grades)
+    if grades.get(DEPTH_CONFLICT, "ok") != "ok" and (values["channel_mismatch"] or 0) <= SWAPPED:
+        looks = [
+            (it.time_s, it.measurement.conflicts) for it in samples if it.measurement.conflicts is not None
+        ]
+        regions += pool_conflicts(looks, search.limits[DEPTH_CONFLICT])
+    lag = {"temporal_shift": values["temporal_shift"]}  # a single frame has none, and takes its shot's
+    start_s, end_s = search.series.signs.time_of(np.array([frames.start, frames.stop])).round(6).tolist()
+    return Shot(
+        frames.start,
+        frames.stop,
+        start_s,
+        end_s,
+        samples=tuple(Sample(it.number, round(it.time_s, 6), it.measurement.values | lag) for it in samples),
+        metrics=values,
+        grades=grades,
+        regions=regions,
+        turn_rate=search.motion.turn_rate if search.motion else None,
+        travel=search.motion.travel if search.motion else None,
+    )
+
+
+def _coverage(
+    searches: Sequence[ShotSearch], watched: Watched
+) -> tuple[float, tuple[tuple[float, float], ...]]:
+    """The seconds that were checked, and the stretches that were not. A frame goes by the nearest sample."""
+    times = watched.signs.time_of(np.arange(watched.signs.frame_count + 1))
+    checked, blended = np.zeros((2, len(times) - 1), bool)
+    blended[list(watched.division.unmeasurable)] = True
+    for series in (search.series for search in searches if search.series.samples):
+        frames = slice(series.frames.start, series.frames.stop)
+        at = np.array([sample.time_s for sample in series.samples])
+        matched = np.array([sample.observation.attended is not None for sample in series.samples])
+        nearest = np.searchsorted((at[1:] + at[:-1]) / 2, times[frames])
+        # Between frames that were decoded, the signs would have shown any sudden change.
+        checked[frames] = matched[nearest] & (
+            watched.signs.is_dense | (np.abs(times[frames] - at[nearest]) <= INTERVAL_S / 2)
+        )
+    checked &= ~blended
+    stretches = [
+        (round(float(times[run.start]), 6), round(float(times[run.stop]), 6), blended[run].all())
+        for run in runs_of(~checked)
+    ]
+    unchecked = tuple(
+        (start, end)
+        for start, end, fades in stretches
+        if not (fades and end - start < HARMLESS_FADE_S and checked.any())
+    )
+    return round(float(np.diff(times) @ checked), 6), unchecked
 
 
 def _notes(
@@ -71,53 +165,6 @@ def _notes(
         yield Note("identical_views_in_shots", count=flat, shots=len(shots))
     if late := sum(abs(shot.metrics["temporal_shift"] or 0) > MISLEADING_LAG for shot in shots):
         yield Note("out_of_sync_in_shots", count=late, shots=len(shots)) if shots[1:] else Note("out_of_sync")
-
-
-def _limits(frame: MeasuredFrame, method: Method, tolerances: Tolerances) -> Limits:
-    metrics = metrics_of(method)
-    limits = limits_for(frame.spherical, frame.aspect, tolerances)
-    return {name: pair for name, pair in limits.items() if name in metrics and metrics[name].graded}
-
-
-def _group_by_shot(
-    measured: Sequence[MeasuredFrame], shots: Sequence[TimedShot]
-) -> list[Sequence[MeasuredFrame]]:
-    numbers = [frame.number for frame in measured]
-    return [
-        shot.in_step(
-            measured[bisect_left(numbers, shot.span.start_frame) : bisect_left(numbers, shot.span.end_frame)]
-        )
-        for shot in shots
-    ]
-
-
-def _pool(shot: TimedShot, frames: Sequence[MeasuredFrame], method: Method, tolerances: Tolerances) -> Shot:
-    measurements, metrics = [frame.measurement for frame in frames], metrics_of(method)
-    span, values = shot.span, pool_shot(measurements, metrics) | shot.values()
-    lag = {"temporal_shift": values["temporal_shift"]}  # a single frame has none, and takes its shot's
-    graded = {name: value for name, value in values.items() if metrics[name].graded}
-    grades = grade_shot(graded, frames[0].spherical, frames[0].aspect, tolerances) if frames else {}
-    regions = pool_regions(measurements, grades)
-    looks = [(f.time_s, f.measurement.conflicts) for f in frames if f.measurement.conflicts is not None]
-    if looks and (
-        limits := limits_for(frames[0].spherical, frames[0].aspect, tolerances).get(DEPTH_CONFLICT)
-    ):
-        swapped = (values["channel_mismatch"] or 0) > SWAPPED
-        conflicts = () if swapped else pool_conflicts(looks, limits)
-        regions += conflicts
-        grades[DEPTH_CONFLICT] = max(
-            (region.grade or "ok" for region in conflicts), key=GRADES.index, default="ok"
-        )
-    return Shot(
-        span.start_frame,
-        span.end_frame,
-        round(span.start_s, 6),
-        round(span.end_s, 6),
-        samples=tuple(Sample(f.number, round(f.time_s, 6), f.measurement.values | lag) for f in frames),
-        metrics=values,
-        grades=grades,
-        regions=regions,
-    )
 
 
 def _identical(frames: Sequence[MeasuredFrame]) -> bool:

@@ -16,7 +16,7 @@ from stereoqc.cli.outputs import check_target, write_page
 from stereoqc.cli.signals import exit_on_signals
 from stereoqc.cli.terminal import internal_errors, progress_bar, say, stderr, stdout, warn
 from stereoqc.errors import NotedError, ServiceError, StereoqcError
-from stereoqc.gate import Offence, offences
+from stereoqc.gate import Offence, gaps, offences
 from stereoqc.metrics.grades import Tolerances
 from stereoqc.options import Options
 from stereoqc.result import Reason, Result, Status
@@ -40,8 +40,15 @@ def analyze(
         Path | None, path_option("FILE.html", "Also write a page with advice, timelines and pictures.")
     ] = None,
     fail_on: Annotated[
-        FailOn | None, typer.Option(help="Name the shots with this grade or a worse one, and exit 3 if any.")
+        FailOn | None,
+        typer.Option(help="Name the findings with this grade or a worse one, and exit 3 if any."),
     ] = None,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict", help="Also exit 3 if something could not be checked. Implies --fail-on bad."
+        ),
+    ] = False,
     limits: flags.LimitsFlag = None,
     right: Annotated[
         str | None,
@@ -67,6 +74,7 @@ def analyze(
         with wrong_usage("--report"):
             check_target(report, inputs if right is None else [*inputs, right])
     tolerances = flags.tolerances_from_flag(limits)
+    fail_on = fail_on or (FailOn.BAD if strict else None)
     second = None if right is None else Path(right)
     any_failed, any_offence, reported = False, False, []
     with exit_on_signals():
@@ -75,9 +83,9 @@ def analyze(
             found = offences(result, fail_on, tolerances) if fail_on else None
             _print(result, as_json, found)
             if fail_on and result.status != Status.FAILED:
-                _print_gate(result, fail_on, found or [], as_json)
+                _print_gate(result, fail_on, found or [], strict, as_json)
             any_failed |= result.status == Status.FAILED
-            any_offence |= bool(found)
+            any_offence |= bool(found or (strict and gaps(result)))
             if report is not None:
                 reported.append(result)
         if report is not None:
@@ -147,7 +155,7 @@ def _print(result: Result, as_json: bool, found: list[Offence] | None) -> None:
         warn(f"{result.source}: {warning}")
 
 
-def _print_gate(result: Result, fail_on: FailOn, found: list[Offence], as_json: bool) -> None:
+def _print_gate(result: Result, fail_on: FailOn, found: list[Offence], strict: bool, as_json: bool) -> None:
     from stereoqc.cli.summaries import describe_gate
 
-    (stderr() if as_json else stdout()).print(describe_gate(result, fail_on, found), soft_wrap=True)
+    (stderr() if as_json else stdout()).print(describe_gate(result, fail_on, found, strict), soft_wrap=True)

@@ -10,25 +10,24 @@ from typing import TYPE_CHECKING
 from rich.text import Text
 
 from stereoqc.cli.terminal import printable
-from stereoqc.gate import Offence
+from stereoqc.gate import Offence, gaps
 from stereoqc.labels import (
     clock,
+    coverage,
     decided_by,
     graded_as,
-    in_sentence,
     is_photo,
     layout_of,
-    place_of,
-    region_kinds,
-    regions_of,
     short_unit,
     shown_metrics,
+    stretch,
 )
-from stereoqc.metrics.catalog import ADVICE, METRICS, metrics_of
+from stereoqc.metrics.catalog import ADVICE, CATALOG, metrics_of
+from stereoqc.metrics.grades import amount
 from stereoqc.metrics.record import Metric, Values
 from stereoqc.metrics.reference.catalog import EYES, SHOWN, Quality
 from stereoqc.options import Layout
-from stereoqc.result import Result, Shot
+from stereoqc.result import Finding, Result, Shot
 
 if TYPE_CHECKING:
     from stereoqc.comparison.comparison import Comparison
@@ -39,7 +38,7 @@ MARKS = {"warn": "?", "bad": "!"}
 STYLES = {"ok": "green", "warn": "yellow", "bad": "bold red"}
 LEGEND = "? warn   ! bad   - not measurable   % w, ‰ w: of the view's width"
 LABEL_WIDTH, VALUE_WIDTH = 20, 9  # in a comparison
-_UNITS_AFTER_A_VALUE = {"0 to 1": "", "8-bit levels": " levels"}
+MOST_FINDINGS = 8  # of a kind
 
 
 def describe_result(result: Result, width: int) -> Text:
@@ -102,59 +101,50 @@ def _cells(values: Values, grades: dict[str, str], columns: list[Metric]) -> lis
 
 
 def _verdict(result: Result, width: int) -> list[Text]:
-    lines, room = [], max(width - 6, 40)
-    for grade in ("bad", "warn"):
-        for metric in METRICS.values():
-            numbers = [n for n, shot in enumerate(result.shots, 1) if shot.grades.get(metric.name) == grade]
-            if numbers:
-                fault = metric.name.replace("_", " ") + _in_shots(result, numbers)
-                lines.append(_graded(grade, textwrap.shorten(fault, room, placeholder=" ...")))
-        # No column marks these shots, so their list is never cut short.
-        for fault in (fault for kind in region_kinds() for fault in _marked_places(result, kind, grade)):
-            lines.append(_graded(grade, "\n      ".join(textwrap.wrap(fault, room))))
-    for kind in region_kinds():
-        if kind.advice and any(regions_of(shot, kind.name) for shot in result.shots):
-            advice = f"To mend a {in_sentence(kind.title)}, {in_sentence(kind.advice.brief)}"
-            lines.append(Text(textwrap.fill(advice, room + 6)))
-    if not lines and "ok" in result.grades.values():
-        lines.append(_graded("ok", "everything measured is within its limits"))
+    """The findings by their kind, the bad ones first."""
+    lines, room = [], max(width, 46)
+    kinds: dict[str, list[Finding]] = {}
+    for finding in sorted(result.findings, key=lambda it: (it.grade != "bad", ADVICE[it.kind].rank)):
+        kinds.setdefault(finding.kind, []).append(finding)
+    for kind, findings in kinds.items():
+        lines.append(_graded(findings[0].grade, ADVICE[kind].fault))
+        shown = sorted(findings[:MOST_FINDINGS], key=lambda it: it.start_frame)
+        sentences = [_when(result, it.start_s, it.end_s, result.shot_number(it)) + it.text for it in shown]
+        if left := len(findings) - len(shown):
+            sentences.append(f"And {left:,} more, which --json and --report list.")
+        for sentence in (*sentences, findings[0].advice):
+            lines.append(
+                Text(textwrap.fill(sentence, room, initial_indent=" " * 6, subsequent_indent=" " * 8))
+            )
+    if not lines and result.grades:
+        lines.append(_graded("ok", "no fault was found in what could be checked"))
+    if result.unchecked or not is_photo(result):
+        lines.append(Text(coverage(result), "yellow" if result.unchecked else "dim"))
     return lines
 
 
-def _marked_places(result: Result, kind: Metric, grade: str) -> list[str]:
-    """One line for each place, as a logo may stay through the whole video."""
-    numbers: dict[str, list[int]] = {}
-    for number, shot in enumerate(result.shots, 1):
-        for place in dict.fromkeys(
-            place_of(it.box) for it in regions_of(shot, kind.name) if it.grade == grade
-        ):
-            numbers.setdefault(place, []).append(number)
-    return [f"{in_sentence(kind.title)} {place}{_in_shots(result, it)}" for place, it in numbers.items()]
-
-
-def _in_shots(result: Result, numbers: list[int]) -> str:
-    if len(result.shots) == 1:
-        return ""
-    return f" in shot{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+def _when(result: Result, start_s: float, end_s: float, shot: int) -> str:
+    return "" if is_photo(result) else f"Shot {shot}, {stretch(start_s, end_s)}: "
 
 
 def _graded(grade: str, fault: str) -> Text:
     return Text.assemble((f"{grade:<6}", STYLES[grade]), fault)
 
 
-def describe_gate(result: Result, fail_on: str, found: Sequence[Offence]) -> Text:
-    source = printable(result.source)
-    if not result.grades:
+def describe_gate(result: Result, fail_on: str, found: Sequence[Offence], strict: bool) -> Text:
+    source, missed = printable(result.source), gaps(result)
+    if found or (strict and missed):
+        lines = [Text(f"Failed --fail-on {fail_on}{' --strict' * strict}: {source}", "bold red")]
+    elif not result.grades:
         return Text(f"Not checked: {source}: nothing was graded.", "yellow")
-    if not found:
-        return Text(f"Passed --fail-on {fail_on}: {source}", "green")
-    lines = [Text(f"Failed --fail-on {fail_on}: {source}", "bold red")]
-    for number, group in groupby(found, lambda offence: offence.shot):
-        lines.append(_shot_heading(number, result.shots[number - 1]))
+    else:
+        lines = [Text(f"Passed --fail-on {fail_on}{' --strict' * strict}: {source}", "green")]
+    for (number, *times), group in groupby(found, lambda it: (it.shot, it.start_s, it.end_s)):
+        lines.append(Text(f"Shot {number}, {stretch(*times)}", "bold"))
         for offence in group:
             lines.append(Text.assemble((f"  {offence.grade:<5}", STYLES[offence.grade]), _excess(offence)))
             lines.append(Text(f"       {offence.advice}"))
-    return Text("\n").join(lines)
+    return Text("\n").join([*lines, *(Text(f"Not checked: {printable(gap)}", "yellow") for gap in missed)])
 
 
 def _shot_heading(number: int, shot: Shot) -> Text:
@@ -162,11 +152,10 @@ def _shot_heading(number: int, shot: Shot) -> Text:
 
 
 def _excess(offence: Offence) -> str:
-    # A value just over its limit must not be rounded onto it.
-    size = abs(offence.value)
-    decimals = next(n for n in range(2, 7) if round(size, n) > offence.limit or n == 6)
-    unit = _UNITS_AFTER_A_VALUE.get(offence.unit, f" {offence.unit}")
-    return f"{ADVICE[offence.name].fault}: {offence.value:.{decimals}f}{unit}, limit {offence.limit:g}"
+    fault = ADVICE[offence.name].fault
+    if not CATALOG[offence.name].unit:
+        return fault
+    return f"{fault}: {amount(offence.value, offence.limit, offence.unit)}, limit {offence.limit:g}"
 
 
 def describe_plan(plan: "Plan") -> Text:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from stereoqc.analysis.lags import MISLEADING_LAG
 from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
-from stereoqc.analysis.summary import MISLEADING_LAG
 from stereoqc.cores import usable_cores
 from stereoqc.errors import FixError
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances

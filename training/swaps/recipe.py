@@ -1,6 +1,6 @@
 """Examples and loss for the network that tells swapped views."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -18,9 +18,6 @@ from training.swaps.network import SwapNet
 from training.takes import spoiled
 
 CROP = 96
-YAW = (
-    0.007  # of the width: how far a real VR180 camera's infinity strays from zero; uncalibrated ones far more
-)
 
 
 @dataclass(frozen=True)
@@ -33,9 +30,7 @@ class Take:
 
 
 def take(scene: Scene, rng: Generator) -> Take | None:
-    yaw = YAW * np.clip(rng.standard_t(2), -8, 8)
-    shifted = np.roll(scene.right, round(yaw * scene.right.shape[1]), axis=1)
-    disparity = align(spoiled(replace(scene, right=shifted), rng))
+    disparity = align(spoiled(scene, rng))
     if disparity is None or min(disparity.left.shape) < CROP:
         return None
     return Take(swap_inputs(disparity), depth_cues(disparity, parallax_map(disparity)), scene.origin)

@@ -1,0 +1,310 @@
+"""The faults of each shot. Causes come first, and what they spoil is not searched for their symptoms."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from stereoqc.analysis.episodes import Episode, Series
+from stereoqc.analysis.lags import MISLEADING_LAG
+from stereoqc.analysis.measuring import MeasuredFrame
+from stereoqc.analysis.motion import ShotMotion
+from stereoqc.analysis.signs import Signs, runs_of
+from stereoqc.analysis.surroundings import Sighting
+from stereoqc.metrics.catalog import METRICS
+from stereoqc.metrics.conflicts.pooling import steady_tracks
+from stereoqc.metrics.grades import Limits
+from stereoqc.metrics.record import Scope, Values
+from stereoqc.metrics.regions import DEPTH_CONFLICT, area, overlap, shared_area
+
+SWAP, LAG, UNSTEADY = "channel_mismatch", "temporal_shift", "unsteady_alignment"
+GEOMETRY = ("vertical_shift", "rotation", "scale")
+BROKEN = ("unmatched_views", "frozen_view")  # then nothing else can be told
+SYMPTOMS = {
+    SWAP: (
+        "negative_parallax",
+        "positive_parallax",
+        "window_violation",
+        "depth_jump",
+        DEPTH_CONFLICT,
+        UNSTEADY,
+    ),
+    "no_depth": (DEPTH_CONFLICT,),
+}
+SURE_BRIEF_SWAP = 0.8  # for a part of a shot, as the rest speaks against it
+WELL_MATCHED = 0.45  # of the view
+ONE_SIDED = 0.7  # of a shot's samples
+LEAST_BLUR_PX = 0.5
+STEP_S = 0.15  # alignment is compared between samples at least this far apart
+LEAST_MOTION_S = 0.4  # a shorter jerk is more likely a jump cut
+
+
+@dataclass
+class ShotSearch:
+    """`run` fills in `episodes`, and `searched` with the kinds that could be looked for."""
+
+    series: Series
+    values: Values  # of the shot
+    pooled_only: Iterable[str]  # metrics whose samples a lag has falsified
+    motion: ShotMotion | None
+    limits: Limits
+    episodes: list[Episode] = field(default_factory=list)
+    searched: set[str] = field(default_factory=set)
+
+    def run(self, broken: Sequence[Episode]) -> None:
+        """`broken` are the stretches in which one eye is blank or frozen."""
+        frames = self.series.frames
+        if len(frames) > 1 and self.series.samples and self.series.signs.is_dense:
+            self.searched |= {"frozen_view"} & self.limits.keys()
+        for episode in broken:
+            if shared := range(
+                max(episode.frames.start, frames.start), min(episode.frames.stop, frames.stop)
+            ):
+                self.episodes.append(replace(episode, frames=shared, peak=shared[len(shared) // 2]))
+        self._unmatched()
+        self._swaps()
+        if any(episode.frames != frames or episode.kind != SWAP for episode in self.episodes):
+            self.values[LAG] = None  # it was fitted to frames that do not belong together
+        self._steady(LAG, self.values[LAG])
+        lagging = abs(self.values[LAG] or 0) > MISLEADING_LAG and bool(self._spans(LAG))
+        if not lagging:
+            self._unsteady()
+            self._sightings("one_eye", "around")
+        for kind in self.limits:
+            if kind in METRICS and METRICS[kind].scope == Scope.FRAME and kind != SWAP:
+                self._metric(kind, pooled=lagging or kind in self.pooled_only)
+        for kind in ("no_depth", "window_violation"):
+            self._add(kind, [it.observation.values.get(kind) for it in self.series.samples])
+        for source in ("titles", "around"):
+            self._sightings(DEPTH_CONFLICT, source)
+        self.episodes = [episode for episode in self.episodes if not self._is_of_one_eye_thing(episode)]
+        self._horizon()
+        self._camera_motion()
+
+    def is_spoilt(self, number: int, kind: str) -> bool:
+        """Whether a cause that is already known would pass for this kind of fault at this frame."""
+        causes = [cause for cause, symptoms in SYMPTOMS.items() if kind in symptoms]
+        return any(number in frames for frames in self._spans(*BROKEN, *causes))
+
+    def _spans(self, *kinds: str) -> list[range]:
+        return [episode.frames for episode in self.episodes if episode.kind in kinds]
+
+    def _add(self, kind: str, values: Sequence[float | None]) -> None:
+        if kind in self.limits and any(value is not None for value in values):
+            self.searched.add(kind)
+            kept = [
+                0 if self.is_spoilt(it.number, kind) else value
+                for it, value in zip(self.series.samples, values, strict=True)
+            ]
+            self.episodes += self.series.episodes(kind, kept, self.limits[kind][0])
+
+    def _steady(self, kind: str, value: float | None) -> None:
+        self._add(kind, [value] * len(self.series.samples))
+
+    def _unmatched(self) -> None:
+        self._add(
+            "unmatched_views", [it.observation.values.get("unmatched_views") for it in self.series.samples]
+        )
+
+    def _swaps(self) -> None:
+        """The eyes can change places only with a jolt, so the samples between two jolts decide together."""
+        samples = self.series.samples
+        values = [None if self.is_spoilt(it.number, SWAP) else it.measurement.values[SWAP] for it in samples]
+        decided: list[float | None] = []
+        for group in self.series.between_jolts():
+            known = [value for index in group if (value := values[index]) is not None]
+            usual = (
+                self.values[SWAP]
+                if len(group) == len(samples)
+                else float(np.median(known))
+                if known
+                else None
+            )
+            if (
+                usual is not None
+                and len(group) <= len(samples) / 2
+                and abs(usual - 0.5) < SURE_BRIEF_SWAP - 0.5
+            ):
+                usual = self.values[SWAP]
+            decided += [usual] * len(group)
+        self._add(SWAP, decided)
+
+    def _metric(self, kind: str, pooled: bool) -> None:
+        usual = self.values.get(kind)
+        if kind in GEOMETRY and self._spans(UNSTEADY) and not pooled:
+            self._steady(kind, self._mean(kind))
+        elif pooled:
+            self._steady(kind, usual)
+        elif kind == "sharpness_mismatch":
+            self._blur(usual)
+        else:
+            self._add(kind, [_own_or(usual, kind, sample) for sample in self.series.samples])
+
+    def _blur(self, usual: float | None) -> None:
+        """Coding blurs now one eye and now the other, by a fraction of a pixel. A lens keeps to one eye."""
+        kind, samples = "sharpness_mismatch", self.series.samples
+        eyes = [it.observation.softer_eye for it in samples if it.measurement.values[kind] is not None]
+        if usual and 1 - ONE_SIDED < np.mean(eyes) < ONE_SIDED:
+            usual = 0.0
+        visible = (
+            (it.measurement.values[kind] or 0) * it.observation.width / 1000 > LEAST_BLUR_PX for it in samples
+        )
+        steady = (usual or 0) > self.limits[kind][0]
+        self._add(
+            kind,
+            [
+                _own_or(usual, kind, it) if seen or steady else usual
+                for it, seen in zip(samples, visible, strict=True)
+            ],
+        )
+
+    def _mean(self, kind: str) -> float | None:
+        """What stays of a wobble when it is taken out: nothing, if it swings about the right alignment."""
+        known = [value for it in self.series.samples if (value := it.measurement.values[kind]) is not None]
+        return None if not known else float(np.mean(known)) if min(known) * max(known) > 0 else 0.0
+
+    def _unsteady(self) -> None:
+        """A knock makes one step, and one back. A wobble makes many, and a drift adds up."""
+        samples: list[MeasuredFrame] = []
+        for sample in self.series.samples:
+            usable = sample.observation.matched_share > WELL_MATCHED and not self.is_spoilt(
+                sample.number, UNSTEADY
+            )
+            if usable and (not samples or sample.time_s - samples[-1].time_s >= STEP_S):
+                samples.append(sample)
+        if len(samples) < 4 or UNSTEADY not in self.limits:
+            return
+        self.searched.add(UNSTEADY)
+        # In per mille of the width, halfway from the centre to the side.
+        steps = np.diff([[it.measurement.values[name] for name in GEOMETRY] for it in samples], axis=0) * (
+            1,
+            250 * np.pi / 180,
+            2.5,
+        )
+        sizes, limit = np.abs(steps).sum(axis=1), self.limits[UNSTEADY][0]
+        windows = np.lib.stride_tricks.sliding_window_view(sizes, min(5, len(sizes)))
+        third_largest = np.sort(windows, axis=1)[:, -3]
+        wobble = third_largest[np.clip(np.arange(len(samples)) - 2, 0, len(windows) - 1)]
+        drift = np.abs(steps[sizes < min(limit, 4 * np.median(sizes))].sum(axis=0)).sum()
+        values = wobble if wobble.max() > limit else np.full(len(samples), drift if drift > 2 * limit else 0)
+        self.episodes += replace(self.series, samples=samples).episodes(UNSTEADY, values.tolist(), limit)
+
+    def _sightings(self, kind: str, source: str) -> None:
+        """Each thing that stays in its place from look to look is a fault of its own."""
+        looked = [it for it in self.series.samples if getattr(it.observation, source) is not None]
+        if not looked or kind not in self.limits:
+            return
+        self.searched.add(kind)
+        series, limit = replace(self.series, samples=looked), self.limits[kind][0]
+        for eye in (0, 1):
+            looks = [(it.time_s, self._seen(it, source, kind, eye)) for it in looked]
+            for track in steady_tracks(looks):
+                seen = np.isin(np.arange(len(looks)), list(track))
+                if len(looks) == 1 and source == "around" and not track[0].sure:
+                    continue
+                seen[1:-1] |= seen[:-2] & seen[2:]  # one look may miss it
+                for run in runs_of(seen):
+                    indices = sorted(set(run) & set(track), key=lambda index: track[index].value)
+                    typical = indices[len(indices) // 2]
+                    thing, sample = track[typical], looked[typical]
+                    if thing.value > limit and (len(indices) > 1 or len(track) == 1):
+                        named = None if kind == DEPTH_CONFLICT else eye
+                        self.episodes.append(
+                            Episode(
+                                kind,
+                                series.stretch(run)[0],
+                                sample.number,
+                                thing.value,
+                                named,
+                                thing.box,
+                                sample,
+                            )
+                        )
+
+    def _seen(self, sample: MeasuredFrame, source: str, kind: str, eye: int) -> list[Sighting]:
+        if self.is_spoilt(sample.number, kind):
+            return []
+        taken = [
+            it.box
+            for it in self.episodes
+            if it.kind in ("one_eye", kind) and it.box and sample.number in it.frames
+        ]
+        things = (it for it in getattr(sample.observation, source) if (it.kind, it.eye) == (kind, eye))
+        return [it for it in things if not any(overlap(it.box, box) > 0.5 for box in taken)]
+
+    def _is_of_one_eye_thing(self, episode: Episode) -> bool:
+        """A finger also tints and blurs its part of the view, and leads the matching astray there."""
+        boxes = episode.sample and episode.sample.observation.boxes.get(episode.kind)
+        return any(
+            shared_area(boxes[thing.eye or 0], thing.box) > area(boxes[thing.eye or 0]) / 3
+            for thing in self.episodes
+            if boxes and thing.kind == "one_eye" and thing.box and episode.peak in thing.frames
+        )
+
+    def _horizon(self) -> None:
+        looked = [it for it in self.series.samples if "horizon_tilt" in it.observation.values]
+        known = [value for it in looked if (value := it.observation.values["horizon_tilt"]) is not None]
+        if len(known) >= len(looked) / 2:  # lines that show only now and then may be something else's
+            self._add(
+                "horizon_tilt", [it.observation.values.get("horizon_tilt") for it in self.series.samples]
+            )
+
+    def _camera_motion(self) -> None:
+        if not self.motion or "camera_motion" not in self.limits:
+            return
+        self.searched.add("camera_motion")
+        numbers, strain, signs = self.motion.numbers, self.motion.strain, self.series.signs
+        for rows in runs_of(strain > 0.8 * self.limits["camera_motion"][0]):
+            start, stop = int(numbers[rows.start]), int(numbers[rows.stop - 1]) + 1
+            peak = rows.start + int(strain[rows].argmax())
+            lasts = signs.time_of(stop) - signs.time_of(start) >= LEAST_MOTION_S
+            if (
+                lasts
+                and strain[peak] > self.limits["camera_motion"][0]
+                and not self.is_spoilt(int(numbers[peak]), "camera_motion")
+            ):
+                self.episodes.append(
+                    Episode("camera_motion", range(start, stop), int(numbers[peak]), float(strain[peak]))
+                )
+
+
+def _own_or(usual: float | None, kind: str, sample: MeasuredFrame) -> float | None:
+    """A sample that is poorly matched is too noisy to speak against its shot."""
+    own = sample.measurement.values.get(kind)
+    return own if own is None or sample.observation.matched_share > WELL_MATCHED else usual
+
+
+def broken_eyes(signs: Signs, limits: Limits) -> list[Episode]:
+    found = {"unmatched_views": signs.blank_eyes(), "frozen_view": signs.frozen_eyes()}
+    return [
+        Episode(kind, frames, frames.start, 1.0, eye)
+        for kind, eyes in found.items()
+        if kind in limits
+        for eye, frames in eyes
+    ]
+
+
+def depth_jumps(searches: Sequence[ShotSearch], blended: set[int]) -> Iterator[tuple[ShotSearch, Episode]]:
+    """With the shot after the cut. A fade or a dissolve gives the eyes time, so it is no jump."""
+    samples = [(search, sample) for search in searches for sample in search.series.samples]
+    for (earlier, before), (later, after) in pairwise(samples):
+        ends = [
+            None if search.is_spoilt(it.number, "depth_jump") else it.observation.attended
+            for search, it in ((earlier, before), (later, after))
+        ]
+        if "depth_jump" not in later.limits or ends[0] is None or ends[1] is None:
+            continue
+        if earlier is not later:
+            later.searched.add("depth_jump")
+        if abs(ends[1] - ends[0]) <= later.limits["depth_jump"][0]:
+            continue
+        # A jump cut keeps so much of the picture that it begins no new shot.
+        cut = (
+            later.series.signs.jump_within(before.number, after.number)
+            if earlier is later
+            else later.series.frames.start
+        )
+        adjoins = earlier is later or earlier.series.frames.stop == cut
+        if cut and adjoins and blended.isdisjoint((cut - 1, cut)):
+            yield later, Episode("depth_jump", range(cut, cut), after.number, ends[1] - ends[0])
