@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from functools import cache
 
 from stereoqc.metrics.catalog import CATALOG, METRICS, metrics_of
-from stereoqc.metrics.record import DEGREES, PER_MILLE_OF_WIDTH, PERCENT_OF_WIDTH, Metric
+from stereoqc.metrics.grades import from_stated
+from stereoqc.metrics.record import DEGREES, PER_MILLE_OF_WIDTH, PERCENT_OF_HEIGHT, PERCENT_OF_WIDTH, Metric
 from stereoqc.metrics.regions import Box, Region
 from stereoqc.result import Result, Shot
 
@@ -15,6 +16,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 _SHORT_UNITS = {
     PERCENT_OF_WIDTH: "% w",
     PER_MILLE_OF_WIDTH: "‰ w",
+    PERCENT_OF_HEIGHT: "% h",
     DEGREES: "deg",
     "8-bit levels": "levels",
     "squared levels": "levels²",
@@ -87,9 +89,17 @@ def shown_metrics(result: Result) -> list[Metric]:
     return [metric for metric in metrics_of(result.method).values() if not metric.shown_as]
 
 
-def region_kinds() -> list[Metric]:
-    """The records that have no value for a shot, but mark regions of it."""
-    return [record for record in CATALOG.values() if not record.pooling]
+def aspect_of(result: Result) -> float | None:
+    """Of a screen's view. Only a vertical shift's finding tells it, as its limit is in % of the height."""
+    for it in result.findings:
+        if (
+            it.kind == "vertical_shift"
+            and it.unit == PERCENT_OF_HEIGHT
+            and it.limit
+            and it.kind in result.limits
+        ):
+            return from_stated(it.kind, it.limit, False, 1) / result.limits[it.kind][it.grade == "bad"]
+    return None
 
 
 @cache

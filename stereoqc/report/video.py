@@ -1,7 +1,7 @@
 """The page of one video, or of the several inputs of one `analyze`."""
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import PurePath
@@ -9,13 +9,15 @@ from typing import Any
 
 from markupsafe import Markup
 
-from stereoqc.labels import clock, count, decided_by, is_photo, layout_of, region_kinds, shown_metrics
-from stereoqc.metrics.catalog import CATALOG, metrics_of
+from stereoqc.analysis.drawing import ANAGLYPH_KINDS
+from stereoqc.labels import clock, count, decided_by, is_photo, layout_of, shown_metrics
+from stereoqc.metrics.catalog import CATALOG
 from stereoqc.metrics.record import Metric
 from stereoqc.metrics.regions import Region
 from stereoqc.report import video_timeline, video_verdict
 from stereoqc.report.pages import render
-from stereoqc.result import Evidence, PictureKind, Result, Shot, Status
+from stereoqc.report.video_units import restated
+from stereoqc.result import Evidence, Finding, PictureKind, Result, Shot, Status
 from stereoqc.youtube import urls
 
 _PROJECTIONS = {
@@ -31,7 +33,7 @@ CAPTIONS = {
         "Anaglyph",
         "The left view in red, the right in cyan. A sideways offset is depth; a vertical one is a fault.",
     ),
-    "disparity": ("Disparity", "Parallax at each point, in % of the width; grey has no match."),
+    "disparity": ("Disparity", "Parallax at each point; grey has no match."),
     "confidence": ("Confidence", "Light where the match between the views can be trusted."),
     "checkerboard": (
         "Checkerboard",
@@ -94,18 +96,20 @@ def _page(inputs: Sequence[tuple[Result, Details]], assets: str | None) -> str:
         videos=videos,
         datasets=datasets,
         words=video_verdict,
-        kinds=region_kinds(),
+        ticks=video_timeline.ticks,
+        picture_of=_picture_of,
     )
 
 
 def _video(name: str, result: Result, details: Details) -> dict[str, Any]:
     youtube = urls.video_id(details.watch_url or "")
     watch_url = urls.watch_url(youtube) if youtube else None
-    photo, metrics = is_photo(result), shown_metrics(result)
+    result, stated = restated(result)
+    photo, metrics = is_photo(result), [stated[it.name] for it in shown_metrics(result)]
     timed = (
         [] if photo else [m for m in metrics if any(s.metrics.get(m.name) is not None for s in result.shots)]
     )
-    faults = video_verdict.faults_of(result)
+    faults = video_verdict.faults_of(result, CATALOG | stated)
     grade, sentence = video_verdict.verdict(result, faults)
     return {
         "id": name,
@@ -119,8 +123,9 @@ def _video(name: str, result: Result, details: Details) -> dict[str, Any]:
         "sentence": sentence,
         "faults": faults,
         "metrics": metrics,
+        "parallax_unit": stated["far_parallax"].unit,
         "charts": [(metric, video_timeline.chart(result, metric, name, watch_url)) for metric in timed],
-        "exhibits": _exhibits(result),
+        "exhibits": _exhibits(result, CATALOG | stated),
     }
 
 
@@ -137,21 +142,30 @@ def _facts(result: Result, photo: bool) -> list[str]:
     ]
 
 
-def _exhibits(result: Result) -> list[Exhibit]:
+def _picture_of(finding: Finding) -> PicturePanel:
+    uri = data_uri(finding.picture or b"")
+    if finding.kind in ANAGLYPH_KINDS:
+        return PicturePanel(PictureKind.ANAGLYPH, uri, "Anaglyph", "The left view in red, the right in cyan.")
+    return PicturePanel(
+        "stored", uri, "Both views, as stored", "The box marks the place." if finding.box_px else ""
+    )
+
+
+def _exhibits(result: Result, records: Mapping[str, Metric]) -> list[Exhibit]:
     shots = {shot.start_frame: (n, shot) for n, shot in enumerate(result.shots, 1)}
-    records, found = CATALOG | metrics_of(result.method), []
+    found = []
     for evidence in sorted(result.evidence, key=lambda it: it.frame):
         number, shot = shots[evidence.start_frame]
-        reasons = [_reason(shot, records[name]) for name in evidence.reasons]
+        reasons = [_reason(result, shot, records[name]) for name in evidence.reasons]
         jpegs = {picture.kind: picture.jpeg for picture in evidence.pictures}
         panels = [_panel(kind, jpegs[kind], evidence) for kind in CAPTIONS if kind in jpegs]
         found.append(Exhibit(evidence, number, shot, reasons, panels))
     return found
 
 
-def _reason(shot: Shot, metric: Metric) -> tuple[str, str, str | None]:
+def _reason(result: Result, shot: Shot, metric: Metric) -> tuple[str, str, str | None]:
     fault = metric.advice.fault if metric.graded and metric.advice else metric.title
-    return fault, video_verdict.amount(shot, metric), shot.grades.get(metric.name)
+    return fault, video_verdict.amount(shot, metric), video_verdict.typical_grade(result, shot, metric)
 
 
 def _panel(kind: str, jpeg: bytes, evidence: Evidence) -> PicturePanel:

@@ -1,19 +1,30 @@
-"""A chart for each metric over time: samples, shots, cuts and limits."""
+"""The time axis, and a chart for each metric over it: samples, shots, cuts and limits."""
 
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from stereoqc.labels import clock, graded_as
+from stereoqc.labels import clock
 from stereoqc.metrics.record import Metric
 from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE, Spec
-from stereoqc.report.video_verdict import limits_of
+from stereoqc.report.video_verdict import limits_of, measure_of, name_of, typical_grade
 from stereoqc.result import Result
 
 # Each stretch of time keeps two samples, which makes about one for every pixel or two of a chart.
 STRETCHES = 240
 _TICKS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seconds
+
+
+def _tick(duration: float, most: int) -> float:
+    return next((step for step in _TICKS if duration <= most * step), _TICKS[-1])
+
+
+def ticks(duration: float) -> list[tuple[float, str]]:
+    """Round times and their labels, few enough for a phone. None is so late that its label would not fit."""
+    step = _tick(duration, 5)
+    times = (n * step for n in range(int(0.9 * duration / step) + 1))
+    return [(time, clock(time).removesuffix(".0" if step >= 1 else "")) for time in times]
 
 
 def peaks(stretch: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -38,7 +49,7 @@ def shot_rows(result: Result, metrics: list[Metric]) -> list[dict[str, Any]]:
     if len(samples) > 2 * STRETCHES:
         stretch = (times * STRETCHES / (times.max() or 1)).astype(int) + shot_of  # none spans a cut
     for metric in metrics:
-        name, graded = metric.name, graded_as(metric.name)
+        name = metric.name
         values = np.array([sample.metrics.get(name) for sample in samples], dtype=float)
         kept = peaks(stretch, values)
         ts, vs = _thousandths(times[kept]), _thousandths(values[kept])
@@ -46,7 +57,7 @@ def shot_rows(result: Result, metrics: list[Metric]) -> list[dict[str, Any]]:
         for row, shot, first, last in zip(rows, result.shots, edges, edges[1:], strict=False):
             value = shot.metrics.get(name)
             value = None if value is None else round(value, metric.decimals)
-            row[name] = [value, shot.grades.get(graded), ts[first:last], vs[first:last]]
+            row[name] = [value, typical_grade(result, shot, metric), ts[first:last], vs[first:last]]
     return rows
 
 
@@ -66,10 +77,13 @@ def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -
         for sign in ((1, -1) if metric.either_sign_is_a_fault else (1,))
     ]
     duration = result.shots[-1].end_s
-    tick = next((step for step in _TICKS if duration <= 7 * step), _TICKS[-1])
-    parameters = {"metric": metric.name, "duration": duration, "tick": tick, "watch": watch_url}
+    parameters = {"metric": metric.name, "duration": duration, "tick": _tick(duration, 7), "watch": watch_url}
     return _template() | {
-        "title": {"text": f"{metric.title} ({metric.unit})", "frame": "group", "offset": 8},
+        "title": {
+            "text": f"{name_of(result, metric)} ({measure_of(result, metric)})",
+            "frame": "group",
+            "offset": 8,
+        },
         "data": {"name": dataset},
         "datasets": {"limits": [{"limit": 0, "grade": "zero"}, *limits]},
         "params": [{"name": name, "value": value} for name, value in parameters.items()],

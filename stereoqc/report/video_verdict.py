@@ -1,27 +1,31 @@
 """A result in words and table cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from markupsafe import Markup
 
+from stereoqc.gate import UNREAD
 from stereoqc.labels import graded_as, in_sentence, listed, place_of, regions_of
+from stereoqc.metrics import grades
 from stereoqc.metrics.catalog import ADVICE, CATALOG, METRICS, metrics_of
 from stereoqc.metrics.record import Advice, Metric, Pooling
 from stereoqc.metrics.regions import DEPTH_CONFLICT
-from stereoqc.result import Result, Shot
+from stereoqc.options import Projection
+from stereoqc.result import Finding, Result, Shot
 
 _CELLS = {grade: f'<td class="{grade}" title="{grade}">' for grade in ("warn", "bad")}
 
 
 @dataclass(frozen=True)
 class FaultSummary:
-    """One kind of fault, over all the shots that have it."""
+    """One kind of fault. A result that was never searched has no findings, but shots beyond a limit."""
 
     metric: Metric
     grade: str
     advice: Advice
-    shots: tuple[tuple[int, Shot], ...]  # those beyond a limit with their numbers, the worst first
+    findings: tuple[tuple[int, Finding], ...]  # with their numbers in the video, in the order of time
+    shots: tuple[tuple[int, Shot], ...]  # with their numbers, the worst first
     share: float  # of the running time
 
     @property
@@ -31,20 +35,40 @@ class FaultSummary:
     @property
     def follows_from_swap(self) -> bool:
         may_follow = self.metric.name == DEPTH_CONFLICT or self.metric.name.endswith("_parallax")
-        return may_follow and all(shot.is_faulty("channel_mismatch") for _, shot in self.shots)
+        swapped = bool(self.shots) and all(shot.is_faulty("channel_mismatch") for _, shot in self.shots)
+        return may_follow and swapped
 
 
-def faults_of(result: Result) -> list[FaultSummary]:
+def faults_of(result: Result, records: Mapping[str, Metric]) -> list[FaultSummary]:
     """The bad ones first."""
-    found, records = [], CATALOG | metrics_of(result.method)
+    found, unsearched = [], result.shots if result.checked_s is None else ()
     for name, advice in ADVICE.items():
-        if shots := [(n, shot) for n, shot in enumerate(result.shots, 1) if shot.is_faulty(name)]:
+        findings = [(n, it) for n, it in enumerate(result.findings, 1) if it.kind == name]
+        shots = [(n, shot) for n, shot in enumerate(unsearched, 1) if shot.is_faulty(name)]
+        if given := [it.grade for _, it in findings] + [shot.grades[name] for _, shot in shots]:
             shots.sort(key=lambda numbered: -_size(numbered[1], records[name]))
-            grade = "bad" if any(shot.grades[name] == "bad" for _, shot in shots) else "warn"
-            seconds = sum(shot.end_s - shot.start_s for _, shot in shots)
+            seconds = _seconds([it for _, it in findings] or [shot for _, shot in shots])
             share = seconds / result.duration_s if result.duration_s else 1.0
-            found.append(FaultSummary(records[name], grade, advice, tuple(shots), share))
+            grade = max(given, key=grades.GRADES.index)
+            found.append(FaultSummary(records[name], grade, advice, tuple(findings), tuple(shots), share))
     return sorted(found, key=lambda fault: fault.grade != "bad")
+
+
+def _seconds(stretches: Sequence[Finding] | Sequence[Shot]) -> float:
+    """Where several overlap, that time counts once."""
+    total = reached = 0.0
+    for start, end in sorted((it.start_s, it.end_s) for it in stretches):
+        total += max(end - max(start, reached), 0)
+        reached = max(reached, end)
+    return total
+
+
+def value_and_limit(finding: Finding) -> tuple[str, str] | None:
+    """Without the sign, which the finding's text puts into words."""
+    if finding.value is None or finding.limit is None or finding.unit is None:
+        return None
+    value = grades.amount(abs(finding.value), finding.limit, finding.unit)
+    return value, f"{finding.limit:g} {value.partition(' ')[2]}".strip()
 
 
 def _size(shot: Shot, metric: Metric) -> float:
@@ -76,12 +100,37 @@ def verdict(result: Result, faults: Sequence[FaultSummary]) -> tuple[str | None,
         parts.insert(0, "Both eyes get the same picture, so there is no depth to judge.")
     if parts:
         return faults[0].grade if faults else None, " ".join(parts)
-    if not any(shot.grades for shot in result.shots):
+    if not any(shot.grades for shot in result.shots) or result.checked_s == 0:
         return None, "No verdict: nothing could be measured."
+    if result.checked_s is None:
+        return None, "No verdict: measure it again to get one."
+    if result.unchecked or any(note.code in UNREAD for note in result.notes):
+        return None, "No fault was found, but not all of it could be checked."
     if ungraded := [metric.label for metric in metrics_of(result.method).values() if not metric.graded]:
         which = f"neither {' nor '.join(ungraded)}" if len(ungraded) > 1 else f"no {ungraded[0]}"
-        return "ok", f"Geometry and depth are within their limits. This method grades {which}."
-    return "ok", "Everything that was measured is within its limits."
+        return "ok", f"No fault was found. This method grades {which}."
+    return "ok", "No fault was found."
+
+
+def name_of(result: Result, metric: Metric) -> str:
+    """A metric that is graded goes by the name of its fault, as its findings do."""
+    advice = CATALOG[graded_as(metric.name)].advice
+    if not advice or (metric.pooling and not limits_of(result, metric)):
+        return metric.title
+    return advice.fault
+
+
+def measure_of(result: Result, metric: Metric) -> str:
+    """What its numbers are, to stand beside `name_of`."""
+    named = name_of(result, metric) == metric.title
+    return metric.unit if named else f"{in_sentence(metric.title)}, {metric.unit}"
+
+
+def other_kinds(result: Result) -> list[Metric]:
+    """The kinds of finding that have no value for each shot, and apply to this result's display."""
+    spherical = result.projection != Projection.FLAT
+    kinds = (CATALOG[name] for name in ADVICE if name not in METRICS)
+    return [it for it in kinds if it.limit(spherical) or it.name in result.grades]
 
 
 def limits_of(result: Result, metric: Metric) -> tuple[float, float] | None:
@@ -90,7 +139,30 @@ def limits_of(result: Result, metric: Metric) -> tuple[float, float] | None:
     return (-limits[0], -limits[1]) if limits and _lower_is_worse(metric) else limits
 
 
+def worst_finding(findings: Sequence[Finding], metric: Metric) -> Finding | None:
+    own = (it for it in findings if it.kind == graded_as(metric.name) and it.value is not None)
+    return max(own, key=lambda it: abs(it.value or 0), default=None)
+
+
+def _peak(findings: Sequence[Finding], metric: Metric) -> float | None:
+    if not (worst := worst_finding(findings, metric)):
+        return None
+    return -(worst.value or 0) if metric.pooling and _lower_is_worse(metric) else worst.value
+
+
+def typical_grade(result: Result, shot: Shot, metric: Metric) -> str | None:
+    """That of the shot's own value. It is better than the shot's grade where the fault is brief."""
+    name = graded_as(metric.name)
+    grade, limits = shot.grades.get(name), result.limits.get(name)
+    if grade in _CELLS and limits and result.checked_s is not None:
+        return min(grade, grades.grade_of(shot.metrics.get(name) or 0, limits), key=grades.GRADES.index)
+    return grade
+
+
 def worst_value(result: Result, metric: Metric) -> float | None:
+    """At the peak of the worst finding, or else that of the worst shot."""
+    if (peak := _peak(result.findings, metric)) is not None or not metric.pooling:
+        return peak
     values = [value for shot in result.shots if (value := shot.metrics.get(metric.name)) is not None]
     if _lower_is_worse(metric):
         return min(values, default=None)
@@ -106,19 +178,25 @@ def _lower_is_worse(metric: Metric) -> bool:
     return below > above
 
 
-def most_regions(result: Result, kind: Metric) -> int:
-    return max(len(regions_of(shot, kind.name)) for shot in result.shots)
+def shot_cells(result: Result, metrics: Sequence[Metric]) -> list[Markup]:
+    """Each shot's table cells. Made here, since they hold only numbers and escaping each would be slow."""
+    findings: list[list[Finding]] = [[] for _ in result.shots]
+    for finding in result.findings:
+        findings[result.shot_number(finding) - 1].append(finding)
+    return [
+        Markup("".join(_cell(result, shot, own, metric) for metric in metrics))
+        for shot, own in zip(result.shots, findings, strict=True)
+    ]
 
 
-def cells(shot: Shot, metrics: Sequence[Metric]) -> Markup:
-    """A shot's table cells. Made here, since they hold only numbers and escaping each would be slow."""
-    row = ""
-    for metric in metrics:
-        grade = shot.grades.get(graded_as(metric.name), "")
-        value = shot.metrics.get(metric.name)
-        text = len(regions_of(shot, metric.name)) if grade and not metric.pooling else number(value, metric)
-        row += f"{_CELLS.get(grade, '<td>')}{text}</td>"
-    return Markup(row)
+def _cell(result: Result, shot: Shot, findings: Sequence[Finding], metric: Metric) -> str:
+    grade = shot.grades.get(graded_as(metric.name), "")
+    text = number(shot.metrics.get(metric.name), metric)
+    if grade and not metric.pooling:
+        text = str(sum(it.kind == metric.name for it in findings) or len(regions_of(shot, metric.name)))
+    elif grade in _CELLS and typical_grade(result, shot, metric) != grade:
+        text += f"<small>peak {number(_peak(findings, metric), metric)}</small>"
+    return f"{_CELLS.get(grade, '<td>')}{text}</td>"
 
 
 def pooling_note(metrics: Sequence[Metric]) -> str:

@@ -11,9 +11,10 @@ from stereoqc.labels import clock
 from stereoqc.metrics.catalog import ADVICE, metrics_of
 from stereoqc.metrics.grades import grade_shot, limits_for, worst_grades
 from stereoqc.metrics.regions import Region
+from stereoqc.notes import Note
 from stereoqc.report.video import CAPTIONS, Details, inputs_page, video_page
 from stereoqc.report.video_timeline import STRETCHES, peaks
-from stereoqc.result import Evidence, Picture, PictureKind, Reason, Result, Sample, Shot, Status
+from stereoqc.result import Evidence, Finding, Picture, PictureKind, Reason, Result, Sample, Shot, Status
 
 WATCH = "https://www.youtube.com/watch?v=abcdefghijk"
 CLEAN = dict.fromkeys(metrics_of("standard"), 0.0)
@@ -22,7 +23,7 @@ LOGO = Region("depth_conflict", (0.8, 0.05, 0.95, 0.2), "warn")
 
 
 def measured(*faults, frames=40):
-    """A VR180 video at one frame a second, with a shot for each dictionary of values."""
+    """A VR180 video at one frame a second, with a shot for each dictionary of values. Never searched."""
     shots = []
     for index, fault in enumerate(faults):
         start, end, values = index * frames, (index + 1) * frames, CLEAN | fault
@@ -49,6 +50,28 @@ def with_conflicts(result, *regions_of_shots):
     return replace(result, shots=tuple(shots), grades=worst_grades(shot.grades for shot in shots))
 
 
+def finding(kind, start, end, grade="bad", value=None, limit=None, unit=None, eye=None, picture=None):
+    text = f"Text of {kind} at {start}."
+    return Finding(
+        kind, grade, start, end, start, end, start, value, limit, unit, eye, None, text, "", picture
+    )
+
+
+def searched(result, *findings, unchecked=()):
+    shots = []
+    for number, shot in enumerate(result.shots, 1):
+        own = ({it.kind: it.grade} for it in findings if result.shot_number(it) == number)
+        shots.append(replace(shot, grades=worst_grades([dict.fromkeys(shot.grades, "ok"), *own])))
+    return replace(
+        result,
+        shots=tuple(shots),
+        grades=worst_grades(shot.grades for shot in shots),
+        findings=findings,
+        checked_s=result.duration_s - sum(end - start for start, end in unchecked),
+        unchecked=unchecked,
+    )
+
+
 class Page(HTMLParser):
     def __init__(self, result, **details):
         super().__init__()
@@ -66,12 +89,78 @@ class Page(HTMLParser):
         else:
             self.text += data
 
+    def of_class(self, name):
+        return [it for _, it in self.tags if name in it.get("class", "").split()]
+
     def limits(self, metric):
         (spec,) = [it for it in self.json if {"name": "metric", "value": metric} in it.get("params", ())]
         return sorted(round(row["limit"], 1) for row in spec["datasets"]["limits"] if row["limit"])
 
 
-def test_the_verdict_gives_bad_faults_first_with_advice_and_the_worst_shot():
+def test_each_finding_has_a_mark_that_leads_to_its_card_or_row():
+    finger = finding("one_eye", 10, 12, "warn", 1.5, 1, "% of the view", "right", b"jpeg")
+    findings = finger, finding("depth_jump", 40, 40, picture=b"jpeg"), finding("one_eye", 60, 80, "warn")
+    page = Page(searched(measured({}, {}), *findings, unchecked=((20, 28),)))
+
+    assert "Likely to be uncomfortable: depth jump. Worth a look: seen by one eye." in page.text
+    assert "Checked 1:12.0 of 1:20.0 (90 %)." in page.text
+    marks = {it["href"]: (it["class"], it["style"]) for it in page.of_class("mark") if "href" in it}
+    assert marks == {
+        "#v1-finding-1": ("mark warn", "--start: 12.500%; --length: 2.500%"),
+        "#v1-finding-2": ("mark bad", "--start: 50.000%; --length: 0.000%"),
+        "#v1-finding-3": ("mark warn", "--start: 75.000%; --length: 25.000%"),
+    }
+    assert {link[1:] for link in page.links if link[0] == "#"} <= {it.get("id") for _, it in page.tags}
+    assert page.of_class("unchecked")[0]["style"] == "--start: 25.000%; --length: 10.000%"
+    assert ("path", {"d": "M40 0v1"}) in page.tags
+    assert [it["id"] for it in page.of_class("card")] == ["v1-finding-2", "v1-finding-1"]
+    assert [it["alt"].split(".")[0] for tag, it in page.tags if tag == "img"] == [
+        "Anaglyph",
+        "Both views, as stored",
+    ]
+    for expected in ("0:10.0 to 0:12.0, shot 1", "Eyeright", "1.50 % of the view", "warn1 % of the view"):
+        assert expected in page.text
+    assert "1:00.0 to 1:20.0 Text of one_eye at 60." in page.text
+    assert page.text.count(ADVICE["one_eye"].remedy) == 1
+
+
+def test_findings_that_overlap_count_their_time_once():
+    page = Page(searched(measured({}), finding("one_eye", 0, 20), finding("one_eye", 5, 10)))
+    assert "2 findings, 50 % of the time." in page.text
+
+
+def test_a_symptom_is_not_in_the_verdict():
+    result = measured({"channel_mismatch": 1.0, "positive_parallax": 3.0})
+    page = Page(searched(result, finding("channel_mismatch", 0, 40)))
+    assert "uncomfortable: swapped views." in page.text
+    assert ADVICE["positive_parallax"].remedy not in page.text
+
+
+def test_tables_and_charts_agree_with_a_brief_finding():
+    result = measured({"near_parallax": -2.5, "negative_parallax": 2.5}, {})
+    page = Page(searched(result, finding("negative_parallax", 3, 5, "bad", 12.0, 9.0, "degrees")))
+
+    row = "Objects too close near parallax, degrees 0.00-12.00 -7.20 -9.00 bad"
+    assert row in page.text.replace("\N{MINUS SIGN}", "-")
+    assert "-2.86peak -12.00" in page.text.replace("\N{MINUS SIGN}", "-")
+    (datasets,) = [it for it in page.json if "v1" in it]
+    value, grade, _, samples = datasets["v1"][0]["near_parallax"]
+    assert (value, grade, samples[0]) == (-2.86, "ok", -2862)
+
+
+def test_a_screens_vertical_shift_is_in_the_unit_of_its_finding():
+    result = replace(measured({"vertical_shift": 10.0}, {}), projection="flat", limits=limits_for(False, 2))
+    page = Page(searched(result, finding("vertical_shift", 0, 40, "bad", 2.0, 1.5, "% of height")))
+    assert page.limits("vertical_shift") == [-1.5, -0.7, 0.7, 1.5]
+    assert "1 0:00.0 40.0 0.00 0.00 0.00 2.00".replace(" ", "") in page.text
+
+
+def test_a_photo_has_cards_without_times():
+    page = Page(searched(measured({}, frames=1), finding("one_eye", 0, 1, picture=b"jpeg")))
+    assert page.of_class("card") and not page.of_class("lanes") and "0:00" not in page.text
+
+
+def test_an_unsearched_result_gives_bad_faults_first_with_advice_and_the_worst_shot():
     page = Page(measured({}, {"rotation": 0.7}, {"rotation": -1.5}, {"vertical_shift": 3}))
 
     assert "Likely to be uncomfortable: rotation mismatch. Worth a look: vertical shift." in page.text
@@ -80,6 +169,7 @@ def test_the_verdict_gives_bad_faults_first_with_advice_and_the_worst_shot():
     assert ADVICE["rotation"].remedy in page.text
     assert [it["class"] for tag, it in page.tags if tag == "td" and "title" in it] == ["warn", "bad", "warn"]
     assert ADVICE["scale"].remedy not in page.text
+    assert "not searched for findings" in page.text and not page.of_class("lanes")
 
 
 @pytest.mark.parametrize("swapped", [0.0, 1.0])
@@ -106,8 +196,8 @@ def test_a_depth_conflict_gets_a_verdict_advice_and_a_box_where_the_frame_shows_
 
 
 def test_no_conflict_is_told_from_no_search():
-    assert "regions in a shot 0 ok" in Page(with_conflicts(measured({}), [])).text
-    assert "regions in a shot \N{EN DASH} not measured" in Page(measured({})).text
+    assert "Depth conflict ok" in Page(with_conflicts(measured({}), [])).text
+    assert "Depth conflict not searched" in Page(measured({})).text
 
 
 def test_every_graded_metric_has_advice_and_every_picture_a_caption():
@@ -118,19 +208,24 @@ def test_every_graded_metric_has_advice_and_every_picture_a_caption():
 @pytest.mark.parametrize(
     ("result", "passes"),
     [
-        (measured({}), True),
-        (measured(dict.fromkeys(CLEAN)), False),
-        (replace(measured({}), identical_views=True), False),
+        (searched(measured({})), True),
+        (measured({}), False),
+        (searched(measured({}), unchecked=((0, 30),)), False),
+        (searched(measured({})).with_note(Note("photo_damaged")), False),
+        (searched(measured(dict.fromkeys(CLEAN))), False),
+        (replace(searched(measured({})), identical_views=True), False),
     ],
 )
-def test_only_measured_stereo_is_called_within_its_limits(result, passes):
-    assert ("within its limits" in Page(result).text) == passes
+def test_only_stereo_that_was_searched_throughout_is_called_ok(result, passes):
+    page = Page(result)
+    assert ("No fault was found." in page.text) == passes
+    assert ("ok" in page.of_class("verdict")[0]["class"]) == passes
 
 
 def test_limits_lie_on_the_side_where_the_fault_is():
     page = Page(measured({}))
     assert page.limits("rotation") == [-1.1, -0.5, 0.5, 1.1]
-    assert page.limits("near_parallax") == [-7.9, -6.3]
+    assert page.limits("near_parallax") == [-9.0, -7.2]
     assert page.limits("depth_budget") == []
 
 
@@ -173,7 +268,7 @@ def test_evidence_is_inlined_with_its_reason_and_colour_scale():
 
     assert [it["src"] for tag, it in page.tags if tag == "img"] == ["data:image/jpeg;base64,anBlZw=="]
     assert "bad Scale mismatch: 3.00 %" in page.text
-    assert "\N{MINUS SIGN}4.0 near" in page.text
+    assert "\N{MINUS SIGN}4.6 neardegrees" in page.text
     assert f"{WATCH}&t=65s" in page.links
 
 
@@ -181,7 +276,7 @@ def test_evidence_is_inlined_with_its_reason_and_colour_scale():
 def test_any_metric_can_be_the_reason_for_evidence(name):
     evidence = Evidence(0, 0, 0.0, (name,), (Picture("left", b"jpeg"),))
     result = replace(measured({name: 0.3}), method="published", evidence=(evidence,))
-    assert re.search(r"frame 0 [\w ]+: [a-z ]*0\.3", Page(result).text)
+    assert re.search(r"frame 0 [\w ]+: [a-z ]*0\.(3|03)", Page(result).text)
 
 
 def test_the_colour_scale_runs_as_the_maps_do():
@@ -193,7 +288,8 @@ def test_the_colour_scale_runs_as_the_maps_do():
 
 def test_several_inputs_share_no_ids_and_failures_say_why():
     excluded = Result("b.mp4", Status.EXCLUDED, Reason.NOT_STEREO, "It is 2D.")
-    html = inputs_page([(it, Details()) for it in (measured({}, {}), excluded, measured({}, {}))])
+    faulty = searched(measured({}, {}), finding("rotation", 1, 2))
+    html = inputs_page([(it, Details()) for it in (faulty, excluded, faulty)])
 
     ids = re.findall(r'<\w+ [^<>]*\bid="([\w-]+)"', html)
     assert {"v1-rotation", "v2", "v3-rotation"} <= set(ids)
