@@ -14,17 +14,19 @@ from stereoqc.analysis.lags import MISLEADING_LAG
 from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
 from stereoqc.cores import usable_cores
 from stereoqc.errors import FixError
+from stereoqc.labels import aspect_of, coverage
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.metrics.views import size_of
 from stereoqc.notes import Note
 from stereoqc.options import Method, Options, Projection, Sampling
 from stereoqc.repair.color_map import Recolor
 from stereoqc.repair.plan import Correction, Plan, ShotPlan
-from stereoqc.repair.planning import Rules, plan_shot
+from stereoqc.repair.planning import plan_shot
 from stereoqc.repair.repairs import ALL_REPAIRS, Repair
+from stereoqc.repair.rules import Rules
 from stereoqc.repair.survey import surveys
 from stereoqc.repair.warping import Move, Warp, movable_lens
-from stereoqc.result import Result, Status
+from stereoqc.result import Finding, Result, Status
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.format import StereoFormat
@@ -58,6 +60,8 @@ def fix_file(
             raise FixError(f"{source}: {result.message}")
         shots = _plan_shots(source, right, options, result, only, partial(on_progress, "Planning"))
         notes += _still_true(result.notes, shots)
+        if result.unchecked:
+            notes.append(coverage(result))
         if target:
             edit, writing = partial(corrected, shots), partial(on_progress, "Writing")
             notes += write_copy(
@@ -96,15 +100,22 @@ def _plan_shots(
 ) -> tuple[ShotPlan, ...]:
     # Whether each eye has its own lens is known only once the file is open, which most plans never need.
     own_lenses = result.projection in (Projection.FISHEYE, Projection.MESH)
-    rules = Rules(result.limits, only, result.projection != Projection.FLAT, own_lenses)
+    common = Rules(
+        result.limits, only, result.projection != Projection.FLAT, own_lenses, aspect_of(result) or 1
+    )
+    findings: list[list[Finding]] = [[] for _ in result.shots]
+    for finding in result.findings:
+        findings[result.shot_number(finding) - 1].append(finding)
+    rules = list(map(common.for_shot, result.shots, findings))
 
     def surveyed() -> Iterator[tuple[int, ShotPlan]]:
         with open_source(source, options, right) as (stereo_format, _):
-            exact = replace(rules, own_lenses=has_own_lenses(stereo_format))
+            differ = has_own_lenses(stereo_format)
+        exact = [replace(it, own_lenses=differ) for it in rules]
         lags = {
-            index: exact.whole_lag(shot.metrics)
+            index: exact[index].whole_lag(shot.metrics)
             for index, shot in enumerate(result.shots)
-            if exact.needs_survey(shot.metrics)
+            if exact[index].needs_survey(shot.metrics)
         }
         end_s = result.shots[max(lags, default=0)].end_s
         reopen = opener(source, options, right, usable_cores() + 1)
@@ -112,10 +123,11 @@ def _plan_shots(
         for index, survey in surveys(
             stereo_format, frames, result.shots, lags, lambda frame: on_progress(frame.time_s, end_s)
         ):
-            yield index, plan_shot(result.shots[index], exact, survey)
+            yield index, plan_shot(result.shots[index], exact[index], survey)
 
-    plans = dict(surveyed()) if any(rules.needs_survey(shot.metrics) for shot in result.shots) else {}
-    return tuple(plans.get(index) or plan_shot(shot, rules) for index, shot in enumerate(result.shots))
+    needed = any(own.needs_survey(shot.metrics) for own, shot in zip(rules, result.shots, strict=True))
+    plans = dict(surveyed()) if needed else {}
+    return tuple(plans.get(index) or plan_shot(shot, rules[index]) for index, shot in enumerate(result.shots))
 
 
 def corrected(

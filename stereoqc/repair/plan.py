@@ -22,8 +22,10 @@ class Step:
 class Leftover:
     """A fault that stays."""
 
-    name: str  # of its grade
-    text: str
+    name: str  # its kind
+    text: str  # its name, time and size, why it stays, and what to do
+    start_s: float
+    end_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,4 +75,5 @@ class Plan:
             "output": self.output,
             "warnings": list(self.warnings),
             "shots": [shot.to_json() for shot in self.shots],
+            "findings": [finding.to_json() for finding in self.analysis.findings],
         }

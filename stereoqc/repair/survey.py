@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from stereoqc.metrics.estimators.parallax import SHARES, parallax_map
-from stereoqc.metrics.estimators.swaps import CUES, depth_cues, swap_log_odds
 from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.matching.disparity import Disparity
 from stereoqc.metrics.matching.surround import painted_over
@@ -60,12 +59,6 @@ class ShotSurvey:
     def yaw(self) -> float:
         """By how much the lenses point apart, as told by the vertical disparity in the corners."""
         return float(np.median([disparity.geometry.yaw for disparity in self._disparities] or [0]))
-
-    def swap_by_shape(self) -> float:
-        """The probability of a swap without the cue of infinity, which lenses that diverge also give."""
-        counted = np.array(CUES) != "infinity"
-        odds = [swap_log_odds(depth_cues(d, parallax_map(d)) * counted) for d in self._disparities]
-        return float(1 / (1 + np.exp(-np.median(odds or [0]))))
 
     def colors(self) -> Points:
         unpacker = Unpacker(self.stereo_format, self.moments[0][0].picture)
