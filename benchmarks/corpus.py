@@ -11,9 +11,10 @@ from sqlalchemy import insert, text
 from stereoqc.db.corpus import youtube_key
 from stereoqc.db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses
 from stereoqc.db.models import videos as videos_table
-from stereoqc.metrics.catalog import METRICS, METRICS_VERSION
+from stereoqc.metrics.catalog import ADVICE, METRICS, METRICS_VERSION
+from stereoqc.metrics.channel_mismatch import SWAPPED as SWAP_LIMIT
 from stereoqc.metrics.grades import grade_shot, limits_for, worst_grades
-from stereoqc.metrics.pooling import pool_video
+from stereoqc.metrics.pooling import TURNED_BY_A_SWAP, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.result import regions_to_json
 from stereoqc.youtube.urls import watch_url
@@ -35,6 +36,8 @@ SAMPLES_PER_SHOT = 3
 # By a video's id, in every fifty.
 IDENTICAL, SWAPPED, TITLED, NO_DETAILS = 17, (3, 28), (9, 28, 36), 44
 TITLE = Region(DEPTH_CONFLICT, (0.3, 0.7, 0.7, 0.8), "bad")  # in the first shot
+FINGER = (5, 21, 36)  # before one lens, for the first two frames
+CHECKED = 0.95  # of each video's time
 UNMEASURED = [("excluded", "not_stereo"), ("excluded", "unavailable"), ("failed", "download")]
 
 
@@ -53,7 +56,7 @@ def fill(connection, videos, shots, seed, trend=None):
     fame, era = random.normal(10, 1.3, channels), random.random(channels)
     rises = np.array([trend.get(name, 0) for name in TYPICAL])
 
-    video_rows, analysis_rows, shot_rows = [], [], io.StringIO()
+    video_rows, analysis_rows, shot_rows, finding_rows = [], [], io.StringIO(), io.StringIO()
     for number in range(1, videos + 1):
         channel = int(random.integers(channels))
         when = (era[channel] + random.random()) / 2
@@ -61,9 +64,12 @@ def fill(connection, videos, shots, seed, trend=None):
         lengths = 3 + random.dirichlet(np.full(shots, 3)) * random.lognormal(5.9, 0.7) * FPS
         cuts = [0, *np.cumsum(lengths.astype(int)).tolist()]
         values = _shot_values(random, number, level, shots)
-        grades = [grade_shot(shot, spherical=True, aspect=1) | {DEPTH_CONFLICT: "ok"} for shot in values]
+        grades = list(map(_grades, values))
         if number % 50 in TITLED:
             grades[0][DEPTH_CONFLICT] = TITLE.grade
+        if number % 50 in FINGER:
+            grades[0]["one_eye"] = "warn"
+        csv.writer(finding_rows).writerows(_finding_rows(number, cuts, grades))
         csv.writer(shot_rows).writerows(_shot_rows(number, cuts, values, grades))
         analysis_rows.append(_analysis(number, cuts, values, grades))
         details = {
@@ -77,6 +83,7 @@ def fill(connection, videos, shots, seed, trend=None):
         video_rows.append(_video(videos + 1 + extra, *UNMEASURED[extra % len(UNMEASURED)]))
     if videos:
         _store(connection, video_rows, analysis_rows, shot_rows)
+        _store_findings(connection, finding_rows)
 
 
 def _shot_values(random, number, level, shots):
@@ -93,6 +100,20 @@ def _shot_values(random, number, level, shots):
         columns["channel_mismatch"][random.integers(shots)] = 0.97
     table = np.column_stack(list(columns.values())).round(5)
     return [dict(zip(columns, row, strict=True)) for row in table.tolist()]
+
+
+def _grades(shot):
+    grades = grade_shot(shot, spherical=True, aspect=1) | {DEPTH_CONFLICT: "ok", "one_eye": "ok"}
+    return grades | dict.fromkeys(TURNED_BY_A_SWAP if shot["channel_mismatch"] > SWAP_LIMIT else (), "ok")
+
+
+def _finding_rows(number, cuts, grades):
+    for start, shot_end, graded in zip(cuts, cuts[1:], grades, strict=False):
+        for kind, grade in graded.items():
+            if grade != "ok":
+                end = start + 2 if kind == "one_eye" else shot_end
+                words = f"{ADVICE[kind].fault}.", ADVICE[kind].brief
+                yield (number, kind, grade, start, end, start / FPS, end / FPS, start / FPS, *words)
 
 
 def _shot_rows(number, cuts, values, grades):
@@ -113,6 +134,9 @@ def _analysis(number, cuts, values, grades):
         "method": "standard",
         "metrics_version": METRICS_VERSION,
         "duration_s": cuts[-1] / FPS,
+        "checked_s": CHECKED * cuts[-1] / FPS,
+        "sample": "shots",
+        "fps": FPS,
         "warnings": [],
         "shots": len(values),
         "grades": worst_grades(grades),
@@ -161,3 +185,13 @@ def _store(connection, video_rows, analysis_rows, shot_rows):
             f"start_frame, ARRAY[{', '.join(frames)}], ARRAY[{', '.join(times)}], {around} FROM shots"
         )
     )
+
+
+def _store_findings(connection, rows):
+    rows.seek(0)
+    connection.connection.cursor().copy_expert(
+        "COPY findings (video_id, kind, grade, start_frame, end_frame, start_s, end_s, peak_s, text, advice) "
+        "FROM STDIN (FORMAT csv)",
+        rows,
+    )
+    connection.execute(text("ANALYZE findings"))

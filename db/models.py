@@ -184,6 +184,11 @@ analyses = Table(
     Column("shots", Integer, nullable=False),
     Column("grades", JSONB, nullable=False),
     Column("limits", JSONB, nullable=False, server_default="{}"),  # warn and bad, by metric
+    Column("squeeze", Text),
+    Column("sample", Text),
+    Column("fps", Double),
+    Column("checked_s", Double),  # null: an older version measured it, and did not search for findings
+    Column("unchecked", JSONB, nullable=False, server_default="[]"),
     *(Column(name, Double) for name in METRIC_COLUMNS),
 )
 
@@ -198,7 +203,27 @@ shots = Table(
     Column("samples", Integer, nullable=False),
     Column("regions", JSONB, nullable=False, server_default="[]"),
     Column("grades", JSONB, nullable=False),
+    Column("turn_rate", Double),
+    Column("travel", Double),
     *(Column(name, Double) for name in METRIC_COLUMNS),
+)
+
+# A column for each field of a Finding. A video's ids rise in the order of its result.
+findings = Table(
+    "findings",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("video_id", ForeignKey("analyses.video_id", ondelete="CASCADE"), nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("kind", "grade", "text", "advice")),
+    *(Column(name, Double, nullable=False) for name in ("start_s", "end_s", "peak_s")),
+    *(Column(name, Integer, nullable=False) for name in ("start_frame", "end_frame")),
+    Column("value", Double),
+    Column("limit", Double),
+    Column("unit", Text),
+    Column("eye", Text),
+    Column("box_px", ARRAY(Integer)),
+    Column("picture", LargeBinary),
+    Index("ix_findings_start", "video_id", "start_frame"),
 )
 
 # A shot's samples as parallel arrays: four bytes a value, and out of the way of scans over shots.

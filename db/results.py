@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from itertools import zip_longest
 from typing import Any
 
@@ -10,18 +10,37 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, RowMapping, Table, delete, exists, insert, select, update
 
 from stereoqc.db import leases
-from stereoqc.db.models import METRIC_COLUMNS, SAMPLE_COLUMNS, analyses, evidence, samples, shots, videos
+from stereoqc.db.models import (
+    METRIC_COLUMNS,
+    SAMPLE_COLUMNS,
+    analyses,
+    evidence,
+    findings,
+    samples,
+    shots,
+    videos,
+)
 from stereoqc.db.text import storable
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import Region
 from stereoqc.notes import Note
 from stereoqc.options import Options
-from stereoqc.result import Evidence, Picture, Result, Sample, Shot, Status, regions_to_json
+from stereoqc.result import Evidence, Finding, Picture, Result, Sample, Shot, Status, regions_to_json
 
 UNCODED = "uncoded"  # the code of what was stored before notes had one
 # What a column holds under the name of the field.
-_RESULT_FIELDS = ("layout", "projection", "detected_by", "identical_views", "method", "metrics_version")
+_RESULT_FIELDS = (
+    "layout",
+    "projection",
+    "detected_by",
+    "identical_views",
+    "method",
+    "metrics_version",
+    "squeeze",
+    "sample",
+)
+_RESULT_NUMBERS = ("duration_s", "fps", "checked_s")
 
 
 def options_to_json(options: Options) -> dict[str, Any]:
@@ -52,6 +71,8 @@ def store_result(
         if result.shots:
             connection.execute(insert(shots), [video | _shot_row(shot) for shot in result.shots])
             connection.execute(insert(samples), [video | _samples_row(shot) for shot in result.shots])
+        if result.findings:
+            connection.execute(insert(findings), [video | _finding_row(it) for it in result.findings])
         if result.evidence:
             rows = [video | _evidence_row(rank, item) for rank, item in enumerate(result.evidence)]
             connection.execute(insert(evidence), rows)
@@ -76,7 +97,8 @@ def _analysis_row(result: Result) -> dict[str, Any]:
     codes = {note.text: note.code for note in result.notes}
     return {
         **{name: getattr(result, name) for name in _RESULT_FIELDS},
-        "duration_s": _number(result.duration_s),
+        **{name: _number(getattr(result, name)) for name in _RESULT_NUMBERS},
+        "unchecked": [[float(start), float(end)] for start, end in result.unchecked],
         "warnings": [storable(warning) for warning in result.warnings],
         "note_codes": [codes.get(warning, UNCODED) for warning in result.warnings],
         "shots": len(result.shots),
@@ -95,7 +117,19 @@ def _shot_row(shot: Shot) -> dict[str, Any]:
         "samples": len(shot.samples),
         "grades": shot.grades,
         "regions": regions_to_json(shot.regions),
+        "turn_rate": _number(shot.turn_rate),
+        "travel": _number(shot.travel),
         **_metrics(shot.metrics),
+    }
+
+
+def _finding_row(finding: Finding) -> dict[str, Any]:
+    return vars(finding) | {
+        **{name: int(getattr(finding, name)) for name in ("start_frame", "end_frame")},
+        **{
+            name: _number(getattr(finding, name)) for name in ("start_s", "end_s", "peak_s", "value", "limit")
+        },
+        "box_px": finding.box_px and [int(side) for side in finding.box_px],
     }
 
 
@@ -138,7 +172,7 @@ def _real(value: float | None) -> float | None:
 
 
 def load_result(connection: Connection, video_id: int) -> Result:
-    """With its samples, regions and evidence. Raises LookupError if the video has not been measured."""
+    """With its samples, findings and pictures. Raises LookupError if the video has not been measured."""
     query = select(analyses, videos.c.source, videos.c.message, videos.c.failure_code).join(videos)
     row = connection.execute(query.where(videos.c.id == video_id)).mappings().first()
     if row is None:
@@ -150,7 +184,7 @@ def load_result(connection: Connection, video_id: int) -> Result:
     return Result(
         row["source"],
         Status.DONE,
-        **{name: row[name] for name in (*_RESULT_FIELDS, "duration_s", "grades")},
+        **{name: row[name] for name in (*_RESULT_FIELDS, *_RESULT_NUMBERS, "grades")},
         failure=row["message"] and Note(row["failure_code"] or UNCODED, text=row["message"]),
         notes=tuple(
             Note(code or UNCODED, text=text) for code, text in zip_longest(row["note_codes"], row["warnings"])
@@ -162,6 +196,8 @@ def load_result(connection: Connection, video_id: int) -> Result:
         ),
         evidence=load_evidence(connection, video_id),
         limits={name: (warn, bad) for name, (warn, bad) in row["limits"].items()},
+        findings=tuple(map(_finding, _rows(connection, findings, video_id, "id"))),
+        unchecked=tuple((start, end) for start, end in row["unchecked"]),
     )
 
 
@@ -196,7 +232,12 @@ def _shot(row: RowMapping, arrays: Mapping[Any, Any], names: list[str]) -> Shot:
         for frame, time_s, *values in zip_longest(*columns)
     )
     span = row["start_frame"], row["end_frame"], row["start_s"], row["end_s"]
-    return Shot(*span, frames, metrics, row["grades"], _regions(row))
+    return Shot(*span, frames, metrics, row["grades"], _regions(row), row["turn_rate"], row["travel"])
+
+
+def _finding(row: RowMapping) -> Finding:
+    stored = {field.name: row[field.name] for field in fields(Finding)}
+    return Finding(**stored | {"box_px": row["box_px"] and tuple(row["box_px"])})
 
 
 def _regions(row: RowMapping) -> tuple[Region, ...]:

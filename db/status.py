@@ -134,7 +134,9 @@ def database_time(connection: Connection) -> datetime:
 
 def finished_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]:
     query = """
-        SELECT id, source, title, status, message, grade, warnings, finished_at FROM video_summary
+        SELECT id, source, title, status, message, grade, findings, checked_s, duration_s, warnings,
+            finished_at
+        FROM video_summary
         WHERE finished_at > :moment AND status NOT IN ('pending', 'running') ORDER BY finished_at
     """
     return connection.execute(text(query), {"moment": moment}).all()

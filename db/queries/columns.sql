@@ -4,5 +4,5 @@ SELECT attrelid::regclass::text AS view,
        format_type(atttypid, atttypmod) AS type,
        col_description(attrelid, attnum) AS meaning
 FROM pg_attribute
-WHERE attrelid = ANY ('{video_summary, shot_summary, sample_values, video_findings}'::regclass[])
+WHERE attrelid = ANY ('{video_summary, shot_summary, sample_values, video_findings, finding_summary}'::regclass[])
 ORDER BY attrelid, attnum;

@@ -1,6 +1,7 @@
 -- The shots with swapped views or a depth conflict among the 50 most viewed videos.
--- Swapped means that the whole shot is, more likely than not. A depth conflict is a part, such as a title, that
--- lies behind what it covers; its grade is null where none was looked for. Videos with no view count take no part.
+-- A swap may last only a moment of its shot: finding_summary says when. Older versions found only swaps of a
+-- whole shot. A depth conflict is a part, such as a title, that lies behind what it covers; its grade is null
+-- where none was looked for. Videos with no view count take no part.
 -- Each method and version has its own 50.
 WITH ranked AS (
     SELECT id, title, view_count, method, metrics_version,
@@ -11,8 +12,11 @@ WITH ranked AS (
     SELECT * FROM ranked WHERE place <= 50
 )
 SELECT v.id, v.title, v.view_count, s.start_s, s.end_s, s.channel_mismatch, v.method, v.metrics_version,
-       s.channel_mismatch > 0.5 AS swapped, s.depth_conflict
+       s.swapped, s.depth_conflict
 FROM most_viewed v,
-     LATERAL (SELECT * FROM shot_summary WHERE video_id = v.id OFFSET 0) AS s  -- so that no other shots are read
-WHERE s.channel_mismatch > 0.5 OR s.depth_conflict <> 'ok'
+     LATERAL (
+         SELECT *, coalesce(grades->>'channel_mismatch' <> 'ok', channel_mismatch > 0.5) AS swapped
+         FROM shot_summary WHERE video_id = v.id OFFSET 0  -- so that no other shots are read
+     ) AS s
+WHERE s.swapped OR s.depth_conflict <> 'ok'
 ORDER BY v.method, v.metrics_version, v.place, s.start_s;

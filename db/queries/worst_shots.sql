@@ -6,8 +6,8 @@ WITH worst AS (
     LATERAL (
         SELECT *, jsonb_array_length(faults - 'warn') AS bad, jsonb_array_length(faults - 'bad') AS warn
         FROM (
-            SELECT video_id, start_s, end_s, grades,
-                   jsonb_path_query_array(grades, 'strict $.* ? (@ != "ok")') AS faults
+            SELECT video_id, start_s, end_s, fault_grades AS grades,
+                   jsonb_path_query_array(fault_grades, 'strict $.* ? (@ != "ok")') AS faults
             FROM shot_summary
             WHERE video_id IN (
                 SELECT id FROM video_summary WHERE method = kind.method AND metrics_version = kind.metrics_version

@@ -1,4 +1,5 @@
--- One row per measured frame pair. Null means not measurable.
+-- One row per measured frame pair. Null means not measurable. Samples crowd where something changes, so weigh
+-- them by the time between them.
 SELECT
     s.video_id,  -- The id in video_summary.
     s.start_frame,  -- The start_frame of its shot in shot_summary.

@@ -11,6 +11,7 @@ SELECT
     CASE WHEN jsonb_path_query_array(s.grades, 'strict $.*') ? 'bad' THEN 'bad'
          WHEN jsonb_path_query_array(s.grades, 'strict $.*') ? 'warn' THEN 'warn'
          WHEN s.grades <> '{}' THEN 'ok' END AS grade,  -- The worst of the grades: ok, warn or bad.
+        -- Where findings is null, ok only says that the shot's averages are within the limits.
     s.grades,  -- The grade of each graded metric, as in grades->>'rotation'.
     s.regions,  -- Parts of the left view that a finding points to, each with a kind and a box.
     s.grades->>'depth_conflict' AS depth_conflict,  -- The worst grade of its depth conflicts:
@@ -22,4 +23,17 @@ SELECT
         -- Null if none could be looked for, or it was measured before stereoqc looked for them.
     s.{shot_metric},  -- {meaning} Fitted to the whole shot.
         -- Null if the motion does not show it, or it was measured before stereoqc looked for it.
+    s.turn_rate,  -- How fast the camera turns, in degrees a second. Null if it was not measured.
+    s.travel,  -- How far the camera moves, in depths of the scene a second: 0 on a tripod.
+        -- Null if it was not measured.
+    CASE WHEN a.checked_s IS NOT NULL THEN (
+        SELECT count(*)::integer FROM findings f
+        WHERE f.video_id = s.video_id AND f.start_frame >= s.start_frame AND f.start_frame < s.end_frame
+    ) END AS findings,  -- The number of its rows in finding_summary. Null if it was not searched for them.
+    CASE WHEN a.checked_s IS NULL AND s.channel_mismatch > 0.5
+         THEN s.grades - 'positive_parallax' - 'negative_parallax'
+         ELSE s.grades END AS fault_grades,  -- The same as grades, but without the grades for positive and
+        -- negative parallax that older versions gave to a swapped shot.
 FROM shots s JOIN videos v ON v.id = s.video_id
+/* PostgreSQL drops a left join on a key from every query that does not ask for its columns. */
+LEFT JOIN analyses a ON a.video_id = s.video_id

@@ -28,6 +28,7 @@ SELECT
     CASE WHEN jsonb_path_query_array(a.grades, 'strict $.*') ? 'bad' THEN 'bad'
          WHEN jsonb_path_query_array(a.grades, 'strict $.*') ? 'warn' THEN 'warn'
          WHEN a.grades <> '{}' THEN 'ok' END AS grade,  -- The worst of the grades: ok, warn or bad.
+        -- Where findings is null, ok only says that the shots' averages are within the limits.
     a.grades,  -- The grade of each graded metric, as in grades->>'rotation'.
     a.warnings,  -- What to know when reading its values.
     v.finished_at,  -- When it was last measured, excluded or given up.
@@ -40,4 +41,21 @@ SELECT
         -- Null if none could be looked for, or it was measured before stereoqc looked for them.
     a.{shot_metric},  -- {meaning} Pooled over the shots by duration; see the comment on the view.
         -- Null if the motion does not show it, or it was measured before stereoqc looked for it.
+    a.sample,  -- Which frames were measured, as --sample names it. Null if an older version measured it.
+    a.checked_s,  -- The seconds in which the views could be compared. Null if it was not searched for findings.
+    CASE WHEN a.checked_s IS NOT NULL THEN (SELECT count(*)::integer FROM findings f WHERE f.video_id = v.id)
+    END AS findings,  -- The number of its rows in finding_summary. Null if it was not searched for them:
+        -- stereoqc requeue --outdated queues again what an older version measured.
+    /* Of equal keys, the last one stays. */
+    CASE WHEN a.checked_s IS NULL AND a.channel_mismatch > 0 THEN
+        a.grades - 'positive_parallax' - 'negative_parallax' || (
+            SELECT coalesce(
+                jsonb_object_agg(key, value ORDER BY array_position(ARRAY['ok', 'warn', 'bad'], value)), '{}'
+            )
+            FROM shots s, jsonb_each_text(s.grades)
+            WHERE s.video_id = v.id AND coalesce(s.channel_mismatch, 0) <= 0.5
+                AND key IN ('positive_parallax', 'negative_parallax')
+        )
+    ELSE a.grades END AS fault_grades,  -- The same as grades, but without the grades for positive and negative
+        -- parallax that older versions gave to swapped shots.
 FROM videos v LEFT JOIN jobs j ON j.video_id = v.id LEFT JOIN analyses a ON a.video_id = v.id

@@ -1,13 +1,14 @@
 """What `run` shows: a line for each video as it ends, bars on a terminal, and the summary."""
 
+import math
 import time
 from collections import Counter
 from datetime import datetime, timedelta
-from typing import Self
+from typing import Any, Self
 
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection, Engine, Row
 
 from stereoqc.cli.status import counts_in_words, duration
 from stereoqc.cli.terminal import printable, say, stderr
@@ -20,6 +21,7 @@ from stereoqc.db.status import (
     read_status,
     waiting_since,
 )
+from stereoqc.labels import count
 
 # A video is stamped a moment before its commit shows, so each look goes this far back.
 COMMIT_LAG = timedelta(seconds=30)
@@ -83,7 +85,7 @@ class RunProgress:
             ending = "failed" if video.status == "done" and video.message else video.status
             self.finished[video.id] = ending
             if ending == "done":
-                say(f"done    {video.title}" + (f" (graded {video.grade})" if video.grade else ""))
+                say(f"done    {video.title} ({_verdict(video)})")
                 for warning in video.warnings:
                     say(f"        {warning}", style="yellow")
             else:
@@ -141,3 +143,16 @@ class RunProgress:
                 self._bars.update(
                     self._videos[video.id], completed=video.done_s, total=video.total_s, note=note
                 )
+
+
+def _verdict(video: Row[Any]) -> str:
+    if not video.grade:
+        return "nothing could be graded"
+    parts = [f"graded {video.grade}"]
+    if video.findings:
+        parts.append(count(video.findings, "finding"))
+    if video.checked_s is None:
+        parts.append("not searched for findings")
+    elif video.duration_s and (percent := math.floor(100 * video.checked_s / video.duration_s + 1e-3)) < 100:
+        parts.append(f"{percent} % checked")
+    return ", ".join(parts)

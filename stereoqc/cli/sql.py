@@ -41,7 +41,7 @@ def sql(
         typer.Option("--serve", help="Print the embedded database's URL for psql or pandas, and keep it up."),
     ] = False,
 ) -> None:
-    """Query the views video_summary, shot_summary and sample_values. Read-only."""
+    """Query the views video_summary, shot_summary, finding_summary and sample_values. Read-only."""
     from stereoqc.cli import rows
     from stereoqc.cli.session import ending_cleanly
     from stereoqc.db.query import shipped_queries
@@ -75,14 +75,21 @@ def sql(
 def _run(statement: str, write: Callable[..., None]) -> None:
     from stereoqc.cli.session import reading_corpus
     from stereoqc.db.query import read_only, shipped_queries
+    from stereoqc.labels import count
 
     with reading_corpus() as services:
-        with read_only(services.engine, shipped_queries()["methods"]) as methods:
-            kinds = [f"{videos} by {method} version {version}" for method, version, videos, _ in methods.rows]
+        with read_only(services.engine, shipped_queries()["methods"]) as answer:
+            methods = list(answer.rows)
+        kinds = [f"{videos} by {method} version {version}" for method, version, videos, *_ in methods]
         if len(kinds) > 1:
             warn(
                 f"the videos were not all measured alike ({', '.join(kinds)}), so their values are "
                 "not comparable. Group or filter by method and metrics_version."
+            )
+        if not_searched := sum(videos for *_, videos in methods):
+            warn(
+                f"an older version measured {count(not_searched, 'video')} and did not search for findings, "
+                "so a grade of ok there does not mean clean. `stereoqc requeue --outdated` queues them again."
             )
         with read_only(services.engine, statement) as answer:
             write(answer.columns, answer.rows)

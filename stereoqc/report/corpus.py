@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -13,16 +14,17 @@ from sqlalchemy import Engine
 
 from stereoqc.db.results import load_result
 from stereoqc.files import draft_of
-from stereoqc.metrics.catalog import CATALOG
+from stereoqc.metrics.catalog import ADVICE, CATALOG
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report import corpus_figures, corpus_text
-from stereoqc.report.corpus_data import ARTIFACTS, Corpus, read_corpus, tallies
+from stereoqc.report.corpus_data import ARTIFACTS, Corpus, checked_time, read_corpus, tallies
 from stereoqc.report.pages import SIGNATURE, page_of, render, signed_assets
 from stereoqc.report.trends import VARIABLES, Row, Trend, channel_of, counts_for, find_trends
 from stereoqc.report.video import Details, data_uri, video_page
-from stereoqc.result import PictureKind, Result
+from stereoqc.result import Finding, PictureKind, Result
 
 MAX_EXAMPLES = 12  # of swapped views, and of depth conflicts
+FINDINGS_SHOWN = 3  # of each kind
 _COMPARED = ("color_mismatch", "sharpness_mismatch")
 _COLUMNS = ("positive_parallax", "negative_parallax", "depth_budget", *ARTIFACTS, "channel_mismatch")
 _CHOSEN_AT_FIRST = 5
@@ -42,6 +44,13 @@ class Example:
 Gallery = dict[str, list[Example]]  # by the name of the grade
 
 
+@dataclass(frozen=True)
+class ShownFinding:
+    video: Row
+    finding: Finding
+    picture: str  # a data URI
+
+
 def write_report(
     engine: Engine,
     out: Path,
@@ -52,6 +61,7 @@ def write_report(
 ) -> Corpus:
     """Everything is read from one snapshot, so workers may go on storing results meanwhile."""
     gallery: Gallery = {"channel_mismatch": [], DEPTH_CONFLICT: []}
+    shown: dict[str, list[ShownFinding]] = defaultdict(list)  # by kind
     quantiles: dict[str, list[Row]] = {name: [] for name in _COMPARED}
     with engine.connect() as connection:
         connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
@@ -70,17 +80,26 @@ def write_report(
             for name, examples in gallery.items():  # a video's first shot with pictures stands for it
                 if len(examples) < MAX_EXAMPLES:
                     examples += islice(_examples(video, result, name), 1)
+            for finding, picture in _worst_pictured(result):
+                if len(shown[finding.kind]) < FINDINGS_SHOWN:
+                    shown[finding.kind].append(ShownFinding(video, finding, data_uri(picture)))
             for name, rows in quantiles.items():
                 if row := corpus_figures.quantile_row(video, result, name):
                     rows.append(row)
     trends = find_trends(corpus.videos, corpus.metrics)
-    _replace(out / "index.html", _page(corpus, trends, gallery, quantiles))
+    _replace(out / "index.html", _page(corpus, trends, gallery, dict(shown), quantiles))
     _replace(out / "trends.json", json.dumps(list(map(asdict, trends)), indent=1, allow_nan=False) + "\n")
     _remove_stale_pages(out, ids)
     return corpus
 
 
-def _page(corpus: Corpus, trends: list[Trend], gallery: Gallery, quantiles: dict[str, list[Row]]) -> str:
+def _page(
+    corpus: Corpus,
+    trends: list[Trend],
+    gallery: Gallery,
+    shown: dict[str, list[ShownFinding]],
+    quantiles: dict[str, list[Row]],
+) -> str:
     panels = {
         "corpus": corpus_figures.corpus_panels(corpus),
         "depth": corpus_figures.depth_panels(corpus),
@@ -102,6 +121,9 @@ def _page(corpus: Corpus, trends: list[Trend], gallery: Gallery, quantiles: dict
         panels=panels,
         trends=trends,
         gallery=gallery,
+        shown=shown,
+        advice=ADVICE,
+        checked_time=checked_time(corpus),
         tallies=tallies(corpus),
         artifacts=ARTIFACTS,
         variables=VARIABLES,
@@ -116,13 +138,19 @@ def _page(corpus: Corpus, trends: list[Trend], gallery: Gallery, quantiles: dict
     )
 
 
+def _worst_pictured(result: Result) -> Iterable[tuple[Finding, bytes]]:
+    """Of each kind, the worst and then the longest finding that has a picture."""
+    ranked = sorted(result.findings, key=lambda it: (it.grade == "bad", it.end_s - it.start_s))
+    return {it.kind: (it, it.picture) for it in ranked if it.picture}.values()
+
+
 def _examples(video: Row, result: Result, name: str) -> Iterator[Example]:
     shots = {shot.start_frame: shot for shot in result.shots}
     for evidence in result.evidence:
         shot = shots[evidence.start_frame]
         pictures = {picture.kind: picture.jpeg for picture in evidence.pictures}
         pair = [pictures[kind] for kind in (PictureKind.LEFT, PictureKind.ANAGLYPH) if kind in pictures]
-        if len(pair) == 2 and shot.is_faulty(name) and (evidence.regions or name != DEPTH_CONFLICT):
+        if len(pair) == 2 and name in evidence.reasons and (evidence.regions or name != DEPTH_CONFLICT):
             left, anaglyph = map(data_uri, pair)
             probability, grade = shot.metrics.get("channel_mismatch"), shot.grades[name]
             yield Example(video, evidence.time_s, probability, grade, left, anaglyph, evidence.regions)

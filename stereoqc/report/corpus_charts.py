@@ -39,7 +39,7 @@ def histogram(against: str) -> Spec:
 
 def depth_ranges(against: str | None, count: int) -> Spec:
     """A line for each video from its near to its far parallax; without dates, in the order of its budget."""
-    videos = _chart_of("videos").transform_filter("isValid(datum.depth_budget) && !datum.identical_views")
+    videos = _chart_of("videos").transform_filter("isValid(datum.far_parallax) && !datum.identical_views")
     if against:
         videos, x = videos.transform_filter(f"isValid(datum.{against})"), _x(against)
     else:

@@ -8,6 +8,8 @@ from sqlalchemy import Connection, text
 from stereoqc.db.query import shipped_queries
 from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
+from stereoqc.metrics.channel_mismatch import SWAPPED
+from stereoqc.metrics.grades import GRADES
 from stereoqc.metrics.record import Metric
 from stereoqc.report.trends import Row, counts_for
 
@@ -24,6 +26,17 @@ _VIDEOS = text(
     "FROM video_summary WHERE method = :method AND metrics_version = :version "
     "ORDER BY view_count DESC NULLS LAST, id"
 )
+_SIDES = ("near_parallax", "far_parallax", "negative_parallax", "positive_parallax")
+# A swap turns these round. A video's own near and far parallax include its swapped shots, and in results of
+# older versions all four do.
+_UNSWAPPED_PARALLAX = text(
+    "SELECT video_id, "
+    + ", ".join(
+        f"sum({name} * seconds) / sum(seconds) FILTER (WHERE {name} IS NOT NULL) AS {name}" for name in _SIDES
+    )
+    + " FROM shot_summary, greatest(end_s - start_s, 0.001) AS seconds "
+    f"WHERE video_id = ANY(:ids) AND coalesce(channel_mismatch, 0) <= {SWAPPED} GROUP BY video_id"
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,9 @@ class Corpus:
     metrics_version: int
     videos: list[Row]  # of video_summary, the most viewed first
     left_out: list[Row]  # the other rows of `methods`
+    not_searched: int  # videos that an older version measured, shown or left out
     funnel: list[Row]
+    findings_by_kind: list[Row]
     severe_share: list[Row]
     depth_budget: list[Row]
     swapped_shots: list[Row]
@@ -43,6 +58,16 @@ class Corpus:
     @property
     def metrics(self) -> dict[str, Metric]:
         return metrics_of(self.method)
+
+    @property
+    def searched(self) -> list[Row]:
+        """The videos that were searched for findings, however little of them could be checked."""
+        return [video for video in self.videos if video["checked_s"] is not None]
+
+    @property
+    def found_kinds(self) -> list[Row]:
+        """The rows of `findings_by_kind` for the kinds that were found, the commonest first."""
+        return [row for row in self.findings_by_kind if row["kind"] != "any" and row["videos"]]
 
 
 def read_corpus(connection: Connection, method: str | None, version: int | None) -> Corpus:
@@ -58,17 +83,39 @@ def read_corpus(connection: Connection, method: str | None, version: int | None)
     def alike(name: str) -> list[Row]:
         return [row for row in run(name) if _kind(row) == kind]
 
-    videos = connection.execute(_VIDEOS, {"method": kind[0], "version": kind[1]}).mappings()
     return Corpus(
         *kind,
-        videos=[dict(video) | ({"duration_s": None} if video["photo"] else {}) for video in videos],
+        videos=_read_videos(connection, *kind),
         left_out=[row for row in kinds if _kind(row) != kind],
+        not_searched=sum(row["not_searched"] for row in kinds),
         funnel=run("funnel"),
+        findings_by_kind=alike("findings_by_kind"),
         severe_share=alike("severe_share"),
         depth_budget=alike("depth_budget"),
         swapped_shots=alike("swapped_shots"),
         percentiles={against: alike(name) for against, name in _PERCENTILE_QUERIES.items()},
     )
+
+
+def _read_videos(connection: Connection, method: str, version: int) -> list[Row]:
+    """With no duration for a photo, and with no value or grade for what is only the symptom of a swap."""
+    videos = list(map(dict, connection.execute(_VIDEOS, {"method": method, "version": version}).mappings()))
+    ids = [video["id"] for video in videos if video["channel_mismatch"]]
+    unswapped = {row.video_id: row for row in connection.execute(_UNSWAPPED_PARALLAX, {"ids": ids})}
+    for video in videos:
+        video["grades"] = video["fault_grades"]
+        video["grade"] = max(video["grades"].values(), key=GRADES.index, default=None)
+        if video["photo"]:
+            video["duration_s"] = None
+        if video["channel_mismatch"]:
+            video.update({name: getattr(unswapped.get(video["id"]), name, None) for name in _SIDES})
+    return videos
+
+
+def checked_time(corpus: Corpus) -> tuple[float, float]:
+    """The seconds in which the views could be compared, and the running time of all videos but photos."""
+    timed = [video for video in corpus.videos if video["duration_s"]]
+    return sum(video["checked_s"] or 0 for video in timed), sum(video["duration_s"] for video in timed)
 
 
 def classified(corpus: Corpus) -> list[Row]:
@@ -116,8 +163,12 @@ class Tallies(NamedTuple):
 
 
 def tallies(corpus: Corpus) -> Tallies:
-    """How common channel mismatch is: whole swapped shots, depth conflicts, and either."""
-    swapped = {v["id"]: v["channel_mismatch"] > 0 for v in corpus.videos if counts_for(v, "channel_mismatch")}
+    """How common channel mismatch is: swapped views, depth conflicts, and either."""
+    swapped = {
+        v["id"]: v["grades"].get("channel_mismatch", "ok") != "ok"
+        for v in corpus.videos
+        if counts_for(v, "channel_mismatch")
+    }
     # A title can lie behind a picture that has no depth, so identical views count here.
     conflicts = {v["id"]: v["depth_conflict"] != "ok" for v in corpus.videos if v["depth_conflict"]}
     either = {id_: swapped.get(id_, False) or conflicts.get(id_, False) for id_ in swapped | conflicts}

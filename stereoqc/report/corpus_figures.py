@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from statistics import median_low
 
 import numpy as np
@@ -21,6 +21,7 @@ from stereoqc.result import Result
 QUANTILE_STEP = 2  # percent
 _BARS_PER_DECADE = 3
 _DRAWN = (*ARTIFACTS, "near_parallax", "far_parallax", "depth_budget")
+_BROKEN_VIEWS = ("unmatched_views", "frozen_view")  # they pass for a mismatch of colour or sharpness
 _GROUPS = {"view_count": "tenfold range of views", "upload_date": "month", "duration_s": "range of duration"}
 _KNOWN = {"view_count": "a view count", "upload_date": "an upload date", "duration_s": "a duration"}
 
@@ -135,10 +136,20 @@ def level_rows(videos: list[Row], metric: str, against: str) -> list[Row]:
 
 
 def quantile_row(video: Row, result: Result, metric: str) -> Row | None:
-    values = [v for shot in result.shots for s in shot.samples if (v := s.metrics.get(metric)) is not None]
+    """Samples crowd where something changes, so each weighs as much as the frames that lie nearest to it."""
+    broken = [range(it.start_frame, it.end_frame) for it in result.findings if it.kind in _BROKEN_VIEWS]
+    values, weights = [], []
+    for shot in (shot for shot in result.shots if shot.samples):
+        borders = [(one.frame + next_.frame + 1) / 2 for one, next_ in pairwise(shot.samples)]
+        spans = pairwise([shot.start_frame, *borders, shot.end_frame])
+        for sample, (start, end) in zip(shot.samples, spans, strict=True):
+            value = sample.metrics.get(metric)
+            if value is not None and not any(sample.frame in frames for frames in broken):
+                values.append(value)
+                weights.append(end - start)
     if not values:
         return None
-    quantiles = np.percentile(values, range(0, 101, QUANTILE_STEP), method="inverted_cdf")
+    quantiles = np.percentile(values, range(0, 101, QUANTILE_STEP), method="inverted_cdf", weights=weights)
     label = f"{printable(title_of(video))[:36]} (#{video['id']})"  # an SVG file allows no control codes
     return {"id": video["id"], "label": label, "value": [_short(value) for value in quantiles.tolist()]}
 
@@ -181,14 +192,17 @@ def depth_panels(corpus: Corpus) -> list[ChartPanel]:
     videos = [video for video in corpus.videos if counts_for(video, "depth_budget")]
     if not videos:
         return [ChartPanel("depth_ranges", "No video has a depth that could be measured.")]
-    dated = [video for video in videos if video["upload_date"]]
+    ranged = [video for video in videos if video["far_parallax"] is not None]
+    dated = [video for video in ranged if video["upload_date"]]
     caption = "(a) Each line is a video, from its average nearest to its average farthest content. "
     caption += "Below zero is in front of the screen; in VR180, above zero is beyond infinity."
+    if any(video["channel_mismatch"] for video in videos):
+        caption += " Swapped shots are left out."
     if not dated:
         caption += " No video has an upload date, so there are no trend lines."
-    elif len(dated) < len(videos):
-        caption += f" Not shown: {count(len(videos) - len(dated), 'video')} with no date."
-    spec = charts.depth_ranges("upload_date" if dated else None, len(dated or videos))
+    elif len(dated) < len(ranged):
+        caption += f" Not shown: {count(len(ranged) - len(dated), 'video')} with no date."
+    spec = charts.depth_ranges("upload_date" if dated else None, len(dated or ranged))
     classes = "(b) Each column is a video, divided by the depth budget of its shots."
     return [
         ChartPanel("depth_ranges", caption, spec, {"depth_trends": depth_trend_rows(dated)}),
@@ -226,6 +240,6 @@ def cumulative_panel(corpus: Corpus, name: str, rows: list[Row]) -> ChartPanel:
     panel, words = f"{name}_cumulative", name_in_sentence(name)
     if not rows:
         return ChartPanel(panel, f"The {words} could not be measured in any video.")
-    caption = f"Cumulative histogram of the {words} over each video's measured frames."
+    caption = f"Cumulative histogram of the {words} over each video's running time."
     spec = charts.cumulative(corpus.metrics[name], QUANTILE_STEP)
     return ChartPanel(panel, caption, spec, {f"quantiles_{name}": rows})

@@ -2,10 +2,18 @@
 
 from statistics import median
 
-from stereoqc.labels import count, listed, name_in_sentence
-from stereoqc.metrics.catalog import CATALOG
+from stereoqc.labels import count, in_sentence, listed, name_in_sentence
+from stereoqc.metrics.catalog import ADVICE, CATALOG
 from stereoqc.report.corpus_charts import DEPTH_CLASSES
-from stereoqc.report.corpus_data import MOST_VIEWED, Corpus, Tally, classified, describe, tallies
+from stereoqc.report.corpus_data import (
+    MOST_VIEWED,
+    Corpus,
+    Tally,
+    checked_time,
+    classified,
+    describe,
+    tallies,
+)
 from stereoqc.report.trends import MIN_CLUSTERS, NEEDS_TWO_VIEWS, VARIABLES, Trend, counts_for
 
 
@@ -15,6 +23,8 @@ def signed(value: float) -> str:
 
 def conclusions(corpus: Corpus, trends: list[Trend]) -> list[str]:
     sentences = [
+        _found(corpus),
+        _coverage(corpus),
         _severe(corpus),
         _ungraded(corpus),
         *_trends(trends),
@@ -41,7 +51,23 @@ def caveats(corpus: Corpus) -> list[str]:
             f"Left out as not comparable: {describe(corpus.left_out)}. "
             "Choose others with --method and --metrics-version."
         )
+    if corpus.not_searched:
+        notes.append(
+            f"Not searched for findings: {count(corpus.not_searched, 'video')} that an older version "
+            "measured. It graded only each shot's averages, so brief faults and most kinds went unseen. "
+            "`stereoqc requeue --outdated` queues them to be measured again."
+        )
     return notes
+
+
+def _coverage(corpus: Corpus) -> str | None:
+    checked_s, total_s = checked_time(corpus)
+    if not corpus.searched or not total_s:
+        return None
+    poor = sum(video["checked_s"] < (video["duration_s"] or 0) / 2 for video in corpus.searched)
+    return f"The views could be compared in {share(checked_s, total_s)} of the running time." + (
+        f" In {count(poor, 'video')}, less than half could be checked." if poor else ""
+    )
 
 
 def trend_caption(trend: Trend) -> str:
@@ -58,11 +84,32 @@ def _estimate(trend: Trend) -> str:
     return f"Spearman {signed(trend.spearman)}, 95\N{NO-BREAK SPACE}% interval {interval}"
 
 
-def _share(part: float, whole: float) -> str:
+def share(part: float, whole: float) -> str:
     percent = 100 * part / whole
     if 0 < percent < 0.1:
         return "under 0.1\N{NO-BREAK SPACE}%"
-    return f"{percent:.{1 if 0 < percent < 1 or 99 < percent < 100 else 0}f}\N{NO-BREAK SPACE}%"
+    if 99.9 < percent < 100 - 1e-3:
+        return "over 99.9\N{NO-BREAK SPACE}%"
+    return f"{percent:.{1 if 0 < percent < 1 or 99 < percent <= 99.9 else 0}f}\N{NO-BREAK SPACE}%"
+
+
+def _commonest(videos_by_kind: dict[str, int]) -> str:
+    kinds = sorted(filter(videos_by_kind.get, videos_by_kind), key=lambda kind: -videos_by_kind[kind])[:3]
+    which = (f"{in_sentence(ADVICE[kind].fault)} ({count(videos_by_kind[kind], 'video')})" for kind in kinds)
+    return f"The commonest: {', '.join(which)}."
+
+
+def _found(corpus: Corpus) -> str | None:
+    if not corpus.searched:
+        return "These videos were not searched for findings."
+    overall = corpus.findings_by_kind[0]
+    videos, searched = overall["videos"], overall["searched"]
+    if not videos:
+        return f"There is no finding in the {count(searched, 'searched video')}." if searched else None
+    return (
+        f"{videos:,} of {count(searched, 'searched video')} ({share(videos, searched)}) "
+        f"{'has' if videos == 1 else 'have'} at least one finding. "
+    ) + _commonest({row["kind"]: row["videos"] for row in corpus.found_kinds})
 
 
 def _severe(corpus: Corpus) -> str:
@@ -71,16 +118,12 @@ def _severe(corpus: Corpus) -> str:
     overall, *kinds = corpus.severe_share
     severe, videos = overall["severe"], overall["videos"]
     if not severe:
-        return f"No severe artifact was found in the {count(videos, 'graded video')}."
-    commonest = sorted((row for row in kinds if row["severe"]), key=lambda row: -row["severe"])[:3]
-    which = ", ".join(
-        f"{name_in_sentence(row['artifact'])} ({count(row['severe'], 'video')})" for row in commonest
-    )
+        where = "in the" if corpus.searched else "in the shots' averages of the"
+        return f"No severe artifact was found {where} {count(videos, 'graded video')}."
     return (
-        f"{severe:,} of {count(videos, 'graded video')} ({_share(severe, videos)}) "
+        f"{severe:,} of {count(videos, 'graded video')} ({share(severe, videos)}) "
         f"{'has' if severe == 1 else 'have'} at least one shot with a severe artifact. "
-        f"The commonest: {which}."
-    )
+    ) + _commonest({row["artifact"]: row["severe"] for row in kinds})
 
 
 def _ungraded(corpus: Corpus) -> str | None:
@@ -134,7 +177,7 @@ def _depth(corpus: Corpus) -> str | None:
         return None
     shots = sum(row["shots"] for row in rows)
     shares = (
-        f"{_share(round(sum(r[name] * r['shots'] for r in rows)), shots)} {name}" for name in DEPTH_CLASSES
+        f"{share(round(sum(r[name] * r['shots'] for r in rows)), shots)} {name}" for name in DEPTH_CLASSES
     )
     return (
         f"The median video has a depth budget of {median(budgets):.1f}\N{NO-BREAK SPACE}% of the width. "
@@ -149,7 +192,7 @@ def _channel_mismatch(corpus: Corpus) -> list[str]:
         where = f"{swapped.videos:,} of {count(swapped.judged, 'video')}"
         sentences.append(f"Views seem swapped somewhere in {where}.{_most_viewed(swapped) * has_top}")
     elif swapped.judged:
-        sentences.append("No shot seems to have its views swapped.")
+        sentences.append(f"No {'' if corpus.searched else 'whole '}shot seems to have its views swapped.")
     if conflicts.videos:
         sentences.append(
             "A depth conflict, such as a title that lies behind the scene that it covers, was found in "
@@ -162,7 +205,7 @@ def _channel_mismatch(corpus: Corpus) -> list[str]:
     if swapped.videos and conflicts.videos:
         sentences.append(
             f"Together, that is a channel mismatch in {either.videos:,} of {count(either.judged, 'video')} "
-            f"({_share(either.videos, either.judged)})."
+            f"({share(either.videos, either.judged)})."
         )
     return sentences
 
@@ -179,6 +222,6 @@ def _identical(corpus: Corpus) -> str | None:
     if not identical:
         return None
     return (
-        f"In {count(identical, 'video')} ({_share(identical, len(corpus.videos))}) both eyes get the same "
+        f"In {count(identical, 'video')} ({share(identical, len(corpus.videos))}) both eyes get the same "
         "picture. Such videos are kept out of the figures and trends of depth, geometry and swapped views."
     )

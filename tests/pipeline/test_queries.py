@@ -1,6 +1,7 @@
 """The shipped queries, on corpora small enough to work the answers out by hand."""
 
 import math
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -12,7 +13,7 @@ from stereoqc.db.query import shipped_queries
 from stereoqc.db.results import store_result
 from stereoqc.metrics.grades import worst_grades
 from stereoqc.result import Reason, Result, Shot, Status
-from tests.support.corpus import FAILED, add, claim_due, rows
+from tests.support.corpus import FAILED, add, claim_due, finding, measured, rows, searched
 
 STANDARD, PUBLISHED, NEWER = ("standard", 1), ("published", 1), ("standard", 2)
 NEURAL = ("neural", 1)
@@ -128,14 +129,14 @@ def test_the_severe_share_is_of_the_videos_that_could_be_graded(connection):
 def test_swapped_shots_are_sought_in_the_fifty_most_viewed(connection):
     fill(connection, videos=60, shots=2, seed=1)
     connection.execute(text("UPDATE videos SET view_count = nullif(1000 - id, 999)"))  # so ids 2 to 51
-    connection.execute(text("UPDATE shots SET channel_mismatch = 0.5"))
+    connection.execute(text("UPDATE shots SET channel_mismatch = 0.5, grades = grades - 'channel_mismatch'"))
     connection.execute(text("UPDATE shots SET channel_mismatch = 0.6 WHERE video_id IN (1, 2, 51, 52)"))
     assert answer(connection, "swapped_shots", "id, swapped, depth_conflict") == [
         *[(2, True, "ok")] * 2,
         *[(titled, False, "bad") for titled in TITLED],
         *[(51, True, "ok")] * 2,
     ]
-    assert [row[2:] for row in answer(connection, "swapped_share")] == [(50, 2, 4.0, 4, 50, 3, 3, 5)]
+    assert [row[2:] for row in answer(connection, "swapped_share")] == [(50, 2, 4.0, 4, 50, 3, 3, 5, 0)]
 
 
 def test_depth_conflicts_are_counted_apart_and_are_unknown_where_not_looked_for(connection):
@@ -157,8 +158,8 @@ def test_depth_conflicts_are_counted_apart_and_are_unknown_where_not_looked_for(
         ("titled", True, "warn"),
     ]
     assert answer(connection, "swapped_share") == [
-        (*STANDARD, 1, 1, 100, 1, 0, None, None, None),
-        (*NEWER, 3, 1, Decimal("33.3"), 1, 2, 1, 2, 1),
+        (*STANDARD, 1, 1, 100, 1, 0, None, None, None, 1),
+        (*NEWER, 3, 1, Decimal("33.3"), 1, 2, 1, 2, 1, 3),
     ]
     assert answer(connection, "severe_share", "metrics_version, artifact, videos, severe") == [
         (1, "any", 1, 0),
@@ -230,3 +231,78 @@ def test_each_method_and_version_is_ranked_by_itself(connection):
     }.items():
         assert answer(connection, name, "method, metrics_version") == [PUBLISHED, *[STANDARD] * most, NEWER]
     assert answer(connection, "swapped_share", "videos") == [(1,), (50,), (1,)]
+
+
+def test_a_kind_is_counted_among_the_videos_that_were_searched_for_it(connection):
+    plain = measured("ok", "ok")
+    fingers = finding("one_eye", "bad", 0, 0.5), finding("one_eye", "warn", 1, 2)
+    store(connection, "fingers", searched(plain, *fingers, finding("scale", "warn", 1, 2)))
+    store(connection, "clean", searched(plain))
+    store(connection, "black", searched(plain, grades={}, checked_s=0))
+    store(connection, "old", replace(measured("bad"), metrics_version=3))
+    assert [row[2:] for row in answer(connection, "findings_by_kind")] == [
+        ("any", 0, 1, None, None, None, None, None),
+        ("any", 2, 1, 1, 50, 1, 3, 2.5),
+        ("one_eye", 1, 2, 1, 100, 1, 2, 1.5),
+        ("scale", 2, 1, 1, 50, 0, 1, 1),
+        ("rotation", 2, 1, 0, 0, 0, 0, 0),
+    ]
+
+
+def test_a_brief_fault_counts_for_its_own_time_and_not_for_its_shots(connection):
+    overlapping = [
+        ("channel_mismatch", "bad", 0, 0.2),
+        ("scale", "bad", 0.1, 0.3),
+        ("one_eye", "warn", 0, 0.5),
+    ]
+    brief = searched(measured(), *(finding(*it) for it in overlapping), checked_s=0.9)
+    store(connection, "brief", brief, view_count=1, channel="A")
+    store(connection, "clean", searched(measured()), channel="A")
+    store(connection, "jump", searched(measured("ok", "ok"), finding("depth_jump", "bad", 1, 1)))
+    columns = "title, grade, bad_percent, warn_percent, findings, checked_percent"
+    assert answer(connection, "worst_videos", columns) == [
+        ("brief", "bad", 30, 20, 3, 90),
+        ("jump", "bad", 0, 0, 1, 100),
+        ("clean", "ok", 0, 0, 0, 100),
+    ]
+    assert [row[:5] for row in answer(connection, "worst_channels")] == [("A", 2, 1, 15, 10)]
+    assert answer(connection, "swapped_shots", "title, swapped") == [("brief", True)]
+    assert answer(connection, "swapped_share", "with_swapped_shots") == [(1,)]
+
+
+def with_old_swaps(connection):
+    """Older versions graded the parallax of a swapped shot, and pooled it into the video's."""
+    turned = {
+        "channel_mismatch": 0.8,
+        "near_parallax": 0,
+        "far_parallax": 9,
+        "positive_parallax": 9,
+        "depth_budget": 9,
+    }
+    swapped = 1, turned, {"channel_mismatch": "warn", "positive_parallax": "bad"}
+    far, farther = (
+        (
+            seconds,
+            turned | {"channel_mismatch": 0, "far_parallax": value, "positive_parallax": value},
+            {"positive_parallax": grade},
+        )
+        for seconds, value, grade in ((1, 0, "ok"), (2, 3, "warn"))
+    )
+    video(connection, "partly", swapped, farther, far, channel="A")
+    video(connection, "wholly", swapped, channel="A")
+
+
+def test_a_swapped_shot_of_an_older_version_does_not_count_as_parallax(connection):
+    with_old_swaps(connection)
+    assert answer(connection, "severe_share", "artifact, videos, severe") == [
+        ("any", 2, 0),
+        ("channel_mismatch", 2, 0),
+        ("positive_parallax", 1, 0),
+    ]
+    assert answer(connection, "worst_videos", "title, grade, bad_percent, warn_percent, faults") == [
+        ("wholly", "warn", 0, 100, "channel_mismatch"),
+        ("partly", "warn", 0, 75, "channel_mismatch, positive_parallax"),
+    ]
+    assert answer(connection, "worst_shots", "bad") == [(None,)] * 3
+    assert answer(connection, "worst_channels", "severe_videos, bad_percent, not_searched") == [(0, 0, 2)]
+    assert answer(connection, "depth_budget", "title, far_parallax") == [("partly", 2), ("wholly", None)]

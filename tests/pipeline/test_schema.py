@@ -11,7 +11,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from sqlalchemy import text, update
+from typer.testing import CliRunner
 
+from stereoqc.cli.main import app
 from stereoqc.db import models, schema
 from stereoqc.db.connection import connect
 from stereoqc.db.failures import read_failures
@@ -23,6 +25,7 @@ from stereoqc.metrics.catalog import METRICS
 from stereoqc.metrics.regions import Region
 from stereoqc.notes import Note
 from stereoqc.result import Evidence, Picture
+from tests.pipeline.test_queries import answer
 from tests.support.corpus import add, claim_due, measured, rows
 from tests.support.processes import select, stereoqc
 
@@ -34,6 +37,21 @@ PROMISED = {
     "shot_summary": "video_id source start_frame end_frame start_s end_s",
     "sample_values": "video_id start_frame frame time_s",
 }
+FINDING_COLUMNS = "id video_id source kind grade start_s end_s peak_s value unit eye verdict"
+EARLIER_COLUMNS = shipped_queries()["columns"].replace(", finding_summary", "")
+
+
+def named_rows(connection, view):
+    return [
+        dict(row) for row in connection.execute(text(f"SELECT * FROM {view} ORDER BY 1, 2, 3")).mappings()
+    ]
+
+
+def assert_only_unknowns_were_added(before, after):
+    for old, new in zip(before, after, strict=True):
+        assert list(new.items())[: len(old)] == list(old.items())
+        assert new.pop("fault_grades", None) == old.get("grades")
+        assert not any(new[name] is not None for name in new.keys() - old.keys())
 
 
 def test_the_models_match_the_migrations_and_the_catalogue(connection):
@@ -44,7 +62,10 @@ def test_the_models_match_the_migrations_and_the_catalogue(connection):
 def test_the_views_have_their_columns_and_explain_each_as_the_catalogue_does(connection):
     columns = rows(connection, shipped_queries()["columns"])
     assert all(comment for *_, comment in columns)
-    assert {view for view, *_ in columns} == {*PROMISED, "video_findings"}
+    assert {view for view, *_ in columns} == {*PROMISED, "video_findings", "finding_summary"}
+    assert [column for view, column, *_ in columns if view == "finding_summary"][
+        :12
+    ] == FINDING_COLUMNS.split()
     for view, promised in PROMISED.items():
         comments = {column: comment for name, column, _, comment in columns if name == view}
         assert comments.keys() >= {*promised.split(), *METRICS}
@@ -88,16 +109,15 @@ def test_a_lag_reaches_every_view_and_comes_back(connection):
     lagging = replace(result, metrics=result.metrics | {"temporal_shift": 1.25}, shots=(shot,))
     store_result(connection, *claim_due(connection), lagging)
     for view, lag in (("video_summary", 1.25), ("shot_summary", -1.25), ("sample_values", -1.25)):
-        assert {row[-1] for row in rows(connection, f"SELECT * FROM {view}")} == {lag}
+        assert set(rows(connection, f"SELECT temporal_shift FROM {view}")) == {(lag,)}
     (loaded,) = load_result(connection, 1).shots
     assert loaded.metrics["temporal_shift"] == loaded.samples[0].metrics["temporal_shift"] == -1.25
 
 
-@pytest.mark.parametrize(("revision", "added"), [("0001", 3), ("0002", 1)])
-def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(create_database, revision, added):
+@pytest.mark.parametrize("revision", ["0001", "0002"])
+def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(create_database, revision):
     engine, config = connect(create_database("template0")[1]), Config()
     config.set_main_option("script_location", str(schema.MIGRATIONS))
-    views = ("video_summary", "shot_summary ORDER BY start_s", "sample_values ORDER BY frame")
     with engine.begin() as connection:
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
@@ -118,17 +138,14 @@ def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(creat
             "CREATE VIEW mine AS SELECT title, start_s FROM video_summary JOIN shot_summary ON id = video_id",
         ):
             connection.execute(text(statement))
-        before = [rows(connection, f"SELECT * FROM {view}") for view in views]
-        columns = rows(connection, shipped_queries()["columns"])
+        before = {view: named_rows(connection, view) for view in PROMISED}
     with pytest.raises(ServiceError, match="db upgrade"):
         schema.require_current(engine)
 
     schema.upgrade(engine)
     with engine.begin() as connection:
-        for view, earlier, new in zip(views, before, (added, added, 1), strict=True):
-            assert rows(connection, f"SELECT * FROM {view}") == [(*row, *[None] * new) for row in earlier]
-        after = rows(connection, shipped_queries()["columns"])
-        assert [row for row in after if row in columns] == columns
+        for view, earlier in before.items():
+            assert_only_unknowns_were_added(earlier, named_rows(connection, view))
         assert rows(connection, "SELECT * FROM mine ORDER BY start_s") == [("a", 0), ("a", 1)]
         result = load_result(connection, 1)
     assert result.evidence == (Evidence(10, 11, 1.5, ("rotation",), (Picture("left", b"jpeg"),)),)
@@ -136,9 +153,9 @@ def test_a_corpus_of_an_earlier_revision_opens_whole_with_the_rest_unknown(creat
     engine.dispose()
 
 
-def test_a_corpus_that_version_0_1_stored_opens_whole_and_its_queued_job_is_measured(
-    create_database, connection, tmp_path, clip
-):
+@pytest.fixture
+def released(create_database):
+    """The URL and the engine of a corpus that version 0.1 stored, not yet upgraded."""
     url = create_database("template0")[1]
     engine = connect(url)
     with closing(engine.raw_connection()) as raw:
@@ -146,16 +163,50 @@ def test_a_corpus_that_version_0_1_stored_opens_whole_and_its_queued_job_is_meas
         raw.cursor().execute("UPDATE public.analyses SET warnings = '{Mind.}' WHERE video_id = 3")
         raw.commit()
     engine.dispose()  # a dump empties the search path
-    views = [f"SELECT * FROM {view} ORDER BY 1, 2, 3" for view in (*PROMISED, "video_findings", "mine")]
-    before = [select(engine, view) for view in views]
-    columns = select(engine, shipped_queries()["columns"])
-    assert all(before)
+    yield url, engine
+    engine.dispose()
+
+
+def test_what_version_0_1_measured_shows_as_not_searched(released, tmp_path):
+    url, engine = released
+    schema.upgrade(engine)
+    with engine.connect() as old:
+        measured_rows = "SELECT grade, findings, checked_s FROM video_summary WHERE method IS NOT NULL"
+        assert rows(old, measured_rows) == [("ok", None, None)] * 2
+        assert rows(old, "SELECT findings FROM shot_summary") == [(None,)] * 2
+        assert load_result(old, 1).checked_s is None
+        assert answer(old, "findings_by_kind") == [("standard", 2, "any", 0, 2, *[None] * 5)]
+        assert answer(old, "worst_videos", "findings, checked_percent") == [(None, None)] * 2
+        assert set(answer(old, "severe_share", "not_searched")) == {(2,)}
+
+    def run(*arguments):
+        return CliRunner().invoke(app, arguments, env={"STEREOQC_DATABASE_URL": url})
+
+    for ran in (run("sql", "worst_videos"), run("report", "--out", str(tmp_path))):
+        said = " ".join(ran.stderr.split())
+        assert ran.exit_code == 0 and "2 videos" in said and "requeue --outdated" in said
+    page = (tmp_path / "index.html").read_text()
+    assert "Not searched for findings: 2 videos" in page and page.count(">not searched</td>") == 2
+    assert 'class="grade ok"' not in page and "no finding" not in page
+    run("requeue", "--outdated")
+    assert select(engine, "SELECT video_id FROM jobs ORDER BY 1") == [(1,), (3,), (6,)]
+
+
+def test_a_corpus_that_version_0_1_stored_opens_whole_and_its_queued_job_is_measured(
+    released, connection, tmp_path, clip
+):
+    url, engine = released
+    with engine.connect() as old:
+        before = {view: named_rows(old, view) for view in (*PROMISED, "video_findings", "mine")}
+    columns = [row[:3] for row in select(engine, EARLIER_COLUMNS)]
+    assert all(before.values())
 
     schema.upgrade(engine)
-    assert [select(engine, view) for view in views] == before
+    with engine.connect() as old:
+        for view, earlier in before.items():
+            assert_only_unknowns_were_added(earlier, named_rows(old, view))
     upgraded = select(engine, shipped_queries()["columns"])
-    assert [row[:3] for row in upgraded] == [row[:3] for row in columns]
-    assert {row[:2] for row in set(upgraded) - set(columns)} == {("video_summary", "temporal_shift")}
+    assert [row[:3] for row in upgraded if row[:3] in columns] == columns
     assert set(upgraded) == set(rows(connection, shipped_queries()["columns"]))  # as in a new corpus
     with engine.begin() as old:
         assert compare_metadata(MigrationContext.configure(old, opts=VERSION_TABLE), models.metadata) == []
@@ -173,6 +224,8 @@ def test_a_corpus_that_version_0_1_stored_opens_whole_and_its_queued_job_is_meas
         old.execute(moved.where(models.videos.c.title == "queued"))
     engine.dispose()
     assert "This run: 1 done" in stereoqc("run", home=tmp_path / "home", database_url=url).stdout
+    anew = "SELECT sample, findings >= 0, checked_s > 0 FROM video_summary WHERE title = 'queued'"
+    assert select(engine, anew) == [("shots", True, True)]
 
 
 def test_an_empty_database_asks_for_an_upgrade_and_two_at_once_are_safe(create_database):

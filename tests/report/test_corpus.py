@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import pytest
 from sqlalchemy import text
@@ -17,7 +18,10 @@ from stereoqc.report.corpus_data import read_corpus
 from stereoqc.report.corpus_text import caveats, conclusions
 from stereoqc.report.trends import Trend, find_trends
 from stereoqc.report.video import Details, inputs_page
+from stereoqc.result import Evidence, Picture, Sample
+from tests.pipeline.test_queries import store, with_old_swaps
 from tests.report.test_video_page import measured
+from tests.support.corpus import finding, searched
 
 
 def generate(engine, videos, *statements, trend=None):
@@ -163,7 +167,7 @@ def test_the_findings_allow_for_identical_views(engine):
     generate(
         engine,
         3,
-        "UPDATE analyses SET identical_views = video_id = 1, channel_mismatch = (video_id = 2)::int",
+        "UPDATE analyses SET identical_views = video_id = 1",
     )
     corpus, warning = read(engine), "how common those videos are"
     said = " ".join(conclusions(corpus, rising("scale", "channel_mismatch")))
@@ -217,3 +221,74 @@ def test_the_trends_say_when_screens_and_headsets_are_mixed(engine, tmp_path, sc
     section = re.search('id="trends">(.*?)</section>', (tmp_path / "index.html").read_text(), re.S)[1]
     assert ("mixes 1 video for screens with 1 for headsets" in section) == (screens == 1)
     assert ("The corpus mixes" in section) == (screens == 1)
+
+
+def section(folder, name):
+    return re.search(f'<section id="{name}">(.*?)</section>', (folder / "index.html").read_text(), re.S)[1]
+
+
+def test_findings_are_counted_and_shown_from_the_most_viewed_videos(engine, tmp_path):
+    plain = measured({})
+    with engine.begin() as connection:
+        for views in range(4):
+            worst = finding("one_eye", "bad", 1, 2, picture=b"worst", text=f"<b>{views}")
+            milder = finding("one_eye", "warn", 1, 3, picture=b"milder")
+            store(connection, f"finger {views}", searched(plain, worst, milder), view_count=views)
+        store(connection, "dim", searched(plain, checked_s=10))
+        store(connection, "old", replace(plain, metrics_version=3))
+    corpus = write_report(engine, tmp_path)
+    assert [it.replace("\N{NO-BREAK SPACE}", " ") for it in conclusions(corpus, [])[:2]] == [
+        "4 of 5 searched videos (80 %) have at least one finding. The commonest: seen by one eye (4 videos).",
+        "The views could be compared in 85 % of the running time. "
+        "In 1 video, less than half could be checked.",
+    ]
+    assert "Not searched for findings: 1 video" in caveats(corpus)[-1]
+    found = section(tmp_path, "findings")
+    assert re.findall(r">([\d.]+)</td>", found)[:10] == [
+        "5",
+        "4",
+        "80.0",
+        "4",
+        "8",
+        "4",
+        "4",
+        "100.0",
+        "4",
+        "8",
+    ]
+    assert re.findall('base64,(.*?)"', found) == ["d29yc3Q="] * 3
+    assert re.findall("&lt;b&gt;(.)", found) == ["3", "2", "1"]
+
+
+def test_a_brief_swap_is_counted_and_never_shown_by_a_frame_outside_it(engine, tmp_path):
+    typical = Evidence(0, 0, 0, (), (Picture("left", b"l"), Picture("anaglyph", b"a")))
+    swap = finding("channel_mismatch", "bad", 1, 2, picture=b"swap")
+    with engine.begin() as connection:
+        store(connection, "a", searched(measured({}), swap, evidence=(typical,)))
+    assert "Views seem swapped somewhere in 1 of 1 video." in conclusions(write_report(engine, tmp_path), [])
+    swapped = section(tmp_path, "swapped")
+    assert "<img" not in swapped and 'href="#found-channel_mismatch"' in swapped
+
+
+def test_swapped_shots_are_left_out_of_a_videos_parallax(engine, tmp_path):
+    with engine.begin() as connection:
+        with_old_swaps(connection)
+    corpus = read(engine)
+    assert [(it["positive_parallax"], it["far_parallax"], it["grade"]) for it in corpus.videos] == [
+        (2, 2, "warn"),
+        (None, None, "warn"),
+    ]
+    assert "Swapped shots are left out" in corpus_figures.depth_panels(corpus)[0].caption
+
+
+def test_crowded_samples_weigh_no_more_than_their_time():
+    result, flash = measured({}, frames=100), range(40, 50)
+    frames = sorted({*range(0, 100, 15), 39, *flash, 50})
+    samples = tuple(Sample(n, n, {"color_mismatch": 50 * (n in flash)}) for n in frames)
+    result = replace(result, shots=(replace(result.shots[0], samples=samples),))
+
+    def quantiles(result):
+        return corpus_figures.quantile_row({"id": 1, "title": "a"}, result, "color_mismatch")["value"]
+
+    assert quantiles(result)[:45] == [0] * 45 and quantiles(result)[46:] == [50] * 5
+    assert max(quantiles(searched(result, finding("unmatched_views", "bad", 4, 5)))) == 0

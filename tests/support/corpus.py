@@ -2,13 +2,15 @@
 
 import os
 import time
+from dataclasses import replace
 
 from sqlalchemy import text
 
 from stereoqc.db import leases, queue
 from stereoqc.db.corpus import Candidate, add_videos
 from stereoqc.metrics.catalog import METRICS
-from stereoqc.result import Reason, Result, Sample, Shot, Status
+from stereoqc.metrics.grades import worst_grades
+from stereoqc.result import Finding, Reason, Result, Sample, Shot, Status
 from stereoqc.scheduler.sources import find_videos
 
 FAILED = Result("x", Status.FAILED, Reason.UNREADABLE, "It is no video.")
@@ -47,6 +49,23 @@ def measured(*shot_grades, values=(0.5, 1.5)):
         shots.append(Shot(*frames, second, second + 1, samples, metrics, {"rotation": grade, "scale": "ok"}))
     worst = {"rotation": max(grades, key=["ok", "warn", "bad"].index), "scale": "ok"}
     return Result("x", Status.DONE, duration_s=len(shots), metrics=metrics, grades=worst, shots=tuple(shots))
+
+
+def finding(kind, grade, start_s, end_s, **fields):
+    """In a video of ten frames a second."""
+    times = start_s, end_s, round(10 * start_s), round(10 * end_s), start_s
+    return replace(Finding(kind, grade, *times, None, None, None, None, None, "Found.", "Mend it."), **fields)
+
+
+def searched(result, *findings, **fields):
+    """The result, checked from end to end, with these findings and the grades that follow from them."""
+    shots = []
+    for shot in result.shots:
+        own = ({it.kind: it.grade} for it in findings if shot.start_frame <= it.start_frame < shot.end_frame)
+        shots.append(replace(shot, grades=worst_grades([shot.grades, *own])))
+    grades = worst_grades(shot.grades for shot in shots)
+    whole = replace(result, shots=tuple(shots), grades=grades, findings=findings, checked_s=result.duration_s)
+    return replace(whole, **fields)
 
 
 def rows(connection, sql):
