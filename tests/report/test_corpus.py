@@ -243,6 +243,7 @@ def test_findings_are_counted_and_shown_from_the_most_viewed_videos(engine, tmp_
         "In 1 video, less than half could be checked.",
     ]
     assert "Not searched for findings: 1 video" in caveats(corpus)[-1]
+    assert re.findall(r"\((\d+).% checked", section(tmp_path, "videos")) == ["25"]
     found = section(tmp_path, "findings")
     assert re.findall(r">([\d.]+)</td>", found)[:10] == [
         "5",
