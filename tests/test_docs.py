@@ -9,7 +9,7 @@ import typer.main
 
 import stereoqc
 from stereoqc.cli.main import app
-from stereoqc.metrics.catalog import CATALOG, METRICS_VERSION
+from stereoqc.metrics.catalog import CATALOG, METRICS, METRICS_VERSION
 from stereoqc.metrics.record import Pooling
 from stereoqc.settings import PREFIX, Settings
 from tests.support.media import Faults, Take, write_clip
@@ -30,8 +30,16 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 
 def metric_rows():
     yield "Name", "Unit", "Meaning"
-    for name, metric in CATALOG.items():
+    for name, metric in METRICS.items():
         yield f"`{name}`", metric.unit, f"{metric.description} {POOLED.get(metric.pooling, '')}".strip()
+
+
+def kind_rows():
+    yield "Kind", "Applies to", "Meaning"
+    for name, kind in CATALOG.items():
+        if name not in METRICS:
+            display = "headset" if not kind.screen else "screen" if not kind.headset else "all"
+            yield f"`{name}`", display, kind.description
 
 
 def limit_rows():
@@ -39,7 +47,7 @@ def limit_rows():
     for name, metric in CATALOG.items():
         limits = {"headset": metric.headset, "screen": metric.screen}
         for display, it in ({"all": metric.screen} if metric.headset == metric.screen else limits).items():
-            if it:
+            if it and metric.unit:
                 yield f"`{name}`", display, it.unit or metric.unit, f"{it.warn:g}", f"{it.bad:g}", it.source
 
 
@@ -51,7 +59,7 @@ def old_path_rows():
         yield f"`{old}`", f"`{new}`"
 
 
-TABLES = {"metrics": metric_rows, "limits": limit_rows, "old paths": old_path_rows}
+TABLES = {"metrics": metric_rows, "kinds": kind_rows, "limits": limit_rows, "old paths": old_path_rows}
 
 
 def with_fresh_tables(text):
@@ -142,6 +150,7 @@ def test_the_reference_names_every_export_field_and_setting():
         *(it.name for it in fields(stereoqc.Shot)),
     ]
     assert unnamed(keys, REFERENCE / "analyze.md") == []
+    assert unnamed([it.name for it in fields(stereoqc.Finding)], REFERENCE / "findings.md") == ["picture"]
     assert unnamed([PREFIX + name.upper() for name in Settings.model_fields], REFERENCE / "settings.md") == []
 
 

@@ -73,9 +73,9 @@ class MotionTracker:
 
 def _patches_in_thumbnail(stereo_format: StereoFormat) -> Patches:
     """Those of the sphere's patches that lie well inside the left eye's picture."""
-    hnine, width = stereo_format.turns[0](np.empty((HEIGHT, WIDTH))).shape
+    height, width = stereo_format.turns[0](np.empty((HEIGHT, WIDTH))).shape
     left, top, right, bottom = eye_boxes(stereo_format.layout, stereo_format.area)[0]
-    across, down = width * (right - left), hnine * (bottom - top)
+    across, down = width * (right - left), height * (bottom - top)
     lens, rays = lens_of(stereo_format, 0), sphere_patches()
     u, v = lens.places(rays)
 
@@ -86,7 +86,7 @@ def _patches_in_thumbnail(stereo_format: StereoFormat) -> Patches:
     for x, y in ((-RIM, 0), (RIM, 0), (0, -RIM), (0, RIM)):
         inside &= coverage(stereo_format, 0, u + x / across, v + y / down)
     kept = inside.all(axis=1)
-    columns, rows = (width * left + u[kept] * across).astype(int), (hnine * top + v[kept] * down).astype(int)
+    columns, rows = (width * left + u[kept] * across).astype(int), (height * top + v[kept] * down).astype(int)
     return Patches(
         rows * width + columns, np.ascontiguousarray(flows[:, :, kept].transpose(0, 2, 1, 3), np.float32)
     )

@@ -203,7 +203,7 @@ class SignReader:
 
 
 def _relation(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """How the eyes differ: in coarse cells of colour, and by a shift in each quarter. Its length is in levels.
+    """How the eyes differ, in levels: in coarse cells of colour, and by a shift in each quarter.
 
     The difference of single pixels would not do, as parallax makes it flicker whenever the camera moves.
     """
