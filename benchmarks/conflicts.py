@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from benchmarks.overlays import KINDS, Case, cases_of, rendered_scenes, scene_in
+from benchmarks.overlays import KINDS, Case, cases_of, rendered_scenes, scene_folders, scene_in
 from stereoqc.metrics.conflicts.detection import Suspects, find_conflicts, find_suspects
 from stereoqc.metrics.matching.alignment import align
 from stereoqc.metrics.measure import measure_pair
@@ -110,9 +110,7 @@ def main() -> None:
     parser.add_argument("--fit", action="store_true", help="print new weights instead of the scores")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
-    folders = sorted({path.parent for folder in arguments.folders for path in folder.rglob("left.*")})
-    if arguments.folders and not folders:
-        parser.error("No picture named left.* lies in or under these folders.")
+    folders = scene_folders(arguments.folders)
     scenes = (scene_in(folder, arguments.projection) for folder in folders)
     rng, kinds = np.random.default_rng(arguments.seed), [*HARMLESS[1:], *KINDS] * arguments.rounds
     cases = (

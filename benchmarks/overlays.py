@@ -53,6 +53,13 @@ def rendered_scenes(count: int, seed: int) -> Iterator[Case]:
         yield Case(*render_pair(make_scene(1000 * seed + index), cameras[projection]), projection)
 
 
+def scene_folders(folders: list[Path]) -> list[Path]:
+    found = sorted({path.parent for folder in folders for path in folder.rglob("left.*")})
+    if folders and not found:
+        raise SystemExit("No picture named left.* lies in or under these folders.")
+    return found
+
+
 def scene_in(folder: Path, projection: str = "flat") -> Case:
     """From a folder that holds left.* and right.*."""
     paths = [next(folder.glob(f"{eye}.*"), None) for eye in ("left", "right")]
