@@ -28,11 +28,11 @@ def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Valu
 
 
 def pool_regions(measurements: Sequence[Measurement], grades: dict[str, str]) -> tuple[Region, ...]:
-    """For each metric that is not ok, the region of the median among the samples that have one."""
+    """The region of the median sample, for each metric that is not ok in the shot or in most samples."""
     pooled = []
     for kind, name in METRIC_OF_KIND.items():
         found = [(s.values[name] or 0, r) for s in measurements for r in s.regions if r.kind == kind]
-        if found and grades.get(name) != "ok":
+        if found and (grades.get(name) != "ok" or len(found) > len(measurements) / 2):
             pooled.append(sorted(found, key=lambda pair: pair[0])[len(found) // 2][1])
     return tuple(pooled)
 

@@ -9,6 +9,8 @@ from stereoqc.metrics.views import Floats, size_of
 
 SHARES = (0.02, 0.98)
 BINS, REACH = 10_000, 50.0  # the histogram spans this many % of the width either way
+CELL, CELL_SHARE = 12, 0.3  # px a side, and how much of a cell must be matched
+NOISE_PX = 1.0  # what lies further out than this is real, though it may be too thin to fill a cell
 
 
 def parallax_map(disparity: Disparity) -> Floats:
@@ -27,3 +29,15 @@ def parallax_range(parallax: Floats) -> tuple[float, float]:
     total = np.bincount(bins.astype(np.int32).clip(0, BINS)).cumsum()
     near, far = np.searchsorted(total, np.array(SHARES) * total[-1]) * (2 * REACH / BINS) - REACH
     return float(near), float(far)
+
+
+def surely_far(parallax: Floats, far: float) -> float:
+    """`far` without what noise may have added. Noise scatters single pixels, and moves no cell's median."""
+    rows, columns = (side // CELL * CELL for side in parallax.shape)
+    half = CELL // 2
+    cells = parallax[:rows:2, :columns:2].reshape(rows // CELL, half, columns // CELL, half).swapaxes(1, 2)
+    ordered = np.sort(cells.reshape(-1, half**2))  # NaN comes last
+    counts = np.isfinite(ordered).sum(axis=1)
+    medians = ordered[np.arange(len(counts)), counts // 2][counts > CELL_SHARE * half**2]
+    least = far - NOISE_PX * 100 / parallax.shape[1]
+    return float(np.clip(np.quantile(medians, SHARES[1]), least, far)) if medians.size else least

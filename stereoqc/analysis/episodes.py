@@ -10,6 +10,7 @@ from stereoqc.analysis.signs import Signs, runs_of
 from stereoqc.video.wide import PixelBox
 
 STAYS_BEYOND = 0.8  # of the limit: a value that hovers about it makes one episode, not many
+CLEARLY_BEYOND = 1.15  # times the limit, for the lesser part of a shot: single samples scatter by that much
 FAR_BEYOND = 1.5  # times the limit
 LEAST_S = 0.2  # between samples that bear each other out
 
@@ -28,7 +29,7 @@ class Episode:
 
 
 @dataclass(frozen=True)
-class Series:
+class ShotSamples:
     """Samples of one shot."""
 
     frames: range  # of the shot
@@ -37,7 +38,7 @@ class Series:
 
     def episodes(self, kind: str, values: Sequence[float | None], limit: float) -> Iterator[Episode]:
         """One stray sample is noise, unless it is far beyond the limit and something happened there."""
-        known = Series(
+        known = ShotSamples(
             self.frames,
             [it for it, value in zip(self.samples, values, strict=True) if value is not None],
             self.signs,
@@ -53,8 +54,9 @@ class Series:
             run = near if mostly else range(beyond[0], beyond[-1] + 1)
             frames, abrupt = known.stretch(run, sizes, limit)
             lasts = known.samples[beyond[-1]].time_s - known.samples[beyond[0]].time_s >= LEAST_S
-            if mostly or lasts or (abrupt and (len(beyond) > 1 or sizes[beyond[0]] > FAR_BEYOND * limit)):
-                peak = beyond[_peak(sizes[beyond])]
+            peak = beyond[_peak(sizes[beyond])]
+            sudden = abrupt and (len(beyond) > 1 or sizes[peak] > FAR_BEYOND * limit)
+            if mostly or ((lasts or sudden) and sizes[peak] > CLEARLY_BEYOND * limit):
                 sample = known.samples[peak]
                 yield Episode(kind, frames, sample.number, float(signed[peak]), sample=sample)
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stereoqc.analysis.episodes import Episode, Series
+from stereoqc.analysis.episodes import STAYS_BEYOND, Episode, ShotSamples
 from stereoqc.analysis.lags import MISLEADING_LAG
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.motion import ShotMotion
@@ -33,6 +33,7 @@ SYMPTOMS = {
     "no_depth": (DEPTH_CONFLICT,),
 }
 SURE_BRIEF_SWAP = 0.8  # for a part of a shot, as the rest speaks against it
+ODD_SHARE = 0.15  # of a shot: so few swapped or broken frames are outvoted in the fit of its lag
 WELL_MATCHED = 0.45  # of the view
 ONE_SIDED = 0.7  # of a shot's samples
 LEAST_BLUR_PX = 0.5
@@ -44,7 +45,7 @@ LEAST_MOTION_S = 0.4  # a shorter jerk is more likely a jump cut
 class ShotSearch:
     """`run` fills in `episodes`, and `searched` with the kinds that could be looked for."""
 
-    series: Series
+    series: ShotSamples
     values: Values  # of the shot
     pooled_only: Iterable[str]  # metrics whose samples a lag has falsified
     motion: ShotMotion | None
@@ -64,7 +65,8 @@ class ShotSearch:
                 self.episodes.append(replace(episode, frames=shared, peak=shared[len(shared) // 2]))
         self._unmatched()
         self._swaps()
-        if any(episode.frames != frames or episode.kind != SWAP for episode in self.episodes):
+        odd = sum(len(it.frames) for it in self.episodes if (it.kind, it.frames) != (SWAP, frames))
+        if odd > ODD_SHARE * len(frames):
             self.values[LAG] = None  # it was fitted to frames that do not belong together
         self._steady(LAG, self.values[LAG])
         lagging = abs(self.values[LAG] or 0) > MISLEADING_LAG and bool(self._spans(LAG))
@@ -138,6 +140,8 @@ class ShotSearch:
             self._steady(kind, usual)
         elif kind == "sharpness_mismatch":
             self._blur(usual)
+        elif kind == "positive_parallax":
+            self._background(usual)
         else:
             self._add(kind, [_own_or(usual, kind, sample) for sample in self.series.samples])
 
@@ -158,6 +162,13 @@ class ShotSearch:
                 for it, seen in zip(samples, visible, strict=True)
             ],
         )
+
+    def _background(self, usual: float | None) -> None:
+        """In a dim picture, noise alone carries a few per cent of the pixels beyond infinity."""
+        kind, samples = "positive_parallax", self.series.samples
+        values = [_own_or(usual, kind, sample) for sample in samples]
+        sure = [it.observation.surely_far > STAYS_BEYOND * self.limits[kind][0] for it in samples]
+        self._add(kind, [value and value * it for value, it in zip(values, sure, strict=True)])
 
     def _mean(self, kind: str) -> float | None:
         """What stays of a wobble when it is taken out: nothing, if it swings about the right alignment."""

@@ -9,6 +9,7 @@ from stereoqc.metrics.color_mismatch import color_mismatch
 from stereoqc.metrics.estimators.attention import attended_parallax
 from stereoqc.metrics.estimators.horizon import horizon_tilt
 from stereoqc.metrics.estimators.likeness import are_unlike, is_copy, is_scene
+from stereoqc.metrics.estimators.parallax import surely_far
 from stereoqc.metrics.estimators.window import window_violation
 from stereoqc.metrics.grades import Limits
 from stereoqc.metrics.matching.surround import painted_over
@@ -28,6 +29,7 @@ COPY_COLOR = 5.0  # levels of colour mismatch that resampling and coding can giv
 class Observation:
     values: Values  # by the kind of finding; without those that were not looked for
     attended: float | None = None  # the parallax of what a viewer probably looks at
+    surely_far: float = 0.0  # the far parallax that noise cannot explain
     matched_share: float = 0.0
     width: int = 0  # of the measured view, in pixels
     tint: tuple[float, ...] = (0.0, 0.0, 0.0)  # right minus left, in R, G and B
@@ -71,6 +73,7 @@ def observe(
     observation = Observation(
         values,
         attended_parallax(pair, matched.parallax),
+        surely_far(matched.parallax, matched.parallax_range[1]),
         disparity.matched_share,
         pair.left.luma.shape[1],
         tuple((difference.sum(axis=0) / max(len(difference), 1)).tolist()),

@@ -21,12 +21,14 @@ from stereoqc.video.shots.timeline import SPARSE_S, Cue
 EYE, CELLS = (48, 48), (8, 8)
 # A jolt is so many times the usual change of the eyes' difference, and so many levels more.
 JOLT_RATIO, JOLT_LEVELS = 2.0, 0.5
+JUMP_RATIO = 1.5  # a jump cut changes the picture so many times as much as its motion does
 DRIFT_LEVELS = 4.0  # by which the eyes' mean colours may part before another sample is due
 CONFIRM_FRAMES = 3  # after a jolt, a second sample tells a fault from a stray frame
 EXTRAS_IN_HAND, EXTRAS_PER_S = 8.0, 1.5  # bound the cost where everything jolts
 
 BLANK, LIT = 1.0, 6.0  # contrast in levels, of an eye without a picture and of one that surely has one
 STILL_SHARE, LEAST_MOTION = 0.25, 0.12  # of the other eye's change, and that change in levels a frame
+MOST_STILL = 0.5  # levels a frame. More is not coding noise: the eye moves, though it may lag or lead.
 LEAST_FROZEN = 3  # frames; fewer are a stutter
 LEAST_MISSED = 1.5  # levels of change that a frozen eye has missed in all
 NO_STAMP = -(2**63)
@@ -69,10 +71,12 @@ class Signs:
         return int(self.numbers[row]) if self.jolts[row] > JOLT_RATIO * usual + JOLT_LEVELS / 2 else None
 
     def jump_within(self, after: int, until: int) -> int | None:
-        """Likewise, but only a jolt that is over within one frame."""
+        """Likewise, but only one that is over within a frame and changes more than the light."""
         number = self.jolt_within(after, until)
         row = self.row_of(number or 0)
-        return number if number and self.jolts[row - 1 : row + 2].sum() < 1.5 * self.jolts[row] else None
+        usual = np.median(self.changes[max(row - 8, 0) : row + 9], axis=0)
+        brief = self.jolts[row - 1 : row + 2].sum() < 1.5 * self.jolts[row]
+        return number if brief and (self.changes[row] > JUMP_RATIO * usual).all() else None
 
     def blank_eyes(self) -> Iterator[tuple[int, range]]:
         for eye in (0, 1):
@@ -82,7 +86,8 @@ class Signs:
     def frozen_eyes(self) -> Iterator[tuple[int, range]]:
         for eye in (0, 1):
             own, other = self.changes[:, eye], self.changes[:, 1 - eye]
-            still = (own < STILL_SHARE * other) & (other > LEAST_MOTION) & (self.contrasts[:, eye] > BLANK)
+            still = (own < np.minimum(STILL_SHARE * other, MOST_STILL)) & (other > LEAST_MOTION)
+            still &= self.contrasts[:, eye] > BLANK
             long_enough = [rows for rows in runs_of(still) if len(rows) >= LEAST_FROZEN]
             for rows in _joined(long_enough, own < np.maximum(other, LEAST_MOTION)):
                 if other[rows].sum() > LEAST_MISSED and self._ought_to_move(eye, rows):

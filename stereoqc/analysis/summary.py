@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stereoqc.analysis.episodes import Series
+from stereoqc.analysis.episodes import ShotSamples
 from stereoqc.analysis.faults import ShotSearch, broken_eyes, depth_jumps
 from stereoqc.analysis.findings import Grader
 from stereoqc.analysis.lags import MISLEADING_LAG, time_shots
@@ -21,7 +21,7 @@ from stereoqc.metrics.grades import Limits, Tolerances, limits_for, worst_grades
 from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.notes import Note
-from stereoqc.options import Options, Projection
+from stereoqc.options import Options, Projection, Sampling
 from stereoqc.result import Finding, Result, Sample, Shot, Status
 from stereoqc.video.format import StereoFormat
 
@@ -65,7 +65,7 @@ def summarize(
         limits={name: pair for name, pair in limits.items() if name in metrics},
         notes=(*watched.notes, *_notes(shots, groups, identical)),
         squeeze=stereo_format.squeeze,
-        sample=options.sample,
+        sample=options.sample if watched.fps else Sampling.SHOTS,
         fps=watched.fps,
         findings=tuple(finding for own in findings for finding in own),
         checked_s=checked_s,
@@ -90,7 +90,9 @@ def _search_shots(
         of_lag = shot.values()
         values = pool_shot([sample.measurement for sample in even], metrics_of(options.method)) | of_lag
         motion = watched.motion.of_shot(frames.start, frames.stop) if watched.motion else None
-        search = ShotSearch(Series(frames, samples, watched.signs), values, of_lag.keys(), motion, limits)
+        search = ShotSearch(
+            ShotSamples(frames, samples, watched.signs), values, of_lag.keys(), motion, limits
+        )
         search.run(broken)
         yield search
 

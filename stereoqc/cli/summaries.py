@@ -181,7 +181,7 @@ def _outcome(plan: "Plan") -> str:
     if all(value is None for value in plan.analysis.metrics.values()):
         done = "Nothing could be measured, so nothing is repaired"
     elif not repaired:
-        done = "Nothing to repair"
+        done = "Nothing that `fix` can repair" if faulty else "Nothing to repair"
     else:
         done = f"{'Repaired' if plan.output else 'Would repair'} {some(repaired)}"
     left = f"; faults remain in {some(faulty)}" if faulty else ""

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import stereoqc
+from stereoqc.metrics.estimators.parallax import parallax_range, surely_far
 from stereoqc.synthetic.footage import render_shots
 from tests.cli.test_analyze import analyze
 from tests.support.media import Faults, Take, make_camera, write_video
@@ -135,6 +136,14 @@ def test_what_happens_to_both_eyes_alike_is_no_finding(scene, projection, measur
     assert (
         measure(during(scene, MOMENT, lambda left, right: (left // 2, right // 2)), projection).findings == ()
     )
+
+
+def test_a_background_beyond_infinity_is_found_and_noise_in_its_place_is_not():
+    noise = np.random.default_rng(0).normal(0, 0.28, (320, 320)).astype(np.float32)
+    slits = np.zeros_like(noise)
+    slits[:, ::20] = 3  # too thin to fill a cell
+    far = [surely_far(it, parallax_range(it)[1]) for it in (noise, noise + 0.6, slits)]
+    assert parallax_range(noise)[1] > 0.5 and far[0] < 0.3 and far[1] > 0.6 and far[2] > 2.5
 
 
 def test_a_soft_eye_is_named(scene, projection, measure):

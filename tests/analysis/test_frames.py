@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from stereoqc.analysis.evidence import choose_frames, fetch_frames
-from stereoqc.analysis.measuring import MeasuredFrame
+from stereoqc.analysis.evidence import Wanted, choose_frames, fetch_frames
 from stereoqc.options import Options
 from stereoqc.result import Result, Sample, Shot, Status
 from stereoqc.video.source import opener
@@ -39,7 +38,7 @@ def test_the_very_frames_are_fetched_again(tmp_path, name, seeks):
     path = write_video(tmp_path / name, greys, options={"g": "10", "bf": "2", "sc_threshold": "0"})
     with opener(path, Options(), None, 1)() as (_, reader):
         frames = {frame.number: frame for frame in reader.frames() if frame.number in (0, 39, 59)}
-    wanted = [MeasuredFrame(f.number, f.time_s, None, False, 1, f.picture.pts) for f in frames.values()]
+    wanted = [Wanted(f.number, f.time_s, f.picture.pts) for f in frames.values()]
     decoded = []
     fetched = list(fetch_frames(path, None, Options(), 2, wanted, lambda: decoded.append(1)))
     assert sorted(frame.number for frame in fetched) == [0, 39, 59]

@@ -67,7 +67,8 @@ def test_the_checkerboard_alternates_the_tint(result):
 
 def test_neither_threads_nor_evidence_change_anything(clip, result):
     assert analyze_file(clip, SPHERE, evidence=True, threads=1) == result
-    assert analyze_file(clip, SPHERE) == replace(result, evidence=())
+    bare = tuple(replace(it, picture=None) for it in result.findings)
+    assert analyze_file(clip, SPHERE) == replace(result, evidence=(), findings=bare)
     assert not {"evidence", "limits"} & set(result.to_json())
 
 

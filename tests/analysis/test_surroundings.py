@@ -72,8 +72,8 @@ def test_a_thing_is_found_in_its_eye_and_place(projection, spoil, eye):
     views[eye] = spoil(views[eye], (x, y))
     (seen,) = sightings(*views, projection)
     assert (seen.kind, seen.eye) == ("one_eye", eye)
-    assert holds(seen.box_px, x + 640 * eye, y)
-    assert seen.box_px[2] - seen.box_px[0] < 260
+    assert holds(seen.box, x + 640 * eye, y)
+    assert seen.box[2] - seen.box[0] < 260
     assert ONE_EYE.limit(projection != "flat").warn < seen.value < 8
 
 
@@ -104,8 +104,8 @@ def test_360_video_is_searched_all_round(x):
         np.roll(finger(np.roll(left, 640 - x, 1), (640, 400)), x - 640, 1), right, "equirect360"
     )
     assert seen.eye == 0
-    assert holds(seen.box_px, x, 400)
-    assert seen.box_px[2] - seen.box_px[0] < 160
+    assert holds(seen.box, x, 400)
+    assert seen.box[2] - seen.box[0] < 160
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_a_low_title_is_a_conflict_only_behind_the_ground():
     left, right = rendered("equirect180")
     (seen,) = sightings(subtitle(left, (320, 505)), subtitle(right, (320, 505)), "equirect180")
     assert (seen.kind, seen.eye) == ("depth_conflict", 0)
-    assert holds(seen.box_px, 320, 505)
+    assert holds(seen.box, 320, 505)
     assert 1 < seen.value < 4
     assert not sightings(subtitle(left, (330, 505)), subtitle(right, (310, 505)), "equirect180")
 

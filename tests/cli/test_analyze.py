@@ -42,7 +42,7 @@ def test_json_has_a_line_for_each_input_in_order_and_a_failure_exits_1(clip):
 def test_the_table_names_the_faulty_shot(clip):
     run = analyze(clip)
     assert run.exit_code == 0
-    assert "bad   rotation in shot 2" in run.stdout
+    assert "bad   Rotation mismatch\n      Shot 2, 0:00.3 to 0:00.6: The right view is turned" in run.stdout
 
 
 def test_wrong_usage_exits_2(clip):

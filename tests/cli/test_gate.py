@@ -48,8 +48,7 @@ def test_warn_also_stops_at_warnings_and_a_headset_is_judged_in_degrees(clip):
 
 def test_nobody_is_told_to_shift_views_that_are_swapped(tmp_path):
     photo = write_photo(tmp_path / "a.png", faults=Faults(swapped=True), size=(384, 384))
-    advice = {it["name"]: it["advice"] for it in offences(str(photo), *VR180, "--fail-on", "bad")[1]}
-    assert "Settle the eye order" in advice["positive_parallax"]
+    assert [it["name"] for it in offences(str(photo), *VR180, "--fail-on", "warn")[1]] == ["channel_mismatch"]
 
 
 def test_a_screen_is_judged_in_percent_of_its_height(tmp_path):

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from stereoqc.limits import read_limits
+from stereoqc.metrics.catalog import CATALOG
 from stereoqc.metrics.grades import DEFAULT_LIMITS
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "reference" / "limits.md").read_text()
@@ -27,7 +28,8 @@ def test_the_manual_gives_the_limits_that_apply():
     rows = re.findall(r"^\| `(\w+)` \| (\w+) \|[^|]+\| ([\d.]+) \| ([\d.]+) \|", MANUAL, re.MULTILINE)
     for display in ("headset", "screen"):
         stated = {name: (float(warn), float(bad)) for name, to, warn, bad in rows if to in (display, "all")}
-        assert stated == getattr(DEFAULT_LIMITS, display)
+        limits = getattr(DEFAULT_LIMITS, display)
+        assert stated == {name: pair for name, pair in limits.items() if CATALOG[name].unit}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

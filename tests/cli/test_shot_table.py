@@ -1,15 +1,18 @@
 from stereoqc.cli.summaries import describe_result
 from stereoqc.metrics.catalog import METRICS
-from stereoqc.metrics.regions import Region
 from stereoqc.result import Result, Shot, Status
+from tests.report.test_video_page import finding
 
-CONFLICT_ADVICE = "To mend a depth conflict, move the title in front of all that it covers."
 LARGE = dict.fromkeys(METRICS, -12.345) | {"color_mismatch": 123.4, "channel_mismatch": 1.0}
 
 
-def lines(shots, width=80):
-    shots = tuple(Shot(n, n + 1, 60.0 * n, 60.0 * (n + 1), (), *shot) for n, shot in enumerate(shots))
-    result = Result("a.mp4", Status.DONE, layout="sbs", projection="flat", metrics=LARGE, shots=shots)
+def lines(shots, width=80, **fields):
+    shots = tuple(
+        Shot(60 * n, 60 * (n + 1), 60.0 * n, 60.0 * (n + 1), (), *shot) for n, shot in enumerate(shots)
+    )
+    result = Result(
+        "a.mp4", Status.DONE, layout="sbs", projection="flat", metrics=LARGE, shots=shots, **fields
+    )
     return describe_result(result, width).plain.splitlines()
 
 
@@ -28,22 +31,13 @@ def test_grades_are_marks_and_what_was_not_measured_is_a_dash():
     assert second == ["2", "1:00.0", *"-" * 10]
 
 
-def test_depth_conflicts_are_named_with_their_shots_places_and_grades():
-    logo = Region("depth_conflict", (0.8, 0.0, 1.0, 0.1), "warn")
-    title = Region("depth_conflict", (0.2, 0.4, 0.8, 0.6), "bad")
-    shots = [
-        (LARGE, {"depth_conflict": "warn"}, (logo, logo)),
-        (LARGE, {"depth_conflict": "ok"}, (Region("color", title.box),)),
-        (LARGE, {"depth_conflict": "bad"}, (logo, title)),
-    ]
-    assert lines(shots)[-3:] == [
-        "bad   depth conflict at the centre in shot 3",
-        "warn  depth conflict at the top right in shots 1, 3",
-        CONFLICT_ADVICE,
-    ]
-    assert CONFLICT_ADVICE not in lines(shots[1:2])
-    many = lines(shots[:1] * 150)
-    assert many[-2].endswith("150") and max(map(len, many)) <= 80
+def test_findings_are_listed_by_kind_with_the_bad_first_and_many_are_counted():
+    many = [finding("rotation", 60 * n, 60 * n + 1, "warn") for n in range(12)]
+    shown = lines([(LARGE, {})] * 12, findings=(*many, finding("one_eye", 62, 63)))
+    start = shown.index("bad   Seen by one eye")
+    assert shown[start + 1] == "      Shot 2, 1:02.0 to 1:03.0: Text of one_eye at 62."
+    assert shown.index("warn  Rotation mismatch") > start
+    assert "      And 4 more, which --json and --report list." in shown
 
 
 def test_a_narrow_terminal_drops_what_can_be_worked_out_and_shortens_long_labels():

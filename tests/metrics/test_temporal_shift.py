@@ -105,6 +105,13 @@ def test_eyes_that_cut_at_different_frames_make_no_shot_between(analyze, lag):
     assert abs(shots[1].start_frame - 18) <= abs(lag)
 
 
+def test_a_moment_with_a_black_eye_does_not_hide_the_lag(analyze):
+    frames = [frame.copy() for frame in wall(shaky, 1, frames=range(40))]
+    for frame in frames[30:33]:
+        np.hsplit(frame, 2)[1][:] = 0
+    assert analyze(frames).metrics["temporal_shift"] == pytest.approx(1, abs=0.1)
+
+
 def test_dropped_frames_do_not_stretch_the_lag(tmp_path):
     kept = [n for n in range(32) if n % 4 != 3]
     with av.open(tmp_path / "a.mkv", "w") as container:

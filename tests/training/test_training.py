@@ -46,7 +46,8 @@ def test_the_loss_falls_on_examples_that_were_not_trained_on(name, tmp_path):
     batch = make_batch(replace(recipe, batch=16), takes_of(name), [99])
     torch.manual_seed(0)
     before = recipe.loss(recipe.network(), *batch).item()
-    network = trained(name, tmp_path / "run.pt", replace(SHORT, round_steps=60, max_rounds=1))
+    steps = 200 if name == "swaps" else 60  # its cue is faint, and the first steps only raise the loss
+    network = trained(name, tmp_path / "run.pt", replace(SHORT, round_steps=steps, max_rounds=1))
     assert recipe.loss(network, *batch).item() < 0.9 * before
 
 

@@ -1,4 +1,7 @@
-"""Meshes for the projections that Spherical Video V2 has no other way to state."""
+"""Meshes for the projections that Spherical Video V2 has no other way to state.
+
+The grids are laid out in angles, not by `rays`: a test set is encoded again if one bit of its mesh changes.
+"""
 
 import numpy as np
 
@@ -22,20 +25,26 @@ def fisheye_mesh(lens: FisheyeLens) -> Mesh:
         room = np.where(step > 0, 1 - centre, centre)
         reach = np.minimum(reach, room / np.maximum(np.abs(step), 1e-12))
     radius = np.minimum(np.linspace(0, 1, _RINGS)[:, None], reach)
-    return _grid_mesh(lens, circle.x + radius * across, circle.y + radius * down)
+    off_axis = radius * np.radians(lens.fov) / 2
+    points = np.sin(off_axis) * np.cos(angle), np.sin(off_axis) * np.sin(angle), np.cos(off_axis)
+    return _grid_mesh(np.dstack(points), circle.x + radius * across, circle.y + radius * down)
 
 
 def padded_mesh(lens: EquirectangularLens) -> Mesh:
     """For a picture with bars, whose bounds reach past the sphere."""
     left, right, top, bottom = lens.bounds
-    across = (np.linspace(max(left, -180), min(right, 180), _GRID) - left) / (right - left)
-    down = (top - np.linspace(min(top, 90), max(bottom, -90), _GRID)) / (top - bottom)
-    return _grid_mesh(lens, *np.meshgrid(across, down))
+    longitude, latitude = np.meshgrid(
+        np.linspace(max(left, -180), min(right, 180), _GRID),
+        np.linspace(min(top, 90), max(bottom, -90), _GRID),
+    )
+    around, up = np.radians(longitude), np.radians(latitude)
+    points = np.dstack([np.sin(around) * np.cos(up), -np.sin(up), np.cos(around) * np.cos(up)])
+    return _grid_mesh(points, (longitude - left) / (right - left), (top - latitude) / (top - bottom))
 
 
-def _grid_mesh(lens: FisheyeLens | EquirectangularLens, u: np.ndarray, v: np.ndarray) -> Mesh:
+def _grid_mesh(points: np.ndarray, u: np.ndarray, v: np.ndarray) -> Mesh:
     rows, columns = u.shape
     corners = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].reshape(-1, 1)
     triangles = corners + np.array([0, columns, columns + 1, 0, columns + 1, 1])
     places = np.column_stack([u.ravel(), v.ravel()]).clip(0, 1)
-    return Mesh(lens.rays(u, v).reshape(3, -1).T, places, triangles.reshape(-1, 3))
+    return Mesh(points.reshape(-1, 3), places, triangles.reshape(-1, 3))
