@@ -10,6 +10,7 @@ from stereoqc.metrics.estimators.attention import attended_parallax
 from stereoqc.metrics.estimators.horizon import horizon_tilt
 from stereoqc.metrics.estimators.likeness import are_unlike, is_copy, is_scene
 from stereoqc.metrics.estimators.parallax import surely_far
+from stereoqc.metrics.estimators.skyline import skyline_tilt
 from stereoqc.metrics.estimators.window import window_violation
 from stereoqc.metrics.grades import Limits
 from stereoqc.metrics.matching.surround import painted_over
@@ -52,6 +53,7 @@ def observe(
         return Observation({"unmatched_views": 1.0} if are_unlike(painted_over(pair)) else {})
     pair, disparity = matched.pair, matched.disparity
     all_round = stereo_format.projection == Projection.EQUIRECT360
+    far = surely_far(matched.parallax, matched.parallax_range[1])
     values: Values = {
         "unmatched_views": 0.0,
         "no_depth": float(_lacks_depth(measurement, matched, all_round)),
@@ -62,7 +64,8 @@ def observe(
             beyond = np.nan_to_num(sign * matched.parallax) > 0.85 * (measurement.values[kind] or 0)
             places[kind] = worst_box(shrunk(beyond.astype(np.float32), 64**2))
     if pair.spherical and look:
-        values["horizon_tilt"] = horizon_tilt(pair, all_round)
+        tilt = horizon_tilt(pair, all_round)
+        values["horizon_tilt"] = skyline_tilt(pair.left.luma, matched.parallax, far) if tilt is None else tilt
     if not pair.spherical:
         values["window_violation"] = 0.0
         if violation := window_violation(pair, disparity, matched.parallax):
@@ -73,7 +76,7 @@ def observe(
     observation = Observation(
         values,
         attended_parallax(pair, matched.parallax),
-        surely_far(matched.parallax, matched.parallax_range[1]),
+        far,
         disparity.matched_share,
         pair.left.luma.shape[1],
         tuple((difference.sum(axis=0) / max(len(difference), 1)).tolist()),

@@ -46,6 +46,6 @@ def test_the_gate_stops_at_it(result):
 
 def test_the_page_explains_it(result):
     text = Page(result).text
-    for words in ("Lens wobble wiggles", "±2.00", "It sways.", WOBBLE.advice.remedy, WOBBLE.description):
+    for words in ("lens wobble, wiggles", "±2.00", "It sways.", WOBBLE.advice.remedy, WOBBLE.description):
         assert words in text
     assert "and lens wobble; for swapped views" in text

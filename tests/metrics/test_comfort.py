@@ -13,6 +13,7 @@ from stereoqc.metrics.comfort import DEPTH_JUMP, WINDOW_VIOLATION
 from stereoqc.metrics.estimators.attention import attended_parallax
 from stereoqc.metrics.estimators.horizon import horizon_tilt
 from stereoqc.metrics.estimators.parallax import parallax_map
+from stereoqc.metrics.estimators.skyline import skyline_tilt
 from stereoqc.metrics.estimators.window import window_violation
 from stereoqc.metrics.matching.alignment import align
 from stereoqc.synthetic.camera import turn
@@ -72,6 +73,16 @@ def drawn(lines):
 )
 def test_too_few_or_disagreeing_lines_give_no_horizon(lines):
     assert horizon_tilt(drawn(lines), all_round=False) is None
+
+
+@pytest.mark.parametrize(
+    ("roll", "hills", "parallax", "tilt"), [(0, 0, 0, 0), (-9, 0, 0, 9), (9, 25, 0, None), (9, 0, -1, None)]
+)
+def test_only_a_straight_and_distant_skyline_is_a_horizon(roll, hills, parallax, tilt):
+    y, x = np.mgrid[-150:150, -150:150]
+    sky = y < math.tan(math.radians(roll)) * x + hills * np.sin(x / 20)
+    face = (np.where(sky, 200, 80) + np.random.default_rng(0).normal(0, 20, sky.shape)).astype(np.float32)
+    assert skyline_tilt(face, np.full_like(face, parallax), 0) == pytest.approx(tilt, abs=0.5)
 
 
 def test_foliage_gives_no_horizon():
