@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stereoqc.analysis.episodes import STAYS_BEYOND, Episode, ShotSamples
+from stereoqc.analysis.episodes import Episode, ShotSamples
 from stereoqc.analysis.lags import MISLEADING_LAG
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.motion import ShotMotion
@@ -165,10 +165,11 @@ class ShotSearch:
 
     def _background(self, usual: float | None) -> None:
         """In a dim picture, noise alone carries a few per cent of the pixels beyond infinity."""
-        kind, samples = "positive_parallax", self.series.samples
-        values = [_own_or(usual, kind, sample) for sample in samples]
-        sure = [it.observation.surely_far > STAYS_BEYOND * self.limits[kind][0] for it in samples]
-        self._add(kind, [value and value * it for value, it in zip(values, sure, strict=True)])
+        kind, values = "positive_parallax", []
+        for sample in self.series.samples:
+            value, sure = _own_or(usual, kind, sample), max(sample.observation.surely_far, 0)
+            values.append(value if value is None or sure > self.limits[kind][0] else min(value, sure))
+        self._add(kind, values)
 
     def _mean(self, kind: str) -> float | None:
         """What stays of a wobble when it is taken out: nothing, if it swings about the right alignment."""
