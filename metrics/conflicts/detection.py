@@ -22,6 +22,7 @@ RIVAL_REACH, PATCH = 0.15, 4  # of the width, and px on either side of an edge
 MAX_RIVALRY = 1.0
 SAME_PARALLAX = 0.15  # % of the width
 MIN_HEIGHT = 6  # px
+DRAWN_SHARE = 0.75  # of a picture is of even colour. The plainest photos have half as much.
 SURE = 3.0  # log odds
 
 
@@ -55,8 +56,9 @@ def find_conflicts(pair: StereoPair, disparity: Disparity) -> tuple[Conflict, ..
         return ()
     odds = log_odds(suspects.cues)
     legible = suspects.groups.bottom - suspects.groups.top >= MIN_HEIGHT
+    least = SURE if (odds > 0).any() and _is_drawing(pair.left.luma) else 0
     found: list[Conflict] = []
-    for index in sorted(np.flatnonzero((odds > 0) & legible).tolist(), key=lambda index: -odds[index]):
+    for index in sorted(np.flatnonzero((odds > least) & legible).tolist(), key=lambda index: -odds[index]):
         if rivalry(pair, suspects, index) > MAX_RIVALRY:
             continue
         box = box_of_suspect(pair, suspects, index)
@@ -65,6 +67,12 @@ def find_conflicts(pair: StereoPair, disparity: Disparity) -> tuple[Conflict, ..
         parallax, behind = (depths / percent).tolist()
         _add(found, Conflict(box, parallax, behind, float(odds[index])), pair)
     return tuple(found)
+
+
+def _is_drawing(luma: Floats) -> bool:
+    """There every shape looks like a graphic, and an even ground has no depth that it could lie behind."""
+    spread = cv2.morphologyEx(luma, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    return bool((spread < 1).mean() > DRAWN_SHARE)
 
 
 def _add(found: list[Conflict], new: Conflict, pair: StereoPair) -> None:

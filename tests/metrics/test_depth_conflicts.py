@@ -191,3 +191,8 @@ def test_overlays_on_real_pairs(real_data):
                 alarms.append(bool(found))
     assert len(hits) > 50 and np.mean(hits) >= 0.8
     assert len(alarms) > 20 and np.mean(alarms) <= 0.1
+
+
+def test_a_drawing_of_even_shapes_has_no_conflicts(real_data):
+    result = stereoqc.analyze(real_data / "cases/shapes_on_black.jpg", layout="sbs", projection="flat")
+    assert result.grades["depth_conflict"] == "ok"
