@@ -48,9 +48,9 @@ def moved(view: np.ndarray, right: float = 0, down: float = 0) -> np.ndarray:
 def filmed(scene: Case) -> list[Views]:
     near = measure_pair(scene.pair()).values["near_parallax"] or 0
     width, height = size_of(scene.left)
-    margin = round(abs(near) * width / 100)
-    views = (view[:, margin : width - margin] for view in (scene.left, moved(scene.right, right=-near)))
-    width, height = (side // 2 * 2 for side in size_within(width - 2 * margin, height, PIXELS))
+    margin = round(max(-near, 0) * width / 100)
+    views = (view[:, margin:] for view in (scene.left, moved(scene.right, right=-near)))
+    width, height = (side // 2 * 2 for side in size_within(width - margin, height, PIXELS))
     left, right = (cv2.resize(view, (width, height + FRAMES), interpolation=cv2.INTER_AREA) for view in views)
     return [(left[top : top + height], right[top : top + height]) for top in WHOLE]
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stereoqc.analysis.episodes import Episode, ShotSamples
+from stereoqc.analysis.episodes import FAR_BEYOND, Episode, ShotSamples
 from stereoqc.analysis.lags import MISLEADING_LAG
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.motion import ShotMotion
@@ -59,9 +59,8 @@ class ShotSearch:
         if len(frames) > 1 and self.series.samples and self.series.signs.is_dense:
             self.searched |= {"frozen_view"} & self.limits.keys()
         for episode in broken:
-            if shared := range(
-                max(episode.frames.start, frames.start), min(episode.frames.stop, frames.stop)
-            ):
+            shared = range(max(episode.frames.start, frames.start), min(episode.frames.stop, frames.stop))
+            if shared and not self._is_other_still(episode):
                 self.episodes.append(replace(episode, frames=shared, peak=shared[len(shared) // 2]))
         self._unmatched()
         self._swaps()
@@ -88,6 +87,13 @@ class ShotSearch:
         """Whether a cause that is already known would pass for this kind of fault at this frame."""
         causes = [cause for cause, symptoms in SYMPTOMS.items() if kind in symptoms]
         return any(number in frames for frames in self._spans(*BROKEN, *causes))
+
+    def _is_other_still(self, episode: Episode) -> bool:
+        """A frozen eye begins with the picture that the other has. A slate in one eye never had it."""
+        before = [it for it in self.series.samples if it.number <= episode.frames.start]
+        return episode.kind == "frozen_view" and any(
+            it.observation.values.get("unmatched_views") for it in before[-1:]
+        )
 
     def _spans(self, *kinds: str) -> list[range]:
         return [episode.frames for episode in self.episodes if episode.kind in kinds]
@@ -196,8 +202,10 @@ class ShotSearch:
         )
         sizes, limit = np.abs(steps).sum(axis=1), self.limits[UNSTEADY][0]
         windows = np.lib.stride_tricks.sliding_window_view(sizes, min(5, len(sizes)))
-        third_largest = np.sort(windows, axis=1)[:, -3]
-        wobble = third_largest[np.clip(np.arange(len(samples)) - 2, 0, len(windows) - 1)]
+        third, second = np.sort(windows, axis=1)[:, -3:-1].T
+        # Two samples may catch a wobble at nearly one place, so two large steps and a fair one will do.
+        swings = np.where((second > FAR_BEYOND * limit) & (third > limit / 2), second, third)
+        wobble = swings[np.clip(np.arange(len(samples)) - 2, 0, len(windows) - 1)]
         drift = np.abs(steps[sizes < min(limit, 4 * np.median(sizes))].sum(axis=0)).sum()
         values = wobble if wobble.max() > limit else np.full(len(samples), drift if drift > 2 * limit else 0)
         self.episodes += replace(self.series, samples=samples).episodes(UNSTEADY, values.tolist(), limit)

@@ -17,6 +17,7 @@ FPS, FRAMES = 15, 36
 MOMENT = range(17, 22)  # a third of a second, between two regular samples
 SIZES = {"equirect180": (384, 384), "flat": (384, 216)}
 SOUND = {"equirect180": Faults(), "flat": Faults(horizontal_shift=1)}  # it puts the scene about the screen
+SLATE = np.random.default_rng(0).integers(0, 255, (12, 12, 3), np.uint8)
 FLAGS = ("--layout", "sbs", "--squeeze", "full", "--projection")
 
 
@@ -93,6 +94,7 @@ def test_a_sound_scene_has_no_finding_and_is_checked_in_full(scene, projection, 
         ),
         ("unmatched_views", "right", lambda left, right: (left, 0 * right)),
         ("unmatched_views", None, lambda left, right: (left, right[::-1, ::-1])),
+        ("unmatched_views", None, lambda left, right: (left, cv2.resize(SLATE, right.shape[1::-1]))),
         ("one_eye", "right", lambda left, right: (left, with_finger(right))),
     ],
 )
@@ -124,6 +126,12 @@ def test_a_frozen_eye_is_no_misalignment_and_no_lag(scene, projection, measure):
 def test_a_wobble_is_unsteady_alignment_and_no_vertical_shift(scene, projection, measure):
     wobbling = [(left, moved(right, down=2 * np.sin(0.45 * n))) for n, (left, right) in enumerate(scene)]
     assert times(measure(wobbling, projection)) == [("unsteady_alignment", 0, FRAMES, None)]
+
+
+def test_a_wobble_is_found_from_the_four_samples_of_a_short_shot(scene, projection, measure):
+    size = 3 if projection == "flat" else 1.2
+    wobbling = [(left, moved(right, down=size * np.sin(0.45 * n))) for n, (left, right) in enumerate(scene)]
+    assert times(measure(wobbling[:30], projection)) == [("unsteady_alignment", 0, 30, None)]
 
 
 def test_a_shifted_copy_has_no_depth_but_a_title_card_may(scene, projection, measure):
