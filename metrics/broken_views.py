@@ -19,7 +19,7 @@ UNMATCHED_VIEWS = Metric(
         "and many viewers close one eye or take the headset off.",
         remedy="If this is 2D footage or a graphic across the whole frame, put a whole copy of it into each "
         "eye. If one eye is blank or covered, show the good one to both, or cut the stretch out.",
-        brief="Put the same picture into both eyes here, or cut it out.",
+        brief="Give each eye its view of the same scene here, or cut the stretch out.",
         rank=-2,
     ),
 )

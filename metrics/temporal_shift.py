@@ -8,6 +8,7 @@ from stereoqc.metrics.record import (
     Scope,
 )
 
+MISLEADING_LAG = 0.2  # frames; from here on, sideways motion passes for depth
 _LIMIT = Limit(0.1, 0.5, "warn: noticed from there, by the MSU Graphics and Media Lab's study; bad: ours")
 
 TEMPORAL_SHIFT = Metric(

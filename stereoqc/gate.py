@@ -1,10 +1,12 @@
 """`--fail-on` and `--strict`: the findings that may not pass, and what could not be checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stereoqc.labels import listed, name_in_sentence, stretch
+from stereoqc.labels import is_photo, listed, name_in_sentence, stretch
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.grades import GRADES, Tolerances
+from stereoqc.metrics.temporal_shift import MISLEADING_LAG
 from stereoqc.options import Projection
 from stereoqc.result import Result, Status
 
@@ -18,6 +20,7 @@ UNREAD = (
     "second_view_missing",
 )
 MOST_STRETCHES = 5
+FLAT_SHARE = 0.9  # of the time: with so little depth, a file is 2D
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,20 @@ def gaps(result: Result) -> list[str]:
     if not result.grades:
         found.append("Nothing could be graded.")
     elif result.unchecked:
-        stretches = [stretch(*it) for it in result.unchecked[:MOST_STRETCHES]]
-        more = [f"{left} more"] if (left := len(result.unchecked) - len(stretches)) else []
-        found.append(f"The views were not compared in {listed(stretches + more)}.")
+        when = "" if is_photo(result) else f" in {_stretches(result.unchecked)}"
+        found.append(f"The views were not compared{when}.")
+    flat_s = [it.end_s - it.start_s for it in result.findings if it.kind == "no_depth"]
+    if result.identical_views or (flat_s and sum(flat_s) >= FLAT_SHARE * (result.checked_s or 0)):
+        found.append("It is 2D: both eyes get the same picture.")
+    if lagging := [
+        (it.start_s, it.end_s)
+        for it in result.findings
+        if it.kind == "temporal_shift" and abs(it.value or 0) > MISLEADING_LAG
+    ]:
+        found.append(f"A lag hides brief faults of alignment and depth in {_stretches(lagging)}.")
     return found
+
+
+def _stretches(times: Sequence[tuple[float, float]]) -> str:
+    named = [stretch(*it) for it in times[:MOST_STRETCHES]]
+    return listed(named + ([f"{left} more"] if (left := len(times) - len(named)) else []))

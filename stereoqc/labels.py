@@ -61,7 +61,7 @@ def clock(seconds: float) -> str:
 
 
 def stretch(start_s: float, end_s: float) -> str:
-    return clock(start_s) if start_s == end_s else f"{clock(start_s)} to {clock(end_s)}"
+    return " to ".join(dict.fromkeys(map(clock, (start_s, end_s))))
 
 
 def coverage(result: Result) -> str:

@@ -1,17 +1,20 @@
 """A series of samples becomes episodes: the stretches of frames in which a value is beyond its limit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.signs import Signs, runs_of
+from stereoqc.metrics.catalog import METRICS
 from stereoqc.video.wide import PixelBox
 
 STAYS_BEYOND = 0.8  # of the limit: a value that hovers about it makes one episode, not many
 CLEARLY_BEYOND = 1.15  # times the limit, for the lesser part of a shot: single samples scatter by that much
 FAR_BEYOND = 1.5  # times the limit
+OTHER_SIZE = 2.0  # a jolt that makes a fault so many times larger or smaller begins another
 LEAST_S = 0.2  # between samples that bear each other out
 
 
@@ -52,13 +55,27 @@ class ShotSamples:
                 continue
             # Where a shot is beyond the limit on the whole, a dip to just below it is no end.
             run = near if mostly else range(beyond[0], beyond[-1] + 1)
-            frames, abrupt = known.stretch(run, sizes, limit)
+            abrupt = known.stretch(run, sizes, limit)[1]
             lasts = known.samples[beyond[-1]].time_s - known.samples[beyond[0]].time_s >= LEAST_S
             peak = beyond[_peak(sizes[beyond])]
             sudden = abrupt and (len(beyond) > 1 or sizes[peak] > FAR_BEYOND * limit)
             if mostly or ((lasts or sudden) and sizes[peak] > CLEARLY_BEYOND * limit):
-                sample = known.samples[peak]
-                yield Episode(kind, frames, sample.number, float(signed[peak]), sample=sample)
+                for part in known._parts(kind, run, signed) if kind in METRICS else [run]:
+                    if (own := beyond[(beyond >= part.start) & (beyond < part.stop)]).size:
+                        peak = own[_peak(sizes[own])]
+                        frames, sample = known.stretch(part, sizes, limit)[0], known.samples[peak]
+                        yield Episode(kind, frames, sample.number, float(signed[peak]), sample=sample)
+
+    def _parts(self, kind: str, run: range, signed: np.ndarray) -> list[range]:
+        """A run is several faults if a jolt turns it round, or changes its size by much."""
+        sides = np.array([_side(kind, self.samples[index], signed[index]) for index in run])
+        groups = replace(self, samples=self.samples[run.start : run.stop]).between_jolts()
+        starts = [run.start]
+        for before, after in pairwise(group for group in groups if len(group) > 1):
+            small, large = sorted(np.median(np.abs(signed[run][group])) for group in (before, after))
+            if large > OTHER_SIZE * small or sides[before].sum(axis=0) @ sides[after].sum(axis=0) < 0:
+                starts.append(run[after.start])
+        return list(map(range, starts, [*starts[1:], run.stop]))
 
     def stretch(self, run: range, sizes: np.ndarray | None = None, limit: float = 0) -> tuple[range, bool]:
         """The frames that a run of samples stands for, and whether a jolt marks its start or its end."""
@@ -81,6 +98,13 @@ class ShotSamples:
         numbers = [sample.number for sample in self.samples]
         starts = [i for i in range(1, len(numbers)) if self.signs.jolt_within(numbers[i - 1], numbers[i])]
         return list(map(range, [0, *starts], [*starts, len(numbers)])) if numbers else []
+
+
+def _side(kind: str, sample: MeasuredFrame, value: float) -> tuple[float, ...]:
+    """Which way a fault goes. A tint and a blur have no sign of their own."""
+    if kind == "color_mismatch":
+        return sample.observation.tint
+    return (sample.observation.softer_eye - 0.5 if kind == "sharpness_mismatch" else value,)
 
 
 def _peak(sizes: np.ndarray) -> int:

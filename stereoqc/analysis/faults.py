@@ -1,13 +1,13 @@
 """The faults of each shot. Causes come first, and what they spoil is not searched for their symptoms."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from stereoqc.analysis.episodes import FAR_BEYOND, Episode, ShotSamples
-from stereoqc.analysis.lags import MISLEADING_LAG
+from stereoqc.analysis.lags import TimedShot
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.motion import ShotMotion
 from stereoqc.analysis.signs import Signs, runs_of
@@ -17,26 +17,23 @@ from stereoqc.metrics.conflicts.pooling import steady_tracks
 from stereoqc.metrics.grades import Limits
 from stereoqc.metrics.record import Scope, Values
 from stereoqc.metrics.regions import DEPTH_CONFLICT, area, overlap, shared_area
+from stereoqc.metrics.temporal_shift import MISLEADING_LAG
 
 SWAP, LAG, UNSTEADY = "channel_mismatch", "temporal_shift", "unsteady_alignment"
 GEOMETRY = ("vertical_shift", "rotation", "scale")
+PARALLAX = ("negative_parallax", "positive_parallax")
 BROKEN = ("unmatched_views", "frozen_view")  # then nothing else can be told
 SYMPTOMS = {
-    SWAP: (
-        "negative_parallax",
-        "positive_parallax",
-        "window_violation",
-        "depth_jump",
-        DEPTH_CONFLICT,
-        UNSTEADY,
-    ),
+    SWAP: (*PARALLAX, "window_violation", "depth_jump", DEPTH_CONFLICT, UNSTEADY),
     "no_depth": (DEPTH_CONFLICT,),
 }
-SURE_BRIEF_SWAP = 0.8  # for a part of a shot, as the rest speaks against it
-ODD_SHARE = 0.15  # of a shot: so few swapped or broken frames are outvoted in the fit of its lag
+UNMOVED_BY_LAG = ("color_mismatch", "sharpness_mismatch")
+# For a part of a shot, as the rest speaks against it. Less will do from many samples.
+SURE_BRIEF_SWAP, LIKELY_BRIEF_SWAP, MANY_SAMPLES = 0.8, 0.65, 5
 WELL_MATCHED = 0.45  # of the view
 ONE_SIDED = 0.7  # of a shot's samples
 LEAST_BLUR_PX = 0.5
+BLINDING_BLUR = 4.0  # times the limit: it is itself why a sample is poorly matched
 STEP_S = 0.15  # alignment is compared between samples at least this far apart
 LEAST_MOTION_S = 0.4  # a shorter jerk is more likely a jump cut
 
@@ -46,8 +43,8 @@ class ShotSearch:
     """`run` fills in `episodes`, and `searched` with the kinds that could be looked for."""
 
     series: ShotSamples
-    values: Values  # of the shot
-    pooled_only: Iterable[str]  # metrics whose samples a lag has falsified
+    values: Values  # of the shot; `run` adds those of its lag
+    timed: TimedShot
     motion: ShotMotion | None
     limits: Limits
     episodes: list[Episode] = field(default_factory=list)
@@ -64,17 +61,16 @@ class ShotSearch:
                 self.episodes.append(replace(episode, frames=shared, peak=shared[len(shared) // 2]))
         self._unmatched()
         self._swaps()
-        odd = sum(len(it.frames) for it in self.episodes if (it.kind, it.frames) != (SWAP, frames))
-        if odd > ODD_SHARE * len(frames):
-            self.values[LAG] = None  # it was fitted to frames that do not belong together
+        of_lag = self._lag().values()
+        self.values |= of_lag
         self._steady(LAG, self.values[LAG])
         lagging = abs(self.values[LAG] or 0) > MISLEADING_LAG and bool(self._spans(LAG))
         if not lagging:
             self._unsteady()
-            self._sightings("one_eye", "around")
+        self._sightings("one_eye", "around", only_sure=lagging)
         for kind in self.limits:
             if kind in METRICS and METRICS[kind].scope == Scope.FRAME and kind != SWAP:
-                self._metric(kind, pooled=lagging or kind in self.pooled_only)
+                self._metric(kind, pooled=kind in of_lag or (lagging and kind not in UNMOVED_BY_LAG))
         for kind in ("no_depth", "window_violation"):
             self._add(kind, [it.observation.values.get(kind) for it in self.series.samples])
         for source in ("titles", "around"):
@@ -87,6 +83,18 @@ class ShotSearch:
         """Whether a cause that is already known would pass for this kind of fault at this frame."""
         causes = [cause for cause, symptoms in SYMPTOMS.items() if kind in symptoms]
         return any(number in frames for frames in self._spans(*BROKEN, *causes))
+
+    def _lag(self) -> TimedShot:
+        """One fit takes frames that belong together: none that are broken, and the rig as it mostly is."""
+        series, shot = self.series, self.series.frames
+        odd = [it.frames for it in self.episodes if (it.kind, it.frames) != (SWAP, shot)]
+        timed = self.timed.without(odd)
+        if timed.lag or not series.samples:
+            return timed
+        calm = max((series.stretch(group)[0] for group in series.between_jolts()), key=len)
+        if len(calm) < len(shot) / 3:
+            return timed
+        return timed.without([range(shot.start, calm.start), range(calm.stop, shot.stop)])
 
     def _is_other_still(self, episode: Episode) -> bool:
         """A frozen eye begins with the picture that the other has. A slate in one eye never had it."""
@@ -129,11 +137,8 @@ class ShotSearch:
                 if known
                 else None
             )
-            if (
-                usual is not None
-                and len(group) <= len(samples) / 2
-                and abs(usual - 0.5) < SURE_BRIEF_SWAP - 0.5
-            ):
+            sure = LIKELY_BRIEF_SWAP if len(known) >= MANY_SAMPLES else SURE_BRIEF_SWAP
+            if usual is not None and len(group) <= len(samples) / 2 and 1 - sure < usual < sure:
                 usual = self.values[SWAP]
             decided += [usual] * len(group)
         self._add(SWAP, decided)
@@ -157,17 +162,13 @@ class ShotSearch:
         eyes = [it.observation.softer_eye for it in samples if it.measurement.values[kind] is not None]
         if usual and 1 - ONE_SIDED < np.mean(eyes) < ONE_SIDED:
             usual = 0.0
-        visible = (
-            (it.measurement.values[kind] or 0) * it.observation.width / 1000 > LEAST_BLUR_PX for it in samples
-        )
-        steady = (usual or 0) > self.limits[kind][0]
-        self._add(
-            kind,
-            [
-                _own_or(usual, kind, it) if seen or steady else usual
-                for it, seen in zip(samples, visible, strict=True)
-            ],
-        )
+        limit, values = self.limits[kind][0], []
+        for sample in samples:
+            own = sample.measurement.values[kind] or 0
+            counts = own * sample.observation.width / 1000 > LEAST_BLUR_PX or (usual or 0) > limit
+            blinding = counts and own > BLINDING_BLUR * limit
+            values.append(own if blinding else _own_or(usual, kind, sample) if counts else usual)
+        self._add(kind, values)
 
     def _background(self, usual: float | None) -> None:
         """In a dim picture, noise alone carries a few per cent of the pixels beyond infinity."""
@@ -210,8 +211,11 @@ class ShotSearch:
         values = wobble if wobble.max() > limit else np.full(len(samples), drift if drift > 2 * limit else 0)
         self.episodes += replace(self.series, samples=samples).episodes(UNSTEADY, values.tolist(), limit)
 
-    def _sightings(self, kind: str, source: str) -> None:
-        """Each thing that stays in its place from look to look is a fault of its own."""
+    def _sightings(self, kind: str, source: str, only_sure: bool = False) -> None:
+        """Each thing that stays in its place from look to look is a fault of its own.
+
+        `only_sure` is for a shot with a lag, in which whatever moves is a little different in each eye.
+        """
         looked = [it for it in self.series.samples if getattr(it.observation, source) is not None]
         if not looked or kind not in self.limits:
             return
@@ -221,7 +225,8 @@ class ShotSearch:
             looks = [(it.time_s, self._seen(it, source, kind, eye)) for it in looked]
             for track in steady_tracks(looks):
                 seen = np.isin(np.arange(len(looks)), list(track))
-                if len(looks) == 1 and source == "around" and not track[0].sure:
+                doubtful = not any(thing.sure for thing in track.values())
+                if doubtful and (only_sure or (len(looks) == 1 and source == "around")):
                     continue
                 seen[1:-1] |= seen[:-2] & seen[2:]  # one look may miss it
                 for run in runs_of(seen):
@@ -255,11 +260,13 @@ class ShotSearch:
 
     def _is_of_one_eye_thing(self, episode: Episode) -> bool:
         """A finger also tints and blurs its part of the view, and leads the matching astray there."""
-        boxes = episode.sample and episode.sample.observation.boxes.get(episode.kind)
+        kinds = PARALLAX if episode.kind == "depth_budget" else (episode.kind,)
+        places = episode.sample.observation.boxes if episode.sample else {}
         return any(
             shared_area(boxes[thing.eye or 0], thing.box) > area(boxes[thing.eye or 0]) / 3
+            for boxes in filter(None, map(places.get, kinds))
             for thing in self.episodes
-            if boxes and thing.kind == "one_eye" and thing.box and episode.peak in thing.frames
+            if thing.kind == "one_eye" and thing.box and episode.peak in thing.frames
         )
 
     def _horizon(self) -> None:

@@ -14,6 +14,7 @@ from stereoqc.result import Finding
 EYES = ("left", "right")
 BASELINE_M = 0.063  # between the lenses of most VR180 cameras, and between most people's eyes
 SURE_SWAP = 0.9
+MOST_OF_A_SHOT = 0.75  # for `fix` to act. A repair is the same for the whole shot, so it may spoil the rest.
 _CASTS = (("redder", "more cyan"), ("greener", "more magenta"), ("bluer", "yellower"))
 
 
@@ -24,7 +25,7 @@ class Grader:
     aspect: float
     tolerances: Tolerances
 
-    def finding(self, episode: Episode) -> Finding:
+    def finding(self, episode: Episode, shot: range) -> Finding:
         kind, frames, eye = episode.kind, episode.frames, self._eye(episode)
         limits, unit = self.tolerances.of(self.spherical)[kind], stated_unit(kind, self.spherical)
         value = to_stated(kind, episode.value, self.spherical, self.aspect)
@@ -47,7 +48,7 @@ class Grader:
             None if eye is None else EYES[eye],
             episode.box or (boxes and boxes[eye or 0]),
             self._text(episode, eye, value, amount(abs(value), limits[level - 1], unit)),
-            ADVICE[kind].brief,
+            _advice(kind, len(frames) / len(shot)),
         )
 
     def _eye(self, episode: Episode) -> int | None:
@@ -63,11 +64,11 @@ class Grader:
         """The one that changed, if that shows. Otherwise the darker one, or the one further from grey."""
         means, start = self.signs.means, episode.frames.start
         at_peak = means[self.signs.row_of(episode.peak)]
-        if start:
-            changes = np.abs(at_peak - means[self.signs.row_of(start - 1)]).sum(axis=1)
-            if changes.max() > 3 * changes.min() + 1:
-                return int(changes.argmax())
-        apart = np.abs(at_peak[0] - at_peak[1])
+        before, apart = means[self.signs.row_of(start - 1)], np.abs(at_peak[0] - at_peak[1])
+        changes = np.abs(at_peak - before).sum(axis=1)
+        parted = apart.sum() > np.abs(before[0] - before[1]).sum()
+        if start and parted and changes.max() > 3 * changes.min() + 1:
+            return int(changes.argmax())
         return int(
             at_peak[:, 0].argmin()
             if apart[0] > apart[1:].sum()
@@ -107,7 +108,7 @@ class Grader:
             case "depth_conflict":
                 return f"A title or graphic lies {size} behind what it covers."
             case "one_eye":
-                return f"{view} alone shows something, over {size}."
+                return f"{view} alone shows something that covers {size}."
             case "unmatched_views":
                 return "Each eye gets a different picture." if eye is None else f"{view} is blank."
             case "frozen_view":
@@ -125,6 +126,12 @@ class Grader:
             case "window_violation":
                 return f"The screen's edge cuts off something that lies {size} in front of it."
         return f"{ADVICE[episode.kind].fault}: {size}."
+
+
+def _advice(kind: str, share_of_shot: float) -> str:
+    if share_of_shot < MOST_OF_A_SHOT and "stereoqc fix" in ADVICE[kind].brief:
+        return "Correct or cut this stretch in your editor; `stereoqc fix` repairs only whole shots."
+    return ADVICE[kind].brief
 
 
 def _tint_in_words(tint: np.ndarray) -> str:

@@ -14,13 +14,28 @@ from stereoqc.video.shots.timeline import Timeline
 
 # From this lag, in frames and in standard errors, the geometry of single frames is not to be trusted.
 FELT_FRAMES, FELT_ERRORS = 0.05, 3
-MISLEADING_LAG = 0.2  # frames; from here on, sideways motion passes for depth
 
 
 @dataclass(frozen=True)
 class TimedShot:
     span: Span
     lag: Lag | None
+    bursts: Sequence[TrackedBurst] = ()
+    step_s: float = 0.0
+    spherical: bool = False
+
+    def without(self, stretches: Sequence[range]) -> "TimedShot":
+        """With the lag that the other frames show."""
+        kept = [
+            burst
+            for burst in self.bursts
+            if not any(it.start < burst.numbers.stop and burst.numbers.start < it.stop for it in stretches)
+        ]
+        return self if len(kept) == len(self.bursts) else replace(self, bursts=kept).fitted()
+
+    def fitted(self) -> "TimedShot":
+        tracks = [burst.tracks for burst in self.bursts if burst.tracks]
+        return replace(self, lag=fit_lag(tracks, self.step_s, self.spherical) if tracks else None)
 
     @property
     def whole_frames(self) -> int:
@@ -48,10 +63,10 @@ def time_shots(
     shots = []
     for span in division.shots:
         begun = bursts[bisect_left(starts, span.start_frame) : bisect_left(starts, span.end_frame)]
-        tracks = [burst.tracks for burst in begun if burst.tracks and burst.numbers.stop <= span.end_frame]
+        own = [burst for burst in begun if burst.tracks and burst.numbers.stop <= span.end_frame]
         steps = timeline.steps[bisect_left(numbers, span.start_frame) : bisect_left(numbers, span.end_frame)]
-        lag = fit_lag(tracks, _usual_step_s([it.time_s for it in steps]), spherical) if tracks else None
-        shots.append(TimedShot(span, lag))
+        step_s = _usual_step_s([it.time_s for it in steps]) if own else 0.0
+        shots.append(TimedShot(span, None, own, step_s, spherical).fitted())
     return _without_slivers(shots)
 
 

@@ -1,9 +1,10 @@
 """Cheap signs from every decoded frame. They ask for more samples, and give a fault's exact start and end.
 
 Whatever happens to both eyes alike, such as a pan, changes their difference little. A swap, a knock, a finger
-or a change of one eye's exposure makes it jump: that is a jolt.
+or a change of one eye's exposure or focus makes it jump: that is a jolt.
 """
 
+import math
 from array import array
 from collections import deque
 from collections.abc import Iterator
@@ -14,7 +15,8 @@ import cv2
 import numpy as np
 
 from stereoqc.video.decoding import Frame
-from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.format import Box, StereoFormat, eye_boxes
+from stereoqc.video.planes import planes_of
 from stereoqc.video.shots.thumbnails import Thumbnail, Thumbnailer
 from stereoqc.video.shots.timeline import SPARSE_S, Cue
 
@@ -23,6 +25,9 @@ EYE, CELLS = (48, 48), (8, 8)
 JOLT_RATIO, JOLT_LEVELS = 2.0, 0.5
 JUMP_RATIO = 1.5  # a jump cut changes the picture so many times as much as its motion does
 DRIFT_LEVELS = 4.0  # by which the eyes' mean colours may part before another sample is due
+# Focus is the logarithm of the ratio of the eyes' fine detail. Coding makes it flicker a little.
+FOCUS_LEVELS, FOCUS_NOISE = 20.0, 0.12
+DETAIL_ROWS, DETAIL_WIDTH = 16, 960  # of an eye: the rows that are read, and the finest width that counts
 CONFIRM_FRAMES = 3  # after a jolt, a second sample tells a fault from a stray frame
 EXTRAS_IN_HAND, EXTRAS_PER_S = 8.0, 1.5  # bound the cost where everything jolts
 
@@ -45,6 +50,7 @@ class Signs:
     contrasts: np.ndarray
     means: np.ndarray  # (frames, eyes, Y U V)
     stamps: np.ndarray  # in the file, by which a frame can be found again
+    sudden: list[int]  # the frames that a jolt made worth a sample, whether or not they got one
     frame_count: int
     end_s: float
 
@@ -125,9 +131,10 @@ class SignReader:
         self._format = stereo_format
         self._second_thumbnail = Thumbnailer()
         self._rows, self._frames = array("d"), array("q")
-        self._before: tuple[float, np.ndarray, list[np.ndarray]] | None = None
+        self._before: tuple[float, np.ndarray, list[np.ndarray], float] | None = None
+        self._sudden: list[int] = []
         self._recent: deque[float] = deque(maxlen=7)
-        self._balance = np.zeros(3)  # the eyes' difference in Y, U and V when a sample was last asked for
+        self._balance = np.zeros(4)  # the eyes' difference in Y, U, V and focus at the last request
         self._confirm_at, self._extras = -1, EXTRAS_IN_HAND
 
     def add(self, frame: Frame, thumbnail: Thumbnail, cue: Cue) -> None:
@@ -141,19 +148,21 @@ class SignReader:
             (eye[..., 0] - mean) / (contrast + 1e-3)
             for eye, mean, contrast in zip((left, right), means[:, 0].tolist(), contrasts, strict=True)
         ]
-        relation = _relation(left, right)
+        relation, focus = _relation(left, right), self._focus(frame)
+        balance = np.array([*(means[0] - means[1]), FOCUS_LEVELS * focus])
         jolt, changes = 0.0, [0.0, 0.0]
         if self._before and (step_s := frame.time_s - self._before[0]) <= SPARSE_S:
-            jolt = cv2.norm(relation, self._before[1])
+            refocused = FOCUS_LEVELS * (abs(focus - self._before[3]) - FOCUS_NOISE)
+            jolt = max(cv2.norm(relation, self._before[1]), refocused)
             changes = [
                 cv2.norm(now, then, cv2.NORM_L1) * contrast / now.size
                 for now, then, contrast in zip(shapes, self._before[2], contrasts, strict=True)
             ]
             self._extras = min(self._extras + EXTRAS_PER_S * step_s, EXTRAS_IN_HAND)
-            self._ask(frame.number, jolt, means[0] - means[1], cue)
+            self._ask(frame.number, jolt, balance, cue)
         else:
-            self._balance = means[0] - means[1]
-        self._before = frame.time_s, relation, shapes
+            self._balance = balance
+        self._before = frame.time_s, relation, shapes, focus
         self._rows.extend([frame.time_s, jolt, *changes, *contrasts, *means.ravel().tolist()])
         self._frames.extend([frame.number, NO_STAMP if frame.picture.pts is None else frame.picture.pts])
 
@@ -170,6 +179,7 @@ class SignReader:
             contrasts,
             means.reshape(-1, 2, 3),
             stamps,
+            self._sudden,
             frame_count,
             end_s,
         )
@@ -179,6 +189,8 @@ class SignReader:
             JOLT_RATIO * median(self._recent) + JOLT_LEVELS, 1.3 * self._recent[-1]
         )
         self._recent.append(jolt)
+        if sudden:
+            self._sudden.append(number)
         if cue in (Cue.MAY_START_SHOT, Cue.NOT_MEASURABLE):  # a shot's first frame is measured anyway
             self._balance = balance
         elif self._extras >= 1 and (
@@ -189,22 +201,37 @@ class SignReader:
             if sudden:
                 self._confirm_at = number + CONFIRM_FRAMES
 
+    def _focus(self, frame: Frame) -> float:
+        """Positive if the left eye is sharper. A thumbnail is too coarse to show that."""
+        first = planes_of(frame.picture, self._format.turns[0]).y
+        lumas = first, planes_of(frame.second, self._format.turns[1]).y if frame.second else first
+        left, right = map(_detail, lumas, eye_boxes(self._format.layout))
+        return math.log(left / right)
+
     def _eyes(self, frame: Frame, thumbnail: Thumbnail) -> list[np.ndarray]:
         """Each upright, with Y, U and V along its last axis."""
         sources = thumbnail, self._second_thumbnail(frame.second) if frame.second else thumbnail
         eyes = []
         for eye, box in enumerate(eye_boxes(self._format.layout)):
             upright = self._format.turns[eye if frame.second else 0](sources[eye].pixels.transpose(1, 2, 0))
-            height, width, _ = upright.shape
-            left, top, right, bottom = (
-                round(share * side) for share, side in zip(box, (width, height) * 2, strict=True)
-            )
             eyes.append(
-                cv2.resize(
-                    np.ascontiguousarray(upright[top:bottom, left:right]), EYE, interpolation=cv2.INTER_AREA
-                )
+                cv2.resize(np.ascontiguousarray(_part(upright, box)), EYE, interpolation=cv2.INTER_AREA)
             )
         return eyes
+
+
+def _part(picture: np.ndarray, box: Box) -> np.ndarray:
+    height, width = picture.shape[:2]
+    left, top, right, bottom = box
+    return picture[round(top * height) : round(bottom * height), round(left * width) : round(right * width)]
+
+
+def _detail(luma: np.ndarray, box: Box) -> float:
+    """The root mean square of the steps along a few rows of an eye, and one level of noise."""
+    eye = _part(luma, box)
+    apart, step = max(len(eye) // DETAIL_ROWS, 1), max(eye.shape[1] // DETAIL_WIDTH, 1)
+    rows = eye[apart // 2 :: apart]
+    return math.hypot(cv2.norm(rows[:, step:], rows[:, :-step]) / math.sqrt(rows.size + 1), 1)
 
 
 def _relation(left: np.ndarray, right: np.ndarray) -> np.ndarray:

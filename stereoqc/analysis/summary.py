@@ -3,13 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from stereoqc.analysis.episodes import ShotSamples
-from stereoqc.analysis.faults import ShotSearch, broken_eyes, depth_jumps
+from stereoqc.analysis.faults import WELL_MATCHED, ShotSearch, broken_eyes, depth_jumps
 from stereoqc.analysis.findings import Grader
-from stereoqc.analysis.lags import MISLEADING_LAG, time_shots
+from stereoqc.analysis.lags import time_shots
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.sampling import INTERVAL_S
 from stereoqc.analysis.signs import runs_of
@@ -20,6 +21,7 @@ from stereoqc.metrics.conflicts.pooling import pool_conflicts
 from stereoqc.metrics.grades import Limits, Tolerances, limits_for, worst_grades
 from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.metrics.temporal_shift import MISLEADING_LAG
 from stereoqc.notes import Note
 from stereoqc.options import Options, Projection, Sampling
 from stereoqc.result import Finding, Result, Sample, Shot, Status
@@ -45,7 +47,10 @@ def summarize(
     for search, jump in depth_jumps(searches, watched.division.unmeasurable):
         search.episodes.append(jump)
     grader = Grader(watched.signs, spherical, aspect, tolerances)
-    findings = [sorted(map(grader.finding, search.episodes), key=_order) for search in searches]
+    findings = [
+        sorted((grader.finding(it, search.series.frames) for it in search.episodes), key=_order)
+        for search in searches
+    ]
     shots = [_shot(search, own) for search, own in zip(searches, findings, strict=True)]
     groups = [search.series.samples for search in searches]
     identical = _identical([frame for group in groups for frame in group])
@@ -87,12 +92,9 @@ def _search_shots(
         sound = [sample for sample in samples if sample.number not in spoilt]
         # Samples out of turn crowd where something happens, and would outvote the rest of the shot.
         even = [sample for sample in sound if sample.number not in watched.out_of_turn] or sound
-        of_lag = shot.values()
-        values = pool_shot([sample.measurement for sample in even], metrics_of(options.method)) | of_lag
+        values = pool_shot([sample.measurement for sample in even], metrics_of(options.method))
         motion = watched.motion.of_shot(frames.start, frames.stop) if watched.motion else None
-        search = ShotSearch(
-            ShotSamples(frames, samples, watched.signs), values, of_lag.keys(), motion, limits
-        )
+        search = ShotSearch(ShotSamples(frames, samples, watched.signs), values, shot, motion, limits)
         search.run(broken)
         yield search
 
@@ -137,12 +139,19 @@ def _coverage(
     for series in (search.series for search in searches if search.series.samples):
         frames = slice(series.frames.start, series.frames.stop)
         at = np.array([sample.time_s for sample in series.samples])
-        matched = np.array([sample.observation.attended is not None for sample in series.samples])
+        shares = np.array([sample.observation.matched_share for sample in series.samples])
+        # A sample that is matched far worse than its shot was not allowed to speak against it.
+        matched = shares > min(WELL_MATCHED, np.median(shares) / 2)
+        matched &= [sample.observation.attended is not None for sample in series.samples]
         nearest = np.searchsorted((at[1:] + at[:-1]) / 2, times[frames])
         # Between frames that were decoded, the signs would have shown any sudden change.
         checked[frames] = matched[nearest] & (
             watched.signs.is_dense | (np.abs(times[frames] - at[nearest]) <= INTERVAL_S / 2)
         )
+    sampled = [frame.number for frame in watched.measured]
+    for start, stop in pairwise(watched.signs.sudden):  # they may come faster than samples are allowed
+        if bisect_left(sampled, start) == bisect_left(sampled, stop) and stop - start > 1:
+            checked[start:stop] = False
     checked &= ~blended
     stretches = [
         (round(float(times[run.start]), 6), round(float(times[run.stop]), 6), blended[run].all())

@@ -28,6 +28,7 @@ from stereoqc.metrics.record import Metric, Values
 from stereoqc.metrics.reference.catalog import EYES, SHOWN, Quality
 from stereoqc.options import Layout
 from stereoqc.result import Finding, Result, Shot
+from stereoqc.units import restated
 
 if TYPE_CHECKING:
     from stereoqc.comparison.comparison import Comparison
@@ -43,8 +44,9 @@ MOST_FINDINGS = 8  # of a kind
 
 def describe_result(result: Result, width: int) -> Text:
     """The heading, the table and the verdict, for a terminal of `width` columns."""
-    for columns in _ever_narrower(shown_metrics(result)):
-        table = _table(result, columns)
+    stated, metrics = restated(result)
+    for columns in _ever_narrower([metrics[it.name] for it in shown_metrics(result)]):
+        table = _table(stated, columns)
         if max(map(len, table)) <= width:
             break
     heading = [Text(printable(result.source), "bold"), Text(_summary(result)), Text()]
@@ -80,9 +82,8 @@ def _table(result: Result, columns: list[Metric]) -> list[Text]:
         [Text(), Text(), *(Text(short_unit(metric), "dim") for metric in columns)],
     ]
     for number, shot in enumerate(result.shots, 1):
-        rows.append(
-            [Text(str(number)), Text(clock(shot.start_s)), *_cells(shot.metrics, shot.grades, columns)]
-        )
+        cells = _cells(shot.metrics | _peaks(result, shot), shot.grades, columns)
+        rows.append([Text(str(number)), Text(clock(shot.start_s)), *cells])
     if len(result.shots) > 1:
         rows.append([Text(), Text("mean", "bold"), *_cells(result.metrics, {}, columns)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -90,6 +91,18 @@ def _table(result: Result, columns: list[Metric]) -> list[Text]:
         for cell, cell_width in zip(row, widths, strict=True):
             cell.align("right", cell_width)
     return [Text(" ").join(row) for row in rows]
+
+
+def _peaks(result: Result, shot: Shot) -> Values:
+    """A brief fault does not move its shot's value, which would look harmless beside its mark."""
+    peaks: Values = {}
+    frames = range(shot.start_frame, shot.end_frame)
+    own = (it for it in result.findings if it.start_frame in frames and it.kind in shot.metrics)
+    for finding in sorted(own, key=lambda it: abs(it.value or 0)):
+        if range(finding.start_frame, finding.end_frame) != frames:
+            sample = min(shot.samples, key=lambda it: abs(it.time_s - finding.peak_s))
+            peaks |= {name: it for name, it in sample.metrics.items() if graded_as(name) == finding.kind}
+    return peaks
 
 
 def _cells(values: Values, grades: dict[str, str], columns: list[Metric]) -> list[Text]:
@@ -140,7 +153,8 @@ def describe_gate(result: Result, fail_on: str, found: Sequence[Offence], strict
     else:
         lines = [Text(f"Passed --fail-on {fail_on}{' --strict' * strict}: {source}", "green")]
     for (number, *times), group in groupby(found, lambda it: (it.shot, it.start_s, it.end_s)):
-        lines.append(Text(f"Shot {number}, {stretch(*times)}", "bold"))
+        if not is_photo(result):
+            lines.append(Text(f"Shot {number}, {stretch(*times)}", "bold"))
         for offence in group:
             lines.append(Text.assemble((f"  {offence.grade:<5}", STYLES[offence.grade]), _excess(offence)))
             lines.append(Text(f"       {offence.advice}"))

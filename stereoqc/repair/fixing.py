@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from stereoqc.analysis.lags import MISLEADING_LAG
 from stereoqc.analysis.steps import OnProgress, OnStage, analyze_file
 from stereoqc.cores import usable_cores
 from stereoqc.errors import FixError
 from stereoqc.labels import aspect_of, coverage
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
+from stereoqc.metrics.temporal_shift import MISLEADING_LAG
 from stereoqc.metrics.views import size_of
 from stereoqc.notes import Note
 from stereoqc.options import Method, Options, Projection, Sampling

@@ -79,7 +79,10 @@ class Aftermath:
 
         def differs(sample: Sample) -> bool:
             difference = (sample.metrics[name] or 0) - (self.shot.metrics[name] or 0)
-            return self.rules.beyond({name: difference}, name)
+            return self.rules.beyond({name: difference}, name) or any(
+                it.kind == name and it.start_frame <= sample.frame < it.end_frame
+                for it in self.rules.contrary
+            )
 
         for different, group in groupby(samples, differs):
             first, *others = group

@@ -6,6 +6,7 @@ In the words of a repair, left and right are the eyes of the copy.
 import math
 from dataclasses import replace
 
+from stereoqc.analysis.faults import PARALLAX
 from stereoqc.metrics.grades import stated_unit, to_stated
 from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.metrics.record import Values
@@ -14,7 +15,7 @@ from stereoqc.repair.color_map import ColorMap
 from stereoqc.repair.leftovers import Aftermath
 from stereoqc.repair.plan import Correction, ShotPlan, Step
 from stereoqc.repair.repairs import GEOMETRY, METRIC_OF, Repair
-from stereoqc.repair.rules import PARALLAX, Rules, parallax_after
+from stereoqc.repair.rules import Rules, parallax_after
 from stereoqc.repair.survey import ShotSurvey
 from stereoqc.result import Shot
 

@@ -5,17 +5,17 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from stereoqc.analysis.faults import PARALLAX
+from stereoqc.analysis.findings import MOST_OF_A_SHOT
 from stereoqc.metrics.grades import Limits
 from stereoqc.metrics.parallax import parallax_values
 from stereoqc.metrics.record import Values
 from stereoqc.repair.repairs import GEOMETRY, METRIC_OF, Repair
 from stereoqc.result import Finding, Shot
 
-MOST_OF_A_SHOT = 0.75  # a repair is the same for the whole shot, so it may spoil the rest
 SURE_SWAP = 0.8  # flipping a good shot is worse than leaving a doubtful one
 # Near half a frame a whole one gains nothing, and the next run might take it back.
 LEAST_LAG = 0.6
-PARALLAX = ("negative_parallax", "positive_parallax")
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,17 @@ class Rules:
     own_lenses: bool  # each eye has a fisheye circle or a mesh of its own
     aspect: float = 1.0  # of a view
     findings: tuple[Finding, ...] = ()  # of the shot
+    contrary: tuple[Finding, ...] = ()  # those that go the other way than most of the shot does
     lasting: frozenset[str] = frozenset()  # the kinds whose value for the whole shot can be acted on
 
     def for_shot(self, shot: Shot, findings: Iterable[Finding]) -> "Rules":
-        own, frames = tuple(findings), Counter[str]()
+        own, frames = tuple(findings), Counter[tuple[object, ...]]()
         for finding in own:
-            frames[finding.kind] += finding.end_frame - finding.start_frame
+            frames[_fault_of(finding)] += finding.end_frame - finding.start_frame
         most = MOST_OF_A_SHOT * (shot.end_frame - shot.start_frame)
-        return replace(self, findings=own, lasting=frozenset(it for it in frames if frames[it] >= most))
+        lasting = frozenset(it.kind for it in own if frames[_fault_of(it)] >= most)
+        contrary = tuple(it for it in own if it.kind in lasting and frames[_fault_of(it)] < most)
+        return replace(self, findings=own, lasting=lasting, contrary=contrary)
 
     def trusting(self, names: Iterable[str]) -> "Rules":
         """For values that were taken anew without the fault that hid them, and so can have no finding."""
@@ -77,6 +80,11 @@ class Rules:
         if any(self.calls_for(values, repair) for repair in (*GEOMETRY, Repair.COLOR)):
             return True
         return self.may_have_swapped_lenses(values) or bool(self.whole_lag(values)) or self.diverges(values)
+
+
+def _fault_of(finding: Finding) -> tuple[object, ...]:
+    """The same for findings that one repair suits."""
+    return finding.kind, finding.eye, (finding.value or 0) < 0
 
 
 def parallax_after(values: Values, swap: bool, turn: float = 0) -> Values:

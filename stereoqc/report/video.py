@@ -16,8 +16,8 @@ from stereoqc.metrics.record import Metric
 from stereoqc.metrics.regions import Region
 from stereoqc.report import video_timeline, video_verdict
 from stereoqc.report.pages import render
-from stereoqc.report.video_units import restated
 from stereoqc.result import Evidence, Finding, PictureKind, Result, Shot, Status
+from stereoqc.units import restated
 from stereoqc.youtube import urls
 
 _PROJECTIONS = {

@@ -2,12 +2,15 @@
 
 import json
 from dataclasses import replace
+from itertools import pairwise
 
 import cv2
 import numpy as np
 import pytest
 
 import stereoqc
+from stereoqc.cli.summaries import describe_result
+from stereoqc.gate import gaps
 from stereoqc.metrics.estimators.parallax import parallax_range, surely_far
 from stereoqc.synthetic.footage import render_shots
 from tests.cli.test_analyze import analyze
@@ -57,6 +60,10 @@ def moved(view, right=0.0, down=0.0):
     )
 
 
+def brighter(view):
+    return cv2.convertScaleAbs(view, alpha=1.15, beta=5)
+
+
 def with_finger(view):
     height, width = view.shape[:2]
     return cv2.ellipse(view.copy(), (width // 3, height * 3 // 5), (40, 30), 0, 0, 360, (190, 70, 60), -1)
@@ -87,15 +94,12 @@ def test_a_sound_scene_has_no_finding_and_is_checked_in_full(scene, projection, 
     ("kind", "eye", "change"),
     [
         ("channel_mismatch", None, lambda left, right: (right, left)),
-        (
-            "color_mismatch",
-            "left",
-            lambda left, right: (cv2.convertScaleAbs(left, alpha=1.15, beta=5), right),
-        ),
+        ("color_mismatch", "left", lambda left, right: (brighter(left), right)),
         ("unmatched_views", "right", lambda left, right: (left, 0 * right)),
         ("unmatched_views", None, lambda left, right: (left, right[::-1, ::-1])),
         ("unmatched_views", None, lambda left, right: (left, cv2.resize(SLATE, right.shape[1::-1]))),
         ("one_eye", "right", lambda left, right: (left, with_finger(right))),
+        ("sharpness_mismatch", "right", lambda left, right: (left, cv2.GaussianBlur(right, (0, 0), 2))),
     ],
 )
 def test_a_brief_accident_is_named_alone_and_exact_to_the_frame(
@@ -116,6 +120,70 @@ def test_a_knock_is_a_vertical_shift_for_as_long_as_it_lasts(scene, projection, 
     result = measure([*scene[: MOMENT.start], *knocked[MOMENT.start :], *scene[MOMENT.stop :]], projection)
     assert times(result) == [("vertical_shift", MOMENT.start, MOMENT.stop, None)]
     assert result.findings[0].unit == ("% of height" if projection == "flat" else "degrees")
+
+
+def test_a_blur_that_spoils_the_matching_is_not_passed(scene, projection, measure):
+    blurred = during(scene, MOMENT, lambda left, right: (left, cv2.GaussianBlur(right, (0, 0), 4)))
+    result = measure(blurred, projection)
+    named = [*result.unchecked, *((it.start_s, it.end_s) for it in result.findings)]
+    assert any(start <= 18 / FPS and end >= 21 / FPS for start, end in named)
+
+
+def test_a_fault_that_turns_round_is_two_and_is_not_repaired(scene, projection, measure, tmp_path):
+    frames = [
+        (brighter(left), right) if n < 20 else (left, brighter(right))
+        for n, (left, right) in enumerate(scene)
+    ]
+    found = times(measure(frames, projection))
+    assert found == [("color_mismatch", 0, 20, "right"), ("color_mismatch", 20, FRAMES, "left")]
+    options = {"layout": "sbs", "projection": projection, "squeeze": "full"}
+    (shot,) = stereoqc.fix(tmp_path / "a.mp4", dry_run=True, **options).shots
+    assert (shot.repairs, [it.name for it in shot.unrepaired]) == ((), ["color_mismatch"] * 2)
+
+
+def test_an_accident_stands_out_from_a_steady_fault_of_its_kind(scene, projection, measure):
+    steady = [(cv2.add(left, (7, 7, 7, 0)), right) for left, right in scene]
+    result = measure(during(steady, MOMENT, lambda left, right: (brighter(left), right)), projection)
+    assert [(it.grade, it.start_frame, it.end_frame, it.eye) for it in result.findings] == [
+        ("warn", 0, MOMENT.start, "right"),
+        ("bad", MOMENT.start, MOMENT.stop, "left"),
+        ("warn", MOMENT.stop, FRAMES, "right"),
+    ]
+    assert "only whole shots" in result.findings[1].advice
+    assert f"{result.findings[1].value:.1f}!" in describe_result(result, 200).plain
+
+
+@pytest.mark.parametrize("projection", ["equirect180"], scope="module")
+@pytest.mark.parametrize(
+    ("kinds", "change"),
+    [
+        ({"channel_mismatch"}, lambda left, right: (right, left)),
+        ({"color_mismatch"}, lambda left, right: (brighter(left), right)),
+        ({"one_eye"}, lambda left, right: (left, with_finger(right))),
+        (set(), lambda left, right: (left, moved(right, down=5))),
+    ],
+)
+def test_a_lag_and_an_accident_do_not_hide_each_other_unsaid(scene, projection, measure, kinds, change):
+    late = [(now[0], before[1]) for before, now in pairwise(scene)]
+    result = measure(during(late, range(22, 30), change), projection)
+    # Under a lag, the camera's sideways motion passes for depth.
+    assert {it.kind for it in result.findings} - {"positive_parallax"} == {"temporal_shift", *kinds}
+    assert gaps(result) == ["A lag hides brief faults of alignment and depth in 0:00.0 to 0:02.3."]
+
+
+def test_accidents_that_outrun_the_samples_are_found_or_left_unchecked(scene, projection, measure):
+    frames, starts = scene + scene[::-1], range(3, 66, 6)
+    for start in starts:
+        frames = during(frames, range(start, start + 3), lambda left, right: (brighter(left), right))
+    result = measure(frames, projection)
+    named = [*result.unchecked, *((it.start_s, it.end_s) for it in result.findings)]
+    assert [n for n in starts if not any(start < (n + 1) / FPS < end for start, end in named)] == []
+
+
+def test_a_copy_in_both_eyes_is_2d_to_the_gate(scene, projection, measure):
+    assert gaps(measure([(left, left) for left, _ in scene[:8]], projection)) == [
+        "It is 2D: both eyes get the same picture."
+    ]
 
 
 def test_a_frozen_eye_is_no_misalignment_and_no_lag(scene, projection, measure):

@@ -154,7 +154,7 @@ def test_only_says_what_it_left_out(photo):
 def test_nothing_to_repair_still_gives_a_copy(photo, tmp_path):
     (tmp_path / "lax.toml").write_text("[headset]\nrotation = {warn = 3, bad = 4}\n")
     run = fix(photo, tmp_path / "out.png", "--limits", tmp_path / "lax.toml", "--only", "rotation", *FLAGS)
-    assert "Nothing to repair" in run.stdout
+    assert "Nothing that `fix` can repair" in run.stdout
     assert np.array_equal(cv2.imread(str(tmp_path / "out.png")), cv2.imread(str(photo)))
 
 
