@@ -20,9 +20,8 @@ def pool_shot(measurements: Sequence[Measurement], names: Iterable[str]) -> Valu
     for name in names:
         known = [value for sample in measurements if (value := sample.values[name]) is not None]
         pooled[name] = float(np.median(known)) if known else None
-    searched = [sample for sample in measurements if sample.conflicts is not None]
-    if any(sample.conflicts for sample in searched):
-        # Only where conflicts were looked for is a misplaced title kept from passing for a swap.
+    if searched := [sample for sample in measurements if sample.conflicts is not None]:
+        # Only these had the detail to settle a swap, and to keep a misplaced title from passing for one.
         pooled["channel_mismatch"] = float(np.median([s.values["channel_mismatch"] or 0 for s in searched]))
     return with_derived(pooled)  # again, so that the depth budget stays far minus near
 

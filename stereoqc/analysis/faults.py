@@ -28,8 +28,7 @@ SYMPTOMS = {
     "no_depth": (DEPTH_CONFLICT,),
 }
 UNMOVED_BY_LAG = ("color_mismatch", "sharpness_mismatch")
-# For a part of a shot, as the rest speaks against it. Less will do from many samples.
-SURE_BRIEF_SWAP, LIKELY_BRIEF_SWAP, MANY_SAMPLES = 0.8, 0.65, 5
+SURE_BRIEF_SWAP = 0.8  # for a part of a shot, as the rest speaks against it
 WELL_MATCHED = 0.45  # of the view
 ONE_SIDED = 0.7  # of a shot's samples
 LEAST_BLUR_PX = 0.5
@@ -129,16 +128,11 @@ class ShotSearch:
         values = [None if self.is_spoilt(it.number, SWAP) else it.measurement.values[SWAP] for it in samples]
         decided: list[float | None] = []
         for group in self.series.between_jolts():
-            known = [value for index in group if (value := values[index]) is not None]
-            usual = (
-                self.values[SWAP]
-                if len(group) == len(samples)
-                else float(np.median(known))
-                if known
-                else None
-            )
-            sure = LIKELY_BRIEF_SWAP if len(known) >= MANY_SAMPLES else SURE_BRIEF_SWAP
-            if usual is not None and len(group) <= len(samples) / 2 and 1 - sure < usual < sure:
+            known = [index for index in group if values[index] is not None]
+            detailed = [index for index in known if samples[index].measurement.conflicts is not None]
+            usual = float(np.median([values[index] or 0 for index in detailed or known])) if known else None
+            doubtful = usual is not None and 1 - SURE_BRIEF_SWAP < usual < SURE_BRIEF_SWAP
+            if len(group) == len(samples) or (doubtful and len(group) <= len(samples) / 2):
                 usual = self.values[SWAP]
             decided += [usual] * len(group)
         self._add(SWAP, decided)

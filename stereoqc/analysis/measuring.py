@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 QUEUE_BYTES = 300 * 2**20
 # Where every frame is measured, depth conflicts are looked for in views of this detail.
 SEARCH_DETAIL = replace(QUICK, luma=FULL.luma)
+POSSIBLE_SWAP = 0.05  # QUICK views show too few outlines to settle a swap that is likelier than this
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,10 @@ def measure_frame(
     elif look and detail == QUICK:
         larger = extract_views(frame.picture, stereo_format, SEARCH_DETAIL, frame.second)
         measurement = measure_pair(pair, larger, tolerances=tolerances)
+        if (measurement.values["channel_mismatch"] or 0) > POSSIBLE_SWAP:
+            full = measure_pair(extract_views(frame.picture, stereo_format, FULL, frame.second)).values
+            if (swapped := full["channel_mismatch"]) is not None:
+                measurement = replace(measurement, values=measurement.values | {"channel_mismatch": swapped})
     else:
         measurement = measure_pair(pair, tolerances=tolerances)
     limits = limits_for(pair.spherical, pair.aspect, tolerances)

@@ -28,7 +28,7 @@ from stereoqc.metrics.record import Metric, Values
 from stereoqc.metrics.reference.catalog import EYES, SHOWN, Quality
 from stereoqc.options import Layout
 from stereoqc.result import Finding, Result, Shot
-from stereoqc.units import restated
+from stereoqc.values import peak_of, restated, typical_grade
 
 if TYPE_CHECKING:
     from stereoqc.comparison.comparison import Comparison
@@ -82,7 +82,7 @@ def _table(result: Result, columns: list[Metric]) -> list[Text]:
         [Text(), Text(), *(Text(short_unit(metric), "dim") for metric in columns)],
     ]
     for number, shot in enumerate(result.shots, 1):
-        cells = _cells(shot.metrics | _peaks(result, shot), shot.grades, columns)
+        cells = _cells(shot.metrics | _peaks(result, shot, columns), shot.grades, columns)
         rows.append([Text(str(number)), Text(clock(shot.start_s)), *cells])
     if len(result.shots) > 1:
         rows.append([Text(), Text("mean", "bold"), *_cells(result.metrics, {}, columns)])
@@ -93,16 +93,11 @@ def _table(result: Result, columns: list[Metric]) -> list[Text]:
     return [Text(" ").join(row) for row in rows]
 
 
-def _peaks(result: Result, shot: Shot) -> Values:
+def _peaks(result: Result, shot: Shot, columns: list[Metric]) -> Values:
     """A brief fault does not move its shot's value, which would look harmless beside its mark."""
-    peaks: Values = {}
-    frames = range(shot.start_frame, shot.end_frame)
-    own = (it for it in result.findings if it.start_frame in frames and it.kind in shot.metrics)
-    for finding in sorted(own, key=lambda it: abs(it.value or 0)):
-        if range(finding.start_frame, finding.end_frame) != frames:
-            sample = min(shot.samples, key=lambda it: abs(it.time_s - finding.peak_s))
-            peaks |= {name: it for name, it in sample.metrics.items() if graded_as(name) == finding.kind}
-    return peaks
+    own = [it for it in result.findings if shot.start_frame <= it.start_frame < shot.end_frame]
+    brief = (it for it in columns if typical_grade(result, shot, it) != shot.grades.get(graded_as(it.name)))
+    return {metric.name: peak_of(own, metric) for metric in brief}
 
 
 def _cells(values: Values, grades: dict[str, str], columns: list[Metric]) -> list[Text]:

@@ -17,7 +17,7 @@ from stereoqc.metrics.regions import Region
 from stereoqc.report import video_timeline, video_verdict
 from stereoqc.report.pages import render
 from stereoqc.result import Evidence, Finding, PictureKind, Result, Shot, Status
-from stereoqc.units import restated
+from stereoqc.values import restated, typical_grade, worst_finding, worst_value
 from stereoqc.youtube import urls
 
 _PROJECTIONS = {
@@ -98,6 +98,8 @@ def _page(inputs: Sequence[tuple[Result, Details]], assets: str | None) -> str:
         words=video_verdict,
         ticks=video_timeline.ticks,
         picture_of=_picture_of,
+        worst_finding=worst_finding,
+        worst_value=worst_value,
     )
 
 
@@ -165,7 +167,7 @@ def _exhibits(result: Result, records: Mapping[str, Metric]) -> list[Exhibit]:
 
 def _reason(result: Result, shot: Shot, metric: Metric) -> tuple[str, str, str | None]:
     fault = metric.advice.fault if metric.graded and metric.advice else metric.title
-    return fault, video_verdict.amount(shot, metric), video_verdict.typical_grade(result, shot, metric)
+    return fault, video_verdict.amount(shot, metric), typical_grade(result, shot, metric)
 
 
 def _panel(kind: str, jpeg: bytes, evidence: Evidence) -> PicturePanel:

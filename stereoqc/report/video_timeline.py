@@ -8,8 +8,9 @@ import numpy as np
 from stereoqc.labels import clock
 from stereoqc.metrics.record import Metric
 from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE, Spec
-from stereoqc.report.video_verdict import limits_of, measure_of, name_of, typical_grade
+from stereoqc.report.video_verdict import limits_of, measure_of, name_of
 from stereoqc.result import Result
+from stereoqc.values import typical_grade
 
 # Each stretch of time keeps two samples, which makes about one for every pixel or two of a chart.
 STRETCHES = 240

@@ -13,6 +13,7 @@ from stereoqc.metrics.record import Advice, Metric, Pooling
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.options import Projection
 from stereoqc.result import Finding, Result, Shot
+from stereoqc.values import peak_of, typical_grade
 
 _CELLS = {grade: f'<td class="{grade}" title="{grade}">' for grade in ("warn", "bad")}
 
@@ -139,45 +140,6 @@ def limits_of(result: Result, metric: Metric) -> tuple[float, float] | None:
     return (-limits[0], -limits[1]) if limits and _lower_is_worse(metric) else limits
 
 
-def worst_finding(findings: Sequence[Finding], metric: Metric) -> Finding | None:
-    own = (it for it in findings if it.kind == graded_as(metric.name) and it.value is not None)
-    return max(own, key=lambda it: abs(it.value or 0), default=None)
-
-
-def _peak(findings: Sequence[Finding], metric: Metric) -> float | None:
-    if not (worst := worst_finding(findings, metric)):
-        return None
-    return -(worst.value or 0) if metric.pooling and _lower_is_worse(metric) else worst.value
-
-
-def typical_grade(result: Result, shot: Shot, metric: Metric) -> str | None:
-    """That of the shot's own value. It is better than the shot's grade where the fault is brief."""
-    name = graded_as(metric.name)
-    grade, limits = shot.grades.get(name), result.limits.get(name)
-    if grade in _CELLS and limits and result.checked_s is not None:
-        return min(grade, grades.grade_of(shot.metrics.get(name) or 0, limits), key=grades.GRADES.index)
-    return grade
-
-
-def worst_value(result: Result, metric: Metric) -> float | None:
-    """At the peak of the worst finding, or else that of the worst shot."""
-    if (peak := _peak(result.findings, metric)) is not None or not metric.pooling:
-        return peak
-    values = [value for shot in result.shots if (value := shot.metrics.get(metric.name)) is not None]
-    if _lower_is_worse(metric):
-        return min(values, default=None)
-    return max(values, key=abs if metric.either_sign_is_a_fault else float, default=None)
-
-
-def _lower_is_worse(metric: Metric) -> bool:
-    """Whether it is graded by another that grows as it falls, as the near parallax is by the negative one."""
-    grader = METRICS[graded_as(metric.name)]
-    if grader.name == metric.name or not grader.derive:
-        return False
-    below, above = (grader.derive(dict.fromkeys(METRICS, value)) or 0 for value in (-1.0, 1.0))
-    return below > above
-
-
 def shot_cells(result: Result, metrics: Sequence[Metric]) -> list[Markup]:
     """Each shot's table cells. Made here, since they hold only numbers and escaping each would be slow."""
     findings: list[list[Finding]] = [[] for _ in result.shots]
@@ -195,7 +157,7 @@ def _cell(result: Result, shot: Shot, findings: Sequence[Finding], metric: Metri
     if grade and not metric.pooling:
         text = str(sum(it.kind == metric.name for it in findings) or len(regions_of(shot, metric.name)))
     elif grade in _CELLS and typical_grade(result, shot, metric) != grade:
-        text += f"<small>peak {number(_peak(findings, metric), metric)}</small>"
+        text += f"<small>peak {number(peak_of(findings, metric), metric)}</small>"
     return f"{_CELLS.get(grade, '<td>')}{text}</td>"
 
 

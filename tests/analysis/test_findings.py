@@ -115,6 +115,13 @@ def test_a_brief_accident_is_named_alone_and_exact_to_the_frame(
         assert left < width + width // 3 < right < left + 120 and top < height * 3 // 5 < bottom
 
 
+@pytest.mark.parametrize("span", [range(FRAMES), MOMENT])
+def test_measuring_every_frame_is_as_sure_of_a_swap(scene, projection, measure, span):
+    result = measure(during(scene, span, lambda left, right: (right, left)), projection, sample="all")
+    assert times(result) == [("channel_mismatch", span.start, span.stop, None)]
+    assert result.grades["channel_mismatch"] == "bad"
+
+
 def test_a_knock_is_a_vertical_shift_for_as_long_as_it_lasts(scene, projection, measure):
     knocked = render(projection, Take(0, MOMENT.stop, replace(SOUND[projection], vertical_shift=7)))
     result = measure([*scene[: MOMENT.start], *knocked[MOMENT.start :], *scene[MOMENT.stop :]], projection)
