@@ -237,7 +237,8 @@ def _shot(row: RowMapping, arrays: Mapping[Any, Any], names: list[str]) -> Shot:
 
 def _finding(row: RowMapping) -> Finding:
     stored = {field.name: row[field.name] for field in fields(Finding)}
-    return Finding(**stored | {"box_px": row["box_px"] and tuple(row["box_px"])})
+    stored["box_px"] = row["box_px"] and tuple(row["box_px"])
+    return Finding(**stored)
 
 
 def _regions(row: RowMapping) -> tuple[Region, ...]:

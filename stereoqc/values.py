@@ -55,7 +55,7 @@ def worst_finding(findings: Sequence[Finding], metric: Metric) -> Finding | None
 def peak_of(findings: Sequence[Finding], metric: Metric) -> float | None:
     if not (worst := worst_finding(findings, metric)):
         return None
-    return -(worst.value or 0) if metric.pooling and _lower_is_worse(metric) else worst.value
+    return -(worst.value or 0) if metric.pooling and lower_is_worse(metric) else worst.value
 
 
 def typical_grade(result: Result, shot: Shot, metric: Metric) -> str | None:
@@ -72,12 +72,12 @@ def worst_value(result: Result, metric: Metric) -> float | None:
     if (peak := peak_of(result.findings, metric)) is not None or not metric.pooling:
         return peak
     values = [value for shot in result.shots if (value := shot.metrics.get(metric.name)) is not None]
-    if _lower_is_worse(metric):
+    if lower_is_worse(metric):
         return min(values, default=None)
     return max(values, key=abs if metric.either_sign_is_a_fault else float, default=None)
 
 
-def _lower_is_worse(metric: Metric) -> bool:
+def lower_is_worse(metric: Metric) -> bool:
     """Whether it is graded by another that grows as it falls, as the near parallax is by the negative one."""
     grader = METRICS[graded_as(metric.name)]
     if grader.name == metric.name or not grader.derive:

@@ -13,7 +13,7 @@ from stereoqc.metrics.record import Advice, Metric, Pooling
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.options import Projection
 from stereoqc.result import Finding, Result, Shot
-from stereoqc.values import peak_of, typical_grade
+from stereoqc.values import lower_is_worse, peak_of, typical_grade
 
 _CELLS = {grade: f'<td class="{grade}" title="{grade}">' for grade in ("warn", "bad")}
 
@@ -137,7 +137,7 @@ def other_kinds(result: Result) -> list[Metric]:
 def limits_of(result: Result, metric: Metric) -> tuple[float, float] | None:
     """Warn and bad, on the side of zero where they lie."""
     limits = result.limits.get(graded_as(metric.name)) if metric.graded else None
-    return (-limits[0], -limits[1]) if limits and _lower_is_worse(metric) else limits
+    return (-limits[0], -limits[1]) if limits and lower_is_worse(metric) else limits
 
 
 def shot_cells(result: Result, metrics: Sequence[Metric]) -> list[Markup]:
