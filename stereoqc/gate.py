@@ -7,6 +7,7 @@ from stereoqc.labels import is_photo, listed, name_in_sentence, stretch
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.grades import GRADES, Tolerances
 from stereoqc.metrics.temporal_shift import MISLEADING_LAG
+from stereoqc.notes import DOUBTS
 from stereoqc.options import Projection
 from stereoqc.result import Result, Status
 
@@ -65,7 +66,7 @@ def gaps(result: Result) -> list[str]:
     """What could not be checked, in sentences."""
     if result.status != Status.DONE:
         return [result.message or "It was not measured."]
-    found = [note.text for note in result.notes if note.code in UNREAD]
+    found = [note.text for note in result.notes if note.code in UNREAD + DOUBTS]
     if ungraded := [
         name_in_sentence(name) for name, it in metrics_of(result.method).items() if not it.graded
     ]:

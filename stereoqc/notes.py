@@ -11,6 +11,15 @@ from pathlib import Path
 from typing import Any
 
 SENTENCES = Path(__file__).with_name("sentences")
+# The codes of notes which say that the format is a guess. Each names the flag that settles it.
+DOUBTS = (
+    "layout_assumed",
+    "projection_assumed",
+    "squeeze_assumed",
+    "lens_assumed",
+    "collage_suspected",
+    "cubemap_suspected",
+)
 
 
 @dataclass(frozen=True, init=False)

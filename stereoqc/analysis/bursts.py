@@ -10,7 +10,7 @@ from stereoqc.metrics.temporal.burst import LENGTH, PIXELS, REACH, Burst, change
 from stereoqc.metrics.views import Floats, Mask, Size, size_of, size_within
 from stereoqc.options import Layout
 from stereoqc.video.decoding import Frame
-from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.format import StereoFormat
 from stereoqc.video.planes import planes_of
 from stereoqc.video.projections import coverage, native_size, view_coordinates
 from stereoqc.video.resampling import Resampler, plan_resampling
@@ -117,4 +117,4 @@ def _plan(stereo_format: StereoFormat, eye: int, first: Size, plane: Size) -> tu
     valid = coverage(stereo_format, eye, u, v)
     if np.mean(valid) < MIN_COVERAGE:
         return None
-    return plan_resampling(u, v, eye_boxes(stereo_format.layout, stereo_format.area)[eye], plane), valid
+    return plan_resampling(u, v, stereo_format.boxes[eye], plane), valid

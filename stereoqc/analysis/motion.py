@@ -10,7 +10,7 @@ import numpy as np
 from stereoqc.metrics.estimators.egomotion import UNKNOWN, Patches, fit_step, ray_moves, sphere_patches
 from stereoqc.metrics.estimators.strain import movement_of
 from stereoqc.video.decoding import Frame
-from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.format import StereoFormat
 from stereoqc.video.lenses import lens_of
 from stereoqc.video.projections import coverage
 from stereoqc.video.shots.thumbnails import HEIGHT, WIDTH, Thumbnail
@@ -74,7 +74,7 @@ class MotionTracker:
 def _patches_in_thumbnail(stereo_format: StereoFormat) -> Patches:
     """Those of the sphere's patches that lie well inside the left eye's picture."""
     height, width = stereo_format.turns[0](np.empty((HEIGHT, WIDTH))).shape
-    left, top, right, bottom = eye_boxes(stereo_format.layout, stereo_format.area)[0]
+    left, top, right, bottom = stereo_format.boxes[0]
     across, down = width * (right - left), height * (bottom - top)
     lens, rays = lens_of(stereo_format, 0), sphere_patches()
     u, v = lens.places(rays)

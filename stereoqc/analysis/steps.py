@@ -12,7 +12,7 @@ from stereoqc.result import Reason, Result, Status
 from stereoqc.video.container import TooLargeError, UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.format import StereoFormat
-from stereoqc.video.source import open_source
+from stereoqc.video.source import as_found, open_source
 
 OnStage = Callable[[str, float, float | None], None]  # the stage, what is done of it, and the total
 
@@ -69,6 +69,6 @@ def analyze_file(
 
     from stereoqc.analysis.evidence import fetch_frames, with_evidence
 
-    fetch = partial(fetch_frames, path, right, options, decoding_threads)
+    fetch = partial(fetch_frames, path, right, as_found(options, stereo_format), decoding_threads)
     on_frame = partial(on_progress, watched.signs.end_s, watched.signs.end_s) if on_progress else lambda: None
     return with_evidence(result, watched, stereo_format, fetch, on_frame)

@@ -108,7 +108,7 @@ class Scorer:
     def _picture_in_view(self, eye: int) -> Box:
         """Where the eye's picture lies in its half of the frame, which may hold a bar too."""
         left, top, right, bottom = eye_boxes(self._format.layout)[eye]
-        x0, y0, x1, y1 = eye_boxes(self._format.layout, self._format.area)[eye]
+        x0, y0, x1, y1 = self._format.boxes[eye]
         across, down = (np.clip((x0, x1), left, right) - left), (np.clip((y0, y1), top, bottom) - top)
         (x0, x1), (y0, y1) = across / (right - left), down / (bottom - top)
         return x0, y0, x1, y1

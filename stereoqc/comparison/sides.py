@@ -17,7 +17,7 @@ from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.decoding import Frame
-from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.detection.choice import NotStereoError, PackingError
 from stereoqc.video.format import APART, StereoFormat, eye_boxes, is_packed
 from stereoqc.video.metadata.claims import declared_by
 from stereoqc.video.orientation import Turn, turn_of
@@ -154,11 +154,12 @@ def open_reference(clip: Clip, request: Request) -> tuple[Side, StereoFormat]:
         options = replace(options, layout=Layout.AUTO, squeeze=Squeeze.AUTO)
     stereo_format = _MONO
     if not request.single_view:
-        try:
-            with about(clip.path), open_source(clip.path, options, clip.right) as (stereo_format, _):
-                pass
-        except NotStereoError:
-            stereo_format = replace(_MONO, warnings=(Note("compared_as_2d"),))
+        with about(clip.path):
+            try:
+                with open_source(clip.path, options, clip.right) as (stereo_format, _):
+                    pass
+            except (NotStereoError, PackingError):
+                stereo_format = replace(_MONO, warnings=(Note("compared_as_2d"),))
     return replace(side, layout=stereo_format.layout), stereo_format
 
 

@@ -23,7 +23,7 @@ from stereoqc.repair.color_map import Recolor
 from stereoqc.repair.plan import Correction, Plan, ShotPlan
 from stereoqc.repair.planning import plan_shot
 from stereoqc.repair.repairs import ALL_REPAIRS, Repair
-from stereoqc.repair.rules import Rules
+from stereoqc.repair.rules import Rules, withheld_on
 from stereoqc.repair.survey import surveys
 from stereoqc.repair.warping import Move, Warp, movable_lens
 from stereoqc.result import Finding, Result, Status
@@ -31,7 +31,7 @@ from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.planes import Planes
-from stereoqc.video.source import frames_including, open_source, opener
+from stereoqc.video.source import as_found, frames_including, open_source, opener
 from stereoqc.video.writing.copies import write_copy
 from stereoqc.video.writing.target import check_target
 from stereoqc.video.writing.unpacking import Eyes
@@ -100,9 +100,9 @@ def _plan_shots(
 ) -> tuple[ShotPlan, ...]:
     # Whether each eye has its own lens is known only once the file is open, which most plans never need.
     own_lenses = result.projection in (Projection.FISHEYE, Projection.MESH)
-    common = Rules(
-        result.limits, only, result.projection != Projection.FLAT, own_lenses, aspect_of(result) or 1
-    )
+    withheld = withheld_on({note.code for note in result.notes})
+    spherical, aspect = result.projection != Projection.FLAT, aspect_of(result) or 1
+    common = Rules(result.limits, only - withheld, spherical, own_lenses, aspect, withheld=withheld)
     findings: list[list[Finding]] = [[] for _ in result.shots]
     for finding in result.findings:
         findings[result.shot_number(finding) - 1].append(finding)
@@ -118,7 +118,7 @@ def _plan_shots(
             if exact[index].needs_survey(shot.metrics)
         }
         end_s = result.shots[max(lags, default=0)].end_s
-        reopen = opener(source, options, right, usable_cores() + 1)
+        reopen = opener(source, as_found(options, stereo_format), right, usable_cores() + 1)
         frames = partial(frames_including, reopen, result.shots[-1].end_frame)
         for index, survey in surveys(
             stereo_format, frames, result.shots, lags, lambda frame: on_progress(frame.time_s, end_s)

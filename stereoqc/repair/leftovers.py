@@ -106,6 +106,8 @@ class Aftermath:
             return ""
         if not rules.lasts(self.values, name):
             return "Only a fault that holds through most of its shot is repaired."
+        if repair in rules.withheld:
+            return "It is not repaired while the format is a guess."
         possible = {
             Repair.SWAP: rules.sure_of_swap(self.values),
             Repair.LAG: abs(self.values.get("temporal_shift") or 0) > LEAST_LAG,

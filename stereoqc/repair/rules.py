@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from stereoqc.analysis.faults import PARALLAX
@@ -10,7 +10,8 @@ from stereoqc.analysis.findings import MOST_OF_A_SHOT
 from stereoqc.metrics.grades import Limits
 from stereoqc.metrics.parallax import parallax_values
 from stereoqc.metrics.record import Values
-from stereoqc.repair.repairs import GEOMETRY, METRIC_OF, Repair
+from stereoqc.notes import DOUBTS
+from stereoqc.repair.repairs import ALL_REPAIRS, GEOMETRY, METRIC_OF, Repair
 from stereoqc.result import Finding, Shot
 
 SURE_SWAP = 0.8  # flipping a good shot is worse than leaving a doubtful one
@@ -28,6 +29,7 @@ class Rules:
     findings: tuple[Finding, ...] = ()  # of the shot
     contrary: tuple[Finding, ...] = ()  # those that go the other way than most of the shot does
     lasting: frozenset[str] = frozenset()  # the kinds whose value for the whole shot can be acted on
+    withheld: frozenset[Repair] = frozenset()  # as the format is a guess; they are not in `only`
 
     def for_shot(self, shot: Shot, findings: Iterable[Finding]) -> "Rules":
         own, frames = tuple(findings), Counter[tuple[object, ...]]()
@@ -85,6 +87,13 @@ class Rules:
 def _fault_of(finding: Finding) -> tuple[object, ...]:
     """The same for findings that one repair suits."""
     return finding.kind, finding.eye, (finding.value or 0) < 0
+
+
+def withheld_on(codes: Collection[str]) -> frozenset[Repair]:
+    """The repairs that would spoil a sound picture, if the guesses in notes with these codes were wrong."""
+    if "layout_assumed" in codes:
+        return ALL_REPAIRS
+    return frozenset((*GEOMETRY, Repair.PARALLAX) if any(code in DOUBTS for code in codes) else ())
 
 
 def parallax_after(values: Values, swap: bool, turn: float = 0) -> Values:

@@ -9,7 +9,7 @@ from stereoqc.metrics.kernel import kernel
 from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.metrics.matching.lanes import FLOAT_LANES, load, total
 from stereoqc.metrics.views import Floats, Size, size_of, size_within
-from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.format import StereoFormat
 from stereoqc.video.lenses import FisheyeLens, FlatLens, Lens, MeshLens, Places, lens_of
 from stereoqc.video.planes import Planes
 from stereoqc.video.projections import native_size
@@ -116,10 +116,10 @@ class Warp:
 
 def movable_lens(stereo_format: StereoFormat, eye: int, size: Size) -> Lens:
     """For the part of an eye's picture, of `size` luma samples, that a repair moves."""
-    left, top, right, bottom = eye_boxes(stereo_format.layout, stereo_format.area)[0]
+    left, top, right, bottom = stereo_format.boxes[0]
     frame = round(size[0] / (right - left)), round(size[1] / (bottom - top))
     width, height = native_size(stereo_format, frame)
-    lens = lens_of(stereo_format, eye, width / height)
+    lens = lens_of(replace(stereo_format, shift=0), eye, width / height)  # a copy shows all of each view
     return lens.trimmed(RIM) if isinstance(lens, FisheyeLens) else lens
 
 

@@ -24,7 +24,7 @@ from stereoqc.video.format import StereoFormat, stretch_of
 from stereoqc.video.metadata.declared import Declared
 from stereoqc.video.orientation import Turn
 from stereoqc.video.planes import planes_of
-from stereoqc.video.source import open_source, opener
+from stereoqc.video.source import as_found, open_source, opener
 from stereoqc.video.writing.encoders import H264, Encoder, PictureFormat, add_video
 from stereoqc.video.writing.hdr import carry_hdr
 from stereoqc.video.writing.meshes import within_eye
@@ -136,7 +136,10 @@ class PristineSource:
         wanted = self.views[eye].picture
         with (
             _naming_errors(self.clip),
-            opener(self.clip.path, self.options, self.clip.right, 1)() as (_, reader),
+            opener(self.clip.path, as_found(self.options, self.stereo_format), self.clip.right, 1)() as (
+                _,
+                reader,
+            ),
         ):
             unpacker = None
             for frame in reader.frames():

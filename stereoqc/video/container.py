@@ -31,6 +31,7 @@ FORMATS = ",".join(
     ]
 )
 PHOTO_CODECS = {"mjpeg", "png", "bmp", "webp"}
+_HEIC_BRANDS = {"heic", "heix", "mif1", "mif2"}
 
 # PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise. PyAV 19 has no such option.
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
@@ -51,8 +52,8 @@ class TooLargeError(UnreadableError):
 
 
 @contextmanager
-def open_stream(path: Path) -> Iterator[av.VideoStream]:
-    """The main picture stream of a video or photo."""
+def open_stream(path: Path, eye: int | None = None) -> Iterator[av.VideoStream]:
+    """The main picture stream of a video or photo, or one of its `eye_tracks`."""
     head = _read_head(path)
     _refuse_text(head)
     with _open(path, head) as container:
@@ -61,6 +62,8 @@ def open_stream(path: Path) -> Iterator[av.VideoStream]:
             tags.clear()
             tags.update(mended)
         stream = _main_stream(container)
+        if eye is not None:
+            stream = eye_tracks(stream)[eye]
         codec = stream.codec_context
         check_size(*((codec.width, codec.height) if codec.width else _photo_size(head)))
         if (seconds := declared_duration(stream) or 0) > MAX_HOURS * 3600:
@@ -96,6 +99,38 @@ def tick_of(stream: av.VideoStream) -> Fraction:
 def is_photo(stream: av.VideoStream) -> bool:
     name = stream.container.format.name
     return name == "image2" or name.endswith("_pipe") or stream.frames == 1
+
+
+def is_heic(stream: av.VideoStream) -> bool:
+    """FFmpeg gives such a photo's tiles as streams, and neither puts them together nor pairs the views."""
+    brand = stream.container.metadata.get("major_brand")
+    return brand in _HEIC_BRANDS and stream.name == "hevc" and stream.frames == 1
+
+
+def eye_tracks(stream: av.VideoStream) -> list[av.VideoStream]:
+    """Two video tracks that may be the left and the right eye, `stream` among them, or else none.
+
+    The first is the left, unless their titles say otherwise.
+    """
+    tracks = [
+        it
+        for it in stream.container.streams.video
+        if it.codec_context is not None
+        and (it.name, it.width, it.height) == (stream.name, stream.width, stream.height)
+        and not (is_photo(it) or it.disposition & (Disposition.attached_pic | Disposition.multilayer))
+    ]
+    if len(tracks) != 2 or stream not in tracks:
+        return []
+    first, second = (_named_eye(track) for track in tracks)
+    return tracks[::-1] if first != second and (first == "right" or second == "left") else tracks
+
+
+def _named_eye(track: av.VideoStream) -> str | None:
+    titles = (
+        text for tag, text in track.metadata.items() if tag.lower() in ("title", "name", "handler_name")
+    )
+    found = re.search(r"(?<![a-z])(left|right)(?![a-z])", " ".join(titles).lower())
+    return found[1] if found else None
 
 
 def declared_duration(stream: av.VideoStream) -> float | None:
@@ -141,10 +176,11 @@ def _main_stream(container: av.container.InputContainer) -> av.VideoStream:
     ]
     if not streams:
         raise UnreadableError("no_video_stream")
-    if any(stream.disposition & Disposition.dependent and stream.frames == 1 for stream in streams):
-        raise UnreadableError("photo_in_tiles")
     # Cover art is not always marked as such, and may be larger than the video.
-    return max(streams, key=lambda s: (s.frames != 1, s.name not in PHOTO_CODECS, pixels_of(s)))
+    main = max(streams, key=lambda s: (s.frames != 1, s.name not in PHOTO_CODECS, pixels_of(s)))
+    if any(it.disposition & Disposition.dependent and it.frames == 1 for it in streams) and not is_heic(main):
+        raise UnreadableError("photo_in_tiles")
+    return main
 
 
 def _refuse_text(head: bytes) -> None:

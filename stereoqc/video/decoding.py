@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Protocol
@@ -89,6 +90,10 @@ class Reader(Protocol):
 
     def keyframe_near(self, time_s: float) -> Frame | None:
         """A keyframe not given before, without its number. Ask for time 0 first."""
+
+
+# Each call gives the stream and a new reader at the first frame.
+Reopen = Callable[[], AbstractContextManager[tuple[av.VideoStream, Reader]]]
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from stereoqc.notes import Note
+from stereoqc.notes import DOUBTS, Note
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.orientation import Turn
 
@@ -67,6 +67,17 @@ class StereoFormat:
     warnings: tuple[Note, ...] = ()
     turns: tuple[Turn, Turn] = (Turn(), Turn())  # all of the above describes frames made upright by these
     frame_aspect: float | None = None  # of the upright frame as shown; None: its pixels are square
+    gap: float = 0.0  # the share of the frame that lies blank between the views
+    shift: float = 0.0  # what a player adds to the parallax of flat views, as a share of their width
+
+    @property
+    def boxes(self) -> tuple[Box, Box]:
+        """Where the left and the right eye's pictures lie in their frames."""
+        return eye_boxes(self.layout, self.area, self.gap)
+
+    @property
+    def is_guess(self) -> bool:
+        return any(note.code in DOUBTS for note in self.warnings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +89,11 @@ class Snapshot:
     stored_size: tuple[int, int] = (0, 0)  # of the upright frame
     pixel_aspect: float = 1.0  # width over height, without what Matroska's stereo mode adds
     separate: bool = False  # `second` comes from a file of its own
+    two_tracks: bool = False  # `second` comes from another track, which need not be the other eye
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.stored_size if any(self.stored_size) else (self.first.shape[1], self.first.shape[0])
 
 
 def is_packed(layout: Layout) -> bool:
@@ -95,15 +111,15 @@ def packing_stretch(layout: Layout) -> float:
     return (bottom - top) / (right - left)
 
 
-def eye_boxes(layout: Layout, area: Box = WHOLE) -> tuple[Box, Box]:
+def eye_boxes(layout: Layout, area: Box = WHOLE, gap: float = 0) -> tuple[Box, Box]:
     """Where the left and the right eye's pictures lie in their frames."""
     left, top, right, bottom = area
     if layout in SIDE_BY_SIDE:
         middle = (left + right) / 2
-        first, second = (left, top, middle, bottom), (middle, top, right, bottom)
+        first, second = (left, top, middle - gap / 2, bottom), (middle + gap / 2, top, right, bottom)
     elif layout in STACKED:
         middle = (top + bottom) / 2
-        first, second = (left, top, right, middle), (left, middle, right, bottom)
+        first, second = (left, top, right, middle - gap / 2), (left, middle + gap / 2, right, bottom)
     else:
         first = second = area
     return (second, first) if layout in RIGHT_FIRST else (first, second)

@@ -158,7 +158,10 @@ def lens_of(stereo_format: StereoFormat, eye: int, flat_aspect: float = 1.0) -> 
                 within_eye(mesh, stereo_format.layout) if stereo_format.mesh_spans_frame else mesh
             )
         case Projection.FLAT:
-            return FlatLens(flat_aspect, stereo_format.content)
+            # Each eye takes half of the shift: the left one's picture moves left.
+            left, top, right, bottom = stereo_format.content
+            step = stereo_format.shift * (0.5 - eye)
+            return FlatLens(flat_aspect, (left + step, top, right + step, bottom))
     raise UsageError(f"There is no lens model for the projection {stereo_format.projection}.")
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from stereoqc.metrics.views import Mask, Size
-from stereoqc.video.format import StereoFormat, eye_boxes, stretch_of
+from stereoqc.video.format import StereoFormat, stretch_of
 from stereoqc.video.lenses import FlatLens, lens_of
 
 
 def native_size(stereo_format: StereoFormat, frame: Size) -> tuple[float, float]:
     """The size at which the view, with square pixels, holds all the detail of an upright frame."""
-    left, top, right, bottom = eye_boxes(stereo_format.layout, stereo_format.area)[0]
+    left, top, right, bottom = stereo_format.boxes[0]
     width, height = frame[0] * (right - left), frame[1] * (bottom - top)
     lenses = [lens_of(stereo_format, eye) for eye in (0, 1)]
     if isinstance(lenses[0], FlatLens):

@@ -1,4 +1,4 @@
-"""The readers beside `Decoder`: of a photo, and of a file for each eye."""
+"""The readers beside `Decoder`: of a photo, and of a file or a track for each eye."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +8,9 @@ from pathlib import Path
 import av
 
 from stereoqc.notes import Note
-from stereoqc.video.container import UnreadableError, check_size, input_of, open_stream
-from stereoqc.video.decoding import Decoder, Frame, Reader, decode_alone, frame_step_s
+from stereoqc.video import heic
+from stereoqc.video.container import UnreadableError, check_size, input_of, is_heic, open_stream
+from stereoqc.video.decoding import Decoder, Frame, Pictures, Reader, decode_alone, frame_step_s
 from stereoqc.video.metadata.photos import second_view
 
 
@@ -23,6 +24,12 @@ class Still:
     def __init__(self, path: Path, stream: av.VideoStream, both_views: bool) -> None:
         self.warnings: list[Note] = []
         self.end_s = self.step_s = frame_step_s(stream)
+        pictures = (
+            heic.pictures(path, both_views) if is_heic(stream) else self._pictures(path, stream, both_views)
+        )
+        self._frame = Frame(0, 0.0, *pictures)
+
+    def _pictures(self, path: Path, stream: av.VideoStream, both_views: bool) -> Pictures:
         try:
             packet = next(input_of(stream).demux(stream))  # further packets are previews
         except (av.FFmpegError, StopIteration) as error:
@@ -36,7 +43,7 @@ class Still:
             assert isinstance(codec, av.VideoCodecContext)
             if (second := self._decode(codec, av.Packet(encoded))) is None:
                 raise UnreadableError("second_view_undecodable")
-        self._frame = Frame(0, 0.0, first, second)
+        return first, second
 
     def frames(self) -> Iterator[Frame]:
         yield self._frame
@@ -61,9 +68,12 @@ class Still:
 
 
 class TwoFiles:
-    """Gives each left frame the right one that is nearest in time, each file counting from its own start."""
+    """Gives each left frame the right one that is nearest in time, each file counting from its own start.
 
-    def __init__(self, left: Reader, right: Reader, paths: tuple[Path, Path]) -> None:
+    With `tracks`, the readers are those of one file's `eye_tracks`.
+    """
+
+    def __init__(self, left: Reader, right: Reader, paths: tuple[Path, Path], tracks: bool = False) -> None:
         self.frame_count = 0
         self.end_s = 0.0
         self.warnings: list[Note] = []
@@ -71,6 +81,7 @@ class TwoFiles:
         self.step_s = left.step_s
         self.declared_s = min(filter(None, (left.declared_s, right.declared_s)), default=None)
         self._left, self._right, self._paths = left, right, paths
+        self.tracks = tracks
         self._same_time_s = min(left.step_s, right.step_s) / 2
 
     def frames(self) -> Iterator[Frame]:
@@ -78,7 +89,7 @@ class TwoFiles:
 
     def keyframes(self) -> Iterator[Frame]:
         """The left file's keyframes. If the right one has its own elsewhere, all of it is decoded."""
-        left, right = map(_keyframe_times, self._paths)
+        left, right = map(_keyframe_times, self._paths, (0, 1) if self.tracks else (None, None))
         end_s = self._right.declared_s or float("inf")
         wanted = [time_s for time_s in left if time_s < end_s]
         in_step = 0 < len(wanted) <= len(right) and all(
@@ -114,21 +125,28 @@ class TwoFiles:
     def _finish(self, frame_count: int, end_s: float, longer: str | None) -> None:
         self.end_s = min(end_s, self._right.end_s) if longer else end_s
         self.frame_count = max(frame_count - round((end_s - self.end_s) / self.step_s), 1)
+        holder = "track" if self.tracks else "file"
         self.warnings = [
-            *(about_one_file("Left", warning) for warning in self._left.warnings),
-            *(about_one_file("Right", warning) for warning in self._right.warnings),
+            *(about_one_file("Left", warning, holder) for warning in self._left.warnings),
+            *(about_one_file("Right", warning, holder) for warning in self._right.warnings),
         ]
         if longer:
-            self.warnings.append(Note("lengths_differ", longer=longer, end_s=self.end_s))
+            self.warnings.append(Note("lengths_differ", holder=holder, longer=longer, end_s=self.end_s))
         if self.frame_count > 1 and abs(self._left.step_s / self._right.step_s - 1) > 0.01:
             self.warnings.append(
-                Note("frame_rates_differ", left=1 / self._left.step_s, right=1 / self._right.step_s)
+                Note(
+                    "frame_rates_differ",
+                    holder=holder,
+                    left=1 / self._left.step_s,
+                    right=1 / self._right.step_s,
+                )
             )
 
 
-def about_one_file(side: str, note: Note) -> Note:
-    """The note under its own code, in words that say which of the two files it is about."""
-    return Note(note.code, text=Note("about_one_file", side=side, note=note).text, side=side, note=note)
+def about_one_file(side: str, note: Note, holder: str) -> Note:
+    """The note under its own code, in words that say which of the two files or tracks it is about."""
+    text = Note("about_one_file", side=side, holder=holder, note=note).text
+    return Note(note.code, text=text, side=side, holder=holder, note=note)
 
 
 @contextmanager
@@ -141,6 +159,6 @@ def about_right_file(path: Path) -> Iterator[None]:
         raise type(error)(error.note.code, text=text) from error
 
 
-def _keyframe_times(path: Path) -> list[float]:
-    with open_stream(path) as stream:
+def _keyframe_times(path: Path, eye: int | None) -> list[float]:
+    with open_stream(path, eye) as stream:
         return Decoder(stream, threads=1).keyframe_times()

@@ -25,6 +25,7 @@ class Effort:
 
 
 THOROUGH = Effort(count=7, pixels=250 * 10**6)
+EXHAUSTIVE = Effort(count=14, pixels=SEARCH_PIXELS)
 BRIEF = Effort(count=3, pixels=15 * 10**6)
 
 
@@ -68,8 +69,8 @@ Greys = tuple[np.ndarray, np.ndarray | None]
 class Samples:
     """Collects grey samples of frames, all of one size, and knows which of them show something."""
 
-    def __init__(self, turns: tuple[Turn, Turn], wanted: int) -> None:
-        self._turns, self._wanted = turns, wanted
+    def __init__(self, turns: tuple[Turn, Turn]) -> None:
+        self._turns = turns
         self._clear: dict[float, Greys] = {}  # by time
         self._best_faint: tuple[float, Greys] | None = None
         self._kind: tuple[int, int, bool] | None = None
@@ -77,10 +78,14 @@ class Samples:
     def __len__(self) -> int:
         return len(self._clear)
 
-    def take_from(self, frames: Iterable[Frame]) -> None:
-        """Reads no further than it needs to."""
+    @property
+    def latest_s(self) -> float:
+        return max(self._clear, default=0)
+
+    def take_from(self, frames: Iterable[Frame], wanted: int) -> None:
+        """Reads no further than it needs to, to have the `wanted` number in all."""
         frames = iter(frames)
-        while len(self) < self._wanted and (frame := next(frames, None)):
+        while len(self) < wanted and (frame := next(frames, None)):
             kind = frame.picture.width, frame.picture.height, frame.second is None
             if (self._clear and kind != self._kind) or round(frame.time_s, 3) in self._clear:
                 continue

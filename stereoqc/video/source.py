@@ -7,7 +7,7 @@ with open_source(path, options) as (stereo_format, reader):
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -17,19 +17,26 @@ import av
 
 from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Squeeze
-from stereoqc.video.container import UnreadableError, is_photo, open_stream
-from stereoqc.video.decoding import Decoder, Frame, Reader, has_layers
-from stereoqc.video.detection.choice import choose_format
-from stereoqc.video.format import Snapshot, StereoFormat, stretch_of
+from stereoqc.video.container import UnreadableError, eye_tracks, is_photo, open_stream
+from stereoqc.video.decoding import Decoder, Frame, Reader, Reopen, has_layers
+from stereoqc.video.detection.choice import NotStereoError, choose_format, is_stated, refusal
+from stereoqc.video.format import Snapshot, StereoFormat, is_packed, stretch_of
 from stereoqc.video.metadata.claims import read_declared
 from stereoqc.video.metadata.declared import Declared, MeshError
+from stereoqc.video.mixed import find_mixture
 from stereoqc.video.orientation import Turn, pixel_aspect, turn_of, without_stretch
 from stereoqc.video.readers import Still, TwoFiles, about_right_file
-from stereoqc.video.snapshots import BRIEF, THOROUGH, Greys, Samples, early_frames, spread_keyframes
+from stereoqc.video.snapshots import (
+    BRIEF,
+    EXHAUSTIVE,
+    THOROUGH,
+    Effort,
+    Samples,
+    early_frames,
+    spread_keyframes,
+)
 
 _HDR_CURVES = {16: "PQ", 18: "HLG"}  # by FFmpeg's AVColorTransferCharacteristic
-
-Reopen = Callable[[], AbstractContextManager[tuple[av.VideoStream, Reader]]]
 
 
 @contextmanager
@@ -56,12 +63,16 @@ def open_source(
             return
     del stream, reader  # their decoder holds frames
     # Seeking back is not exact in every container, and a decoder's threads are fixed once it has run.
-    with reopen() as (_, reader):
+    with opener(path, as_found(options, stereo_format), right, threads)() as (_, reader):
         yield stereo_format, reader
 
 
+def as_found(options: Options, stereo_format: StereoFormat) -> Options:
+    """The options for opening a file again. A second track must stay shut if the first holds both views."""
+    return replace(options, layout=stereo_format.layout) if is_packed(stereo_format.layout) else options
+
+
 def opener(path: Path, options: Options, right: Path | None, threads: int) -> Reopen:
-    """Each call of it gives the stream and a new reader at the first frame."""
     return partial(open_reader, path, right, options.layout in (Layout.AUTO, Layout.MULTIVIEW), threads)
 
 
@@ -72,6 +83,10 @@ def open_reader(
     """The frames without their format. With `both_views`, a second view within the file is decoded too."""
     with ExitStack() as stack:
         stream = stack.enter_context(open_stream(path))
+        if both_views and right is None and eye_tracks(stream):
+            tracks = (Decoder(stack.enter_context(open_stream(path, eye)), threads) for eye in (0, 1))
+            yield stream, TwoFiles(next(tracks), next(tracks), (path, path), tracks=True)
+            return
         reader = _reader(path, stream, both_views and right is None, threads)
         if right is not None:
             with about_right_file(right):
@@ -90,29 +105,49 @@ def _find_format(
     path: Path, options: Options, stream: av.VideoStream, reader: Reader, reopen: Reopen
 ) -> StereoFormat:
     first = reader.keyframe_near(0) or _first_frame(reopen)
-    separate = isinstance(reader, TwoFiles)
+    apart = isinstance(reader, TwoFiles)
+    tracks = isinstance(reader, TwoFiles) and reader.tracks
     turn = turn_of(first.picture)
-    turns = turn, turn_of(first.second) if separate and first.second else turn
+    turns = turn, turn_of(first.second) if apart and first.second else turn
     aspect = pixel_aspect(stream) ** (-1 if turn.transpose else 1)
     width, height = turn.size(first.picture)
-    greys = _sample(first, turns, options, reader, reopen)
-    snapshots = [Snapshot(*pair, (width, height), aspect, separate) for pair in greys]
-
     declared = _declared(path, options, stream, first)
-    chosen = _choose(options, declared, path.name, snapshots)
+
+    def choose(samples: Samples) -> StereoFormat:
+        kind = (width, height), aspect, apart and not tracks, tracks
+        return choose_format(options, declared, path.name, [Snapshot(*it, *kind) for it in samples.best()])
+
+    try:
+        sample = partial(_sample, Samples(turns), first, reader, reopen)
+        chosen = _with_enough_frames(choose, sample, is_stated(options, declared), reader.declared_s or 0)
+    except NotStereoError:
+        if mixture := find_mixture(reopen):
+            raise refusal(mixture, "its content shows") from None
+        raise
     if chosen.squeeze == Squeeze.HALF:  # a pixel aspect that says the same must not count twice
         aspect = without_stretch(aspect, stretch_of(chosen))
     warnings = (*chosen.warnings, *_cautions(first, turns))
     return replace(chosen, turns=turns, frame_aspect=aspect * width / height, warnings=warnings)
 
 
-def _choose(options: Options, declared: Declared, name: str, snapshots: list[Snapshot]) -> StereoFormat:
-    if declared.squeeze is None or options.squeeze != Squeeze.AUTO:
-        return choose_format(options, declared, name, snapshots)
-    # The pixels are not asked about the squeeze, so they raise no doubts about it.
-    chosen = choose_format(replace(options, squeeze=Squeeze.FULL), declared, name, snapshots)
-    as_declared = (chosen.layout, chosen.projection) == (declared.layout, declared.projection)
-    return replace(chosen, squeeze=declared.squeeze) if as_declared else chosen
+def _with_enough_frames(
+    choose: Callable[[Samples], StereoFormat],
+    sample: Callable[[Effort], Samples],
+    stated: bool,
+    duration_s: float,
+) -> StereoFormat:
+    """A few frames bear out what is stated. It takes more to contradict it, as they may all be a 2D intro."""
+    if stated:
+        with suppress(NotStereoError):
+            if not (chosen := choose(sample(BRIEF))).is_guess:
+                return chosen
+    samples = sample(THOROUGH)
+    try:
+        return choose(samples)
+    except NotStereoError:
+        if samples.latest_s >= duration_s / 2:
+            raise
+    return choose(sample(EXHAUSTIVE))
 
 
 def _declared(path: Path, options: Options, stream: av.VideoStream, first: Frame) -> Declared:
@@ -133,21 +168,16 @@ def _first_frame(reopen: Reopen) -> Frame:
     raise UnreadableError("no_picture")
 
 
-def _sample(
-    first: Frame, turns: tuple[Turn, Turn], options: Options, reader: Reader, reopen: Reopen
-) -> list[Greys]:
-    # With both named, only bars and surround are left to find.
-    named = options.layout != Layout.AUTO and options.projection not in (Projection.AUTO, Projection.FISHEYE)
-    effort = BRIEF if named else THOROUGH
-    samples = Samples(turns, effort.count)
-    samples.take_from([first])
-    samples.take_from(spread_keyframes(reader, effort))
+def _sample(samples: Samples, first: Frame, reader: Reader, reopen: Reopen, effort: Effort) -> Samples:
+    """Adds to the `samples`."""
+    samples.take_from([first], effort.count)
+    samples.take_from(spread_keyframes(reader, effort), effort.count)
     pixels = first.picture.width * first.picture.height
-    worth_decoding = not samples or (len(samples) < BRIEF.count and effort.pixels >= effort.count * pixels)
-    if worth_decoding and not reader.is_photo:
+    few = len(samples) < BRIEF.count or samples.latest_s < (reader.declared_s or 0) / 4
+    if not reader.is_photo and (not samples or (few and effort.pixels >= BRIEF.count * pixels)):
         with reopen() as (_, again):
-            samples.take_from(early_frames(again, effort, pixels, search=not samples))
-    return samples.best()
+            samples.take_from(early_frames(again, effort, pixels, search=not samples), effort.count)
+    return samples
 
 
 def _cautions(first: Frame, turns: tuple[Turn, Turn]) -> Iterator[Note]:

@@ -7,7 +7,7 @@ import av
 from stereoqc.metrics.views import FULL, Detail, Mask, Size, StereoPair, View, resized, size_of, size_within
 from stereoqc.options import Projection
 from stereoqc.video.container import UnreadableError
-from stereoqc.video.format import StereoFormat, eye_boxes
+from stereoqc.video.format import StereoFormat
 from stereoqc.video.planes import Planes, planes_of
 from stereoqc.video.projections import coverage, native_size, view_coordinates
 from stereoqc.video.resampling import Resampler, plan_resampling
@@ -53,5 +53,5 @@ def _plan(stereo_format: StereoFormat, eye: int, plane: Size, view: Size) -> tup
     valid = coverage(stereo_format, eye, u, v)
     if valid.mean() < MIN_COVERAGE:
         raise UnreadableError("nothing_ahead", projection=stereo_format.projection)
-    resampler = plan_resampling(u, v, eye_boxes(stereo_format.layout, stereo_format.area)[eye], plane)
+    resampler = plan_resampling(u, v, stereo_format.boxes[eye], plane)
     return resampler, None if valid.all() else valid

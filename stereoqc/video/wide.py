@@ -15,7 +15,7 @@ from stereoqc.metrics.matching.geometry import Geometry
 from stereoqc.metrics.views import Mask, Size, StereoPair, View, resized, size_of, size_within
 from stereoqc.options import Projection
 from stereoqc.video.decoding import Frame
-from stereoqc.video.format import Bounds, Box, StereoFormat, eye_boxes
+from stereoqc.video.format import Bounds, Box, StereoFormat
 from stereoqc.video.lenses import EquirectangularLens, lens_of
 from stereoqc.video.planes import Planes, planes_of
 from stereoqc.video.projections import coverage, native_size
@@ -140,7 +140,7 @@ def _plan(stereo_format: StereoFormat, eye: int, plane: Size, size: Size) -> tup
     valid = coverage(stereo_format, eye, u, v)
     if not chart.all_round:
         valid &= rays[2] >= math.cos(math.radians(chart.across))
-    return plan_resampling(u, v, eye_boxes(stereo_format.layout, stereo_format.area)[eye], plane), valid
+    return plan_resampling(u, v, stereo_format.boxes[eye], plane), valid
 
 
 def _stored_box(
@@ -149,7 +149,7 @@ def _stored_box(
     """Around places in the eye's upright picture; around all of it if the lens sees none of them."""
     seen = np.isfinite(u) & np.isfinite(v)
     u, v = (u[seen].clip(0, 1), v[seen].clip(0, 1)) if seen.any() else (np.arange(2), np.arange(2))
-    left, top, right, bottom = eye_boxes(stereo_format.layout, stereo_format.area)[eye]
+    left, top, right, bottom = stereo_format.boxes[eye]
     x, y = left + u * (right - left), top + v * (bottom - top)
     picture, turn = frame.picture, stereo_format.turns[0]
     if eye and frame.second is not None:

@@ -13,7 +13,7 @@ from stereoqc.video.metadata import boxes
 from stereoqc.video.metadata.boxes import box, equi, full_box, projection, st3d, stereo_mode, sv3d
 from stereoqc.video.metadata.mesh_encoding import mesh_box, mesh_payload
 from stereoqc.video.metadata.photos import segment
-from stereoqc.video.metadata.tree import Tree, element_header
+from stereoqc.video.metadata.tree import Tree, box_header, element_header
 
 __all__ = [
     "box",
@@ -29,8 +29,9 @@ __all__ = [
 ]
 
 
-def vexu(eyes=3, packing=None, kind=None):
-    payload = box("eyes", full_box("stri", bytes([eyes])))
+def vexu(eyes=3, packing=None, kind=None, adjustment=None):
+    comfort = box("cmfy", full_box("dadj", struct.pack(">i", adjustment))) if adjustment else b""
+    payload = box("eyes", full_box("stri", bytes([eyes])) + comfort)
     payload += box("pack", full_box("pkin", packing.encode())) if packing else b""
     payload += box("proj", full_box("prji", kind.encode())) if kind else b""
     return box("vexu", payload)
@@ -81,6 +82,35 @@ def mpo(first, second, kind=0x020002):
     index += struct.pack(">IIII", 0x20020002, len(first) + length + 8, 0, 0)
     index += struct.pack(">IIII", kind, len(second), len(first) + length - 2, 0)
     return first[:2] + segment(0xE2, b"MPF\0" + index) + first[2:] + second
+
+
+def jps(picture, packing, flags):
+    """A JPEG picture with the descriptor of a stereo photo."""
+    return picture[:2] + segment(0xE3, b"_JPSJPS_\0\4" + bytes([0, flags, packing, 1, 0, 0])) + picture[2:]
+
+
+def spatial_photo(path, left, right, adjustment=None):
+    """Groups two of a HEIC's pictures, counted from 0. `meta` moves to the end, so no offset changes."""
+    data = path.read_bytes()
+    tree = Tree(io.BytesIO(data), box_header, {b"meta": 4, b"iinf": 6, b"iprp": 0, b"ipco": 0})
+    meta = next(tree.expand(node) for node in tree.scan(0, tree.size) if node.kind == b"meta")
+    entries = [struct.unpack_from(">3xBH2x4s", tree.read(node)) for node in meta.find(b"iinf").children]
+    items = [item for hidden, item, kind in entries if not hidden and kind in (b"hvc1", b"grid")]
+    added = {b"meta": box("grpl", full_box("ster", struct.pack(">4I", 999, 2, items[left], items[right])))}
+    if adjustment:
+        name = bytes.fromhex("de22508536cb436587432f8705e7c78a")
+        added[b"ipco"] = box("uuid", name + struct.pack(">i", adjustment))
+
+    def rebuilt(node):
+        if not node.children:
+            return box(node.kind.decode(), tree.read(node))
+        head = data[node.start : node.children[0].start - 8]
+        return box(
+            node.kind.decode(), head + b"".join(map(rebuilt, node.children)) + added.get(node.kind, b"")
+        )
+
+    path.write_bytes(data[: meta.start - 4] + b"free" + data[meta.start :] + rebuilt(meta))
+    return path
 
 
 def vr_jpg(left, right, part=60_000, **crop):

@@ -12,13 +12,16 @@ import pytest
 
 import stereoqc
 from stereoqc.options import Layout, Options, Projection, Squeeze
+from stereoqc.video import source
 from stereoqc.video.format import Bounds, StereoFormat
 from stereoqc.video.orientation import pixel_aspect
+from stereoqc.video.snapshots import Effort
 from stereoqc.video.source import open_source
 from stereoqc.video.views import extract_views
+from tests.support import inject
 from tests.support.media import write_video
 from tests.video.forms import encode, save
-from tests.video.pictures import VIEW_WIDTH, picture, shot, to_bytes, write_timed
+from tests.video.pictures import HEIGHT, VIEW_WIDTH, picture, shot, to_bytes, write_timed
 
 FLAT = {"layout": "sbs", "projection": "flat", "squeeze": "full"}
 PARALLAX = pytest.approx(-300 / VIEW_WIDTH, abs=0.2)
@@ -210,3 +213,17 @@ def test_the_embedded_picture_of_a_vr_jpg_is_the_right_eye(real_data):
         (frame,) = reader.frames()
     pair = extract_views(frame.picture, stereo_format, second=frame.second)
     assert pair.left.luma.mean() + 50 < pair.right.luma.mean()  # "LEFT EYE" stands on the darker ground
+
+
+@pytest.mark.parametrize("tagged", [False, True])
+def test_a_2d_intro_that_fills_the_first_samples_is_looked_past(tmp_path, monkeypatch, tagged):
+    """With one keyframe, and frames so large that few are decoded at first."""
+    for name, count in (("BRIEF", 3), ("THOROUGH", 7)):
+        monkeypatch.setattr(source, name, Effort(count, 8 * 2 * VIEW_WIDTH * HEIGHT))
+    intro = [np.hstack([pixels[:, :VIEW_WIDTH], pixels[::-1, :VIEW_WIDTH]]) for pixels in shot(1, 12)]
+    options = {"x264-params": "scenecut=0:keyint=999"}
+    path = write_video(tmp_path / "a.mp4", to_bytes(intro + shot(2, 28)), 30, options=options)
+    if tagged:
+        inject.inject_mp4(path, inject.vexu(3, "side", "rect"))
+    with open_source(path, Options()) as (stereo_format, _):
+        assert stereo_format.layout == "sbs"

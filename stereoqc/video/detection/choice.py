@@ -1,4 +1,4 @@
-"""Decide the format from flags, then metadata, then the file's name, then the pixels."""
+"""Decide the format from flags, then metadata, then the file's name and its pixels."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,24 +9,17 @@ from stereoqc.errors import NotedError
 from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Squeeze
 from stereoqc.video.container import UnreadableError
-from stereoqc.video.detection.borders import find_circle, find_content, find_picture, reconcile
-from stereoqc.video.detection.likeness import Grey, is_sideways
+from stereoqc.video.detection import cubemaps
+from stereoqc.video.detection.borders import find_picture
+from stereoqc.video.detection.collages import has_pairs_in_a_row, is_tiled
+from stereoqc.video.detection.eyes import EyePictures
+from stereoqc.video.detection.matches import is_sideways
 from stereoqc.video.detection.names import NameHints, read_name
-from stereoqc.video.detection.packing import choose_layout, packed_area, split
-from stereoqc.video.detection.shapes import choose_projection, choose_squeeze, is_cubemap
-from stereoqc.video.format import (
-    WHOLE,
-    Basis,
-    Bounds,
-    Box,
-    Circle,
-    Inference,
-    Snapshot,
-    StereoFormat,
-    Surround,
-    is_packed,
-)
-from stereoqc.video.metadata.declared import Declared
+from stereoqc.video.detection.packing import choose_layout, choose_tracks, find_places, showing_a_pair, split
+from stereoqc.video.detection.projection import choose_projection, padded_bounds
+from stereoqc.video.detection.squeeze import choose_squeeze
+from stereoqc.video.format import WHOLE, Basis, Box, Inference, Snapshot, StereoFormat, Surround, is_packed
+from stereoqc.video.metadata.declared import Declared, Mixture
 
 _SMALLEST_SIDE = 16
 # Of the frame. A floating window, or a view that was shifted, leaves narrower bars in the same places.
@@ -36,6 +29,10 @@ _BLANK = np.zeros((64, 128), np.uint8)
 
 class NotStereoError(NotedError):
     """The input holds one view. The message says why, and leaves naming the input to the caller."""
+
+
+class PackingError(UnreadableError):
+    """The input holds its views in a way that is not measured. As a whole, it is a picture like any other."""
 
 
 def choose_format(
@@ -51,40 +48,66 @@ def choose_format(
         raise UnreadableError("no_mesh")
 
     layout = _layout(options, declared, named, snapshots)
-    area, bar_warnings = _area(layout.value, options, declared, snapshots)
-    lefts, rights = split(layout.value, snapshots, area)
-    if open_projection and (declared.projection is None or declared.weak_projection):
-        _refuse_cubemap(named, lefts[:3])
+    snapshots = showing_a_pair(layout.value, snapshots)
+    area, gap, bar_notes = _places(layout.value, options, declared, snapshots)
+    eyes = EyePictures(*split(layout.value, snapshots, area, gap), snapshots[0].pixel_aspect)
+    projection = _stated_projection(options, declared)
+    cube_notes = _refuse_cubemap(named, eyes) if open_projection and projection is None else ()
     if layout.value == Layout.MONO:
+        if has_pairs_in_a_row(snapshots[len(snapshots) // 2].first):
+            raise PackingError("collage")
         raise NotStereoError("not_stereo", doubts="".join(f" {note}" for note in layout.warnings))
 
-    brightest = np.max(lefts, axis=0), np.max(rights, axis=0)
-    aspect = lefts[0].shape[1] / lefts[0].shape[0] * snapshots[0].pixel_aspect
-    projection = _stated_projection(options, declared)
-    circles = _circles(brightest) if projection is None or projection.value == Projection.FISHEYE else None
-    if projection is None:
-        projection = choose_projection(
-            _hint(declared, named), layout.value, lefts, aspect, circles is not None
-        )
+    hint = _hint(declared, named)
+    projection = projection or choose_projection(hint, eyes)
+    # A heading must not credit the metadata with what the pixels have found against it.
+    overruled = hint is not None and projection.basis == Basis.PIXELS and layout.basis != Basis.FLAG
     found = StereoFormat(
         layout.value,
         projection.value,
         Squeeze.FULL,
-        detected_by=min(layout.basis, projection.basis).name.lower(),
+        detected_by=(Basis.PIXELS if overruled else min(layout.basis, projection.basis)).name.lower(),
         area=area,
-        warnings=declared.warnings + layout.warnings + projection.warnings + bar_warnings,
+        gap=gap,
+        warnings=declared.warnings + layout.warnings + cube_notes + projection.warnings + bar_notes,
     )
-    if is_sideways(lefts, rights):
-        found = replace(found, warnings=(*found.warnings, Note("views_sideways")))
+    if layout.basis >= Basis.NAME and is_tiled(eyes, found.projection == Projection.FLAT):
+        found = _noted(found, Note("collage_suspected"))
+    if all(is_sideways(matches) for _, matches in eyes.matched()):
+        found = _noted(found, Note("views_sideways"))
     if found.projection == Projection.FLAT:
-        return _as_flat(found, options, named, lefts, brightest, aspect)
-    found = replace(found, surround=_surround(brightest))
+        return _as_flat(found, options, declared, named, eyes, snapshots[0].size[0])
+    if declared.shift:
+        found = _noted(found, Note("shift_ignored", percent=100 * declared.shift))
+    found = replace(found, surround=_surround(eyes))
     if found.projection == Projection.FISHEYE:
-        return _as_fisheye(found, circles, options.fov or declared.fov or named.fov)
+        return _as_fisheye(found, eyes, options.fov or declared.fov or named.fov, projection.basis)
     if found.projection == Projection.MESH:
         return replace(found, meshes=declared.meshes, mesh_spans_frame=declared.mesh_spans_frame)
     bounds = declared.bounds if declared.projection == found.projection else None
-    return replace(found, bounds=bounds or _padded_bounds(found.projection, brightest[0], aspect))
+    return replace(found, bounds=bounds or padded_bounds(found.projection, eyes))
+
+
+def refusal(mixture: Mixture, evidence: str) -> PackingError:
+    return {
+        Mixture.ANAGLYPH: PackingError("anaglyph", evidence=evidence),
+        Mixture.ROWS: PackingError("row_interleaved", evidence=evidence),
+        Mixture.COLUMNS: PackingError("column_interleaved", evidence=evidence),
+        Mixture.CHECKERBOARD: PackingError("checkerboard", evidence=evidence),
+        Mixture.FRAMES: PackingError("frame_sequential", evidence=evidence),
+        Mixture.MVC: PackingError("mvc", evidence=evidence),
+    }[mixture]
+
+
+def is_stated(options: Options, declared: Declared) -> bool:
+    """Whether flags and metadata leave only bars and surround to be found in the pixels."""
+    projection = _stated_projection(options, declared)
+    has_layout = options.layout != Layout.AUTO or declared.layout not in (None, Layout.MONO)
+    return has_layout and projection is not None and projection.value != Projection.FISHEYE
+
+
+def _noted(found: StereoFormat, *notes: Note) -> StereoFormat:
+    return replace(found, warnings=found.warnings + notes)
 
 
 def _comparable(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
@@ -111,20 +134,26 @@ def _layout(
         raise UnreadableError("no_second_view")
     if options.layout != Layout.AUTO:
         return Inference(options.layout, Basis.FLAG)
-    if has_second:
+    if has_second and not snapshots[0].two_tracks:
         return Inference(Layout.MULTIVIEW, Basis.METADATA)
-    return choose_layout(declared.layout, named.layout, snapshots)
+    layout = choose_layout(declared.layout, named.layout, snapshots)
+    if has_second:
+        layout = choose_tracks(layout, snapshots)
+    if declared.mixture and (layout.value == Layout.MONO or layout.warnings):
+        raise refusal(declared.mixture, "its metadata says")
+    return layout
 
 
-def _area(
+def _places(
     layout: Layout, options: Options, declared: Declared, snapshots: Sequence[Snapshot]
-) -> tuple[Box, tuple[Note, ...]]:
+) -> tuple[Box, float, tuple[Note, ...]]:
+    """The area that the views take, the gap between them, and notes."""
     if declared.meshes and options.projection in (Projection.AUTO, Projection.MESH):
-        return WHOLE, ()  # a mesh says itself where the picture is
-    area = packed_area(layout, snapshots)
-    if area != WHOLE and max(area[:2]) < _LEAST_PADDING:
-        return WHOLE, (Note("narrow_bars"),)
-    return area, ()
+        return WHOLE, 0, ()  # a mesh says itself where the picture is
+    area, gap, notes = find_places(layout, snapshots, declared.gap)
+    if area != WHOLE and not gap and max(area[:2]) < _LEAST_PADDING:
+        return WHOLE, 0, (Note("narrow_bars"),)
+    return area, gap, notes
 
 
 def _stated_projection(options: Options, declared: Declared) -> Inference[Projection] | None:
@@ -145,64 +174,45 @@ def _hint(declared: Declared, named: NameHints) -> Inference[Projection] | None:
     return None if named.projection is None else Inference(named.projection, Basis.NAME)
 
 
-def _refuse_cubemap(named: NameHints, pictures: Sequence[Grey]) -> None:
-    if 2 * sum(is_cubemap(picture) for picture in pictures) >= len(pictures):
+def _refuse_cubemap(named: NameHints, eyes: EyePictures) -> tuple[Note, ...]:
+    joined = np.median([cubemaps.joined_edges(picture) for picture in eyes.some_lefts])
+    if joined >= cubemaps.SURE:
         raise UnreadableError("cubemap", evidence="its picture shows")
-    if named.cubemap:
+    if named.cubemap and joined >= cubemaps.POSSIBLE:
         raise UnreadableError("cubemap", evidence="its name says")
+    return (Note("cubemap_suspected"),) if named.cubemap else ()
 
 
-def _circles(brightest: Sequence[Grey]) -> tuple[Circle, Circle] | None:
-    left = find_circle(brightest[0])
-    right = left and find_circle(brightest[1])
-    return reconcile(left, right, brightest[0].shape) if left and right else None
-
-
-def _surround(brightest: Sequence[Grey]) -> Surround | None:
-    left = find_picture(brightest[0])
-    right = None if left is None else find_picture(brightest[1])
+def _surround(eyes: EyePictures) -> Surround | None:
+    left = find_picture(eyes.brightest[0])
+    right = None if left is None else find_picture(eyes.brightest[1])
     return None if left is None or right is None else Surround(left, right)
 
 
 def _as_flat(
-    found: StereoFormat,
-    options: Options,
-    named: NameHints,
-    lefts: Sequence[Grey],
-    brightest: Sequence[Grey],
-    aspect: float,
+    found: StereoFormat, options: Options, declared: Declared, named: NameHints, eyes: EyePictures, width: int
 ) -> StereoFormat:
-    flagged: Squeeze = Squeeze.FULL if options.squeeze == Squeeze.AUTO else options.squeeze
-    squeeze = Inference[Squeeze](flagged, Basis.FLAG)
-    if options.squeeze == Squeeze.AUTO and is_packed(found.layout):
-        squeeze = choose_squeeze(named.squeeze, found.layout, lefts, aspect)
-    # Only what is a bar in both eyes is cut, so that the views stay aligned.
-    (left, top, right, bottom), other = (find_content(eye) for eye in brightest)
-    content = min(left, other[0]), min(top, other[1]), max(right, other[2]), max(bottom, other[3])
-    return replace(found, squeeze=squeeze.value, content=content, warnings=found.warnings + squeeze.warnings)
+    squeeze = Inference[Squeeze](Squeeze.FULL, Basis.METADATA)
+    if options.squeeze != Squeeze.AUTO:
+        squeeze = Inference(options.squeeze, Basis.FLAG)
+    elif declared.squeeze and found.layout == declared.layout:
+        squeeze = Inference(declared.squeeze, Basis.METADATA)
+    elif is_packed(found.layout):
+        squeeze = choose_squeeze(named.squeeze, found.layout, eyes, width)
+    found = replace(found, squeeze=squeeze.value, content=eyes.content, shift=declared.shift)
+    shifted = [Note("shift_applied", percent=100 * declared.shift)] if declared.shift else []
+    return _noted(found, *squeeze.warnings, *shifted)
 
 
-def _as_fisheye(
-    found: StereoFormat, circles: tuple[Circle, Circle] | None, fov: float | None
-) -> StereoFormat:
-    guesses = [] if circles else [Note("circles_assumed")]
+def _as_fisheye(found: StereoFormat, eyes: EyePictures, fov: float | None, basis: Basis) -> StereoFormat:
+    circles, guesses = None, [Note("circles_assumed")]
+    if eyes.circles:
+        circles, sure = eyes.circles
+        guesses = [] if sure else [Note("circles_differ")]
     if fov is None:
         guesses.append(Note("fov_assumed"))
-    note = Note("fisheye_uncalibrated", guesses="".join(f" {guess}" for guess in guesses))
-    return replace(found, circles=circles, fov=fov, warnings=(*found.warnings, note))
-
-
-def _padded_bounds(projection: Projection, brightest: Grey, aspect: float) -> Bounds | None:
-    """Bounds past the poles or sides, where a whole sphere or half was padded with bars to fit the frame."""
-    left, top, right, bottom = find_content(brightest)
-    span = 360 if projection == Projection.EQUIRECT360 else 180
-    height, width = brightest.shape
-    # The content box leaves out the row next to each bar.
-    wide, high = min(right - left + 2 / width, 1), min(bottom - top + 2 / height, 1)
-    if (
-        wide * high > 0.95
-        or abs(aspect * wide / high * 180 / span - 1) > 0.015
-        or abs(aspect * 180 / span - 1) < 0.015
-    ):
-        return None
-    return Bounds(-span / 2 / wide, span / 2 / wide, 90 / high, -90 / high)
+    notes = [Note("fisheye_uncalibrated", guesses="".join(f" {guess}" for guess in guesses))]
+    # Whoever names the projection accepts its defaults.
+    if guesses and basis != Basis.FLAG:
+        notes.insert(0, Note("lens_assumed"))
+    return _noted(replace(found, circles=circles, fov=fov), *notes)

@@ -1,6 +1,5 @@
-"""How two pictures relate: whether they show the same scene, and which way depth shifts it."""
+"""Whether two pictures show the same scene."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -15,12 +14,6 @@ _REACHES = ((30, 10), (64, 24))  # across and down; the wider search runs only i
 _LEAST_CONTRAST = 0.7  # grey levels
 _GOOD_MATCH = 0.62
 _LEAST_PATCHES = 8
-
-_FLOW_SIDE = 256
-_MOST_FRAMES = 3
-_LEAST_POINTS = 40
-_LEAST_SPREAD = 0.5  # px
-_LEAST_RATIO = 2
 
 
 @dataclass(frozen=True)
@@ -103,29 +96,3 @@ def _coherent(matches: NDArray[np.int64]) -> NDArray[np.int64]:
     apart = np.abs(matches[:, None] - matches[None])
     agree = (apart[..., :2].max(axis=2, initial=0) <= 40) & (apart[..., 2] <= 5) & (apart[..., 3] <= 2)
     return matches[agree.sum(axis=1) >= 3]
-
-
-def is_sideways(lefts: Sequence[Grey], rights: Sequence[Grey]) -> bool:
-    """Whether depth moves things up and down between the views, as when each is stored on its side."""
-    spreads = [_spread(*pair) for pair in zip(lefts[:_MOST_FRAMES], rights[:_MOST_FRAMES], strict=True)]
-    return all(down > max(_LEAST_SPREAD, _LEAST_RATIO * across) for across, down in spreads)
-
-
-def _spread(left: Grey, right: Grey) -> tuple[float, float]:
-    """How far points move across and down, beyond what a shift, turn, zoom or tilt explains."""
-    ours, theirs = (
-        cv2.resize(view, (_FLOW_SIDE, _FLOW_SIDE), interpolation=cv2.INTER_AREA) for view in (left, right)
-    )
-    points = cv2.goodFeaturesToTrack(ours, 300, 0.02, 6)
-    if points is None:
-        return 0, 0
-    there, found, _ = cv2.calcOpticalFlowPyrLK(ours, theirs, points, points.copy(), winSize=(11, 11))
-    back, _, _ = cv2.calcOpticalFlowPyrLK(theirs, ours, there, there.copy(), winSize=(11, 11))
-    sure = (found.ravel() == 1) & (np.abs(back - points).max(axis=(1, 2)) < 0.3)
-    if sure.sum() < _LEAST_POINTS:
-        return 0, 0
-    x, y = (points[sure, 0] / _FLOW_SIDE - 0.5).T
-    terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
-    moves = (there - points)[sure, 0]
-    across, down = np.median(np.abs(moves - terms @ np.linalg.lstsq(terms, moves, rcond=None)[0]), axis=0)
-    return float(across), float(down)

@@ -1,5 +1,9 @@
-"""What a file's name hints at, in the tokens that players and converters use."""
+"""What a file's name hints at, in the suffixes that players and converters use.
 
+Only the run of tokens that ends the name counts. The same letters earlier on are words of a title.
+"""
+
+import os
 import re
 from dataclasses import dataclass
 from typing import TypeVar
@@ -10,10 +14,10 @@ T = TypeVar("T")
 
 # In each table the first match wins.
 _LAYOUTS = {
-    "rlf?|right ?left|cross ?eyed?": Layout.SBS_RL,
+    "rlf?( cross)?|right ?left|cross ?eyed?": Layout.SBS_RL,
     "btf?|bottom ?top": Layout.TB_RL,
     "(3d)?(h|f|half|full)?sbs|lrf?|3dh|left ?right|side ?by ?side": Layout.SBS,
-    "(h|f|half|full)?(tb|ou)|tbf|htab|3d( .*)? tab|3dv|top ?(and )?bottom|over ?under": Layout.TB,
+    "(h|f|half|full)?(tb|ou)|tbf|htab|3d( h| half)? tab|3dv|top ?(and )?bottom|over ?under": Layout.TB,
 }
 _LENSES = {"rf52": 190.0, "mkx200": 200.0, "mkx220|vrca220": 220.0}
 _PROJECTIONS = {
@@ -24,9 +28,21 @@ _PROJECTIONS = {
 }
 _SQUEEZES = {
     "(f|full ?)(sbs|tb|ou)|lrf|rlf|tbf|btf": Squeeze.FULL,
-    "(h|half ?)(sbs|tb|ou|tab)|half side ?by ?side|half over ?under": Squeeze.HALF,
+    "(h ?|half ?)(sbs|tb|ou|tab)|half side ?by ?side|half over ?under": Squeeze.HALF,
 }
 _CUBEMAP = r"eac(360)?|(360)?eac|cube ?map|c3x2"
+# What stands among and after the suffixes, and is no title either.
+_FILLERS = (
+    r"3d|vr|h|half|full|alpha|stereo|\d{1,3}|\d{3,4}p\d*|\d{1,2}k|\d+x\d+|\d+fps|[hx]26[45]|hevc|avc|av1|vp9"
+    r"|hdr|v\d+|copy|final|fixed|original"
+)
+_TOKEN = re.compile(
+    rf"(^| )({'|'.join([*_LAYOUTS, *_PROJECTIONS, *_SQUEEZES, _CUBEMAP, _FILLERS])})$",
+)
+# Kodi finds these two anywhere in a film's name, as its source and codec follow them.
+_FILM = re.compile(r"(?<![^\W_])3d[._-](?:\w+[._-])*?((?:h|f|half|full)?[._-]?(?:sbs|tab|ou))(?![^\W_])")
+# Photos of these kinds hold the right eye first.
+_CROSS_EYED = (".jps", ".pns")
 
 
 @dataclass(frozen=True)
@@ -39,16 +55,34 @@ class NameHints:
 
 
 def read_name(name: str) -> NameHints:
+    stem, extension = os.path.splitext(name.lower())  # noqa: PTH122 (a name is no path)
     # A bracketed YouTube id is random, and may hold any token between its dashes.
-    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"\[[\w-]{11}\](?=\.\w+$|$)", "", name).lower()))
+    words = _suffixes(_words(re.sub(r"\[[\w-]{11}\]$", "", stem)))
+    if film := _FILM.search(stem):
+        words += f" 3d {_words(film[1])}"
     degrees = re.search(r"\bfisheye ?(1[0-9]{2}|2[0-4][0-9])\b", words)
+    layout = _first(_LAYOUTS, words)
+    # `SBS` names no order, so the extension's stands.
+    if extension in _CROSS_EYED and layout in (None, Layout.SBS) and not _holds("lrf?|left ?right", words):
+        layout = Layout.SBS_RL
     return NameHints(
-        layout=_first(_LAYOUTS, words),
+        layout=layout,
         projection=_first(_PROJECTIONS, words),
         squeeze=_first(_SQUEEZES, words),
         fov=float(degrees[1]) if degrees else _first(_LENSES, words),
         cubemap=_holds(_CUBEMAP, words),
     )
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def _suffixes(words: str) -> str:
+    title = words
+    while token := _TOKEN.search(title):
+        title = title[: token.start()]
+    return words[len(title) :]
 
 
 def _holds(token: str, words: str) -> bool:

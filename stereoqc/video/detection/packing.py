@@ -1,6 +1,7 @@
 """Where in the frame the two views are, or that there is only one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from stereoqc.notes import Note
 from stereoqc.options import Layout
 from stereoqc.video.detection.borders import crop, find_content
+from stereoqc.video.detection.gaps import Gap, find_gap
 from stereoqc.video.detection.likeness import Grey, Likeness, compare
 from stereoqc.video.format import (
     LABELS,
@@ -22,13 +24,28 @@ from stereoqc.video.format import (
 )
 
 _PACKING = {Layout.SBS: Layout.SBS, Layout.SBS_RL: Layout.SBS, Layout.TB: Layout.TB, Layout.TB_RL: Layout.TB}
-_MOST_FRAMES = 5
 
 
-def packed_area(layout: Layout, snapshots: Sequence[Snapshot]) -> Box:
-    """The frame without bars that lie around both views together, so that each eye has only one of them."""
+def find_places(
+    layout: Layout, snapshots: Sequence[Snapshot], stated_gap: int = 0
+) -> tuple[Box, float, tuple[Note, ...]]:
+    """The area that both views take, and the share of the frame between them. `stated_gap` is in pixels."""
     if not is_packed(layout):
-        return WHOLE
+        return WHOLE, 0, ()
+    across = layout in SIDE_BY_SIDE
+    gap = Gap(stated_gap) if stated_gap and across else find_gap(layout, snapshots)
+    if gap is None:
+        return _packed_area(layout, snapshots), 0, ()
+    if gap.within_views:
+        return WHOLE, 0, (Note("gap_kept", pixels=gap.size),)
+    side = snapshots[0].size[0 if across else 1]
+    start, stop = gap.border / side, 1 - gap.border / side
+    area = (start, 0, stop, 1) if across else (0, start, 1, stop)
+    return area, gap.size / side, (Note("gap_left_out", pixels=gap.size),)
+
+
+def _packed_area(layout: Layout, snapshots: Sequence[Snapshot]) -> Box:
+    """The frame without bars that lie around both views together, so that each eye has only one of them."""
     brightest = np.max([snapshot.first for snapshot in snapshots], axis=0)
     left, top, right, bottom = find_content(brightest)
     across = layout in SIDE_BY_SIDE
@@ -37,7 +54,7 @@ def packed_area(layout: Layout, snapshots: Sequence[Snapshot]) -> Box:
     if bar == 0 or np.median(lines[middle - half_bar : middle + half_bar]) <= np.median(lines[0]) + 3:
         return WHOLE
     # The views lie half the area apart, so an error in its size would be measured as a shift.
-    stored = snapshots[0].stored_size[0 if across else 1] or len(lines)
+    stored = snapshots[0].size[0 if across else 1]
     levels = lines.mean(axis=1)
     start = round(_bar_size(levels, bar) * stored) / stored
     stop = 1 - round(_bar_size(levels[::-1], 1 - (right if across else bottom)) * stored) / stored
@@ -52,24 +69,46 @@ def _bar_size(levels: np.ndarray, rough: float) -> float:
     return float(inside - lit.clip(0, 1).sum()) / len(levels)
 
 
-def split(layout: Layout, snapshots: Sequence[Snapshot], area: Box) -> tuple[list[Grey], list[Grey]]:
+def split(
+    layout: Layout, snapshots: Sequence[Snapshot], area: Box = WHOLE, gap: float = 0
+) -> tuple[list[Grey], list[Grey]]:
     """The left eye's pictures, and the right eye's."""
-    frames = [crop(snapshot.first, area) for snapshot in snapshots]
+    frames = [snapshot.first for snapshot in snapshots]
     if not is_packed(layout):
         return frames, [s.first if s.second is None else s.second for s in snapshots]
-    left, right = eye_boxes(layout)
+    left, right = eye_boxes(layout, area, gap)
     return [crop(frame, left) for frame in frames], [crop(frame, right) for frame in frames]
+
+
+def showing_a_pair(layout: Layout, snapshots: Sequence[Snapshot]) -> Sequence[Snapshot]:
+    """Without 2D intros and titles, which would hide the bars, rims and poles of the stereo footage."""
+    if not is_packed(layout) or len(snapshots) == 1:
+        return snapshots
+    found = [compare(*pair, thorough=False) for pair in zip(*split(layout, snapshots), strict=True)]
+    best = max(one.share for one in found)
+    kept = [it for it, one in zip(snapshots, found, strict=True) if one.share >= best / 3]
+    return kept if any(one.alike for one in found) else snapshots
+
+
+def choose_tracks(first_track: Inference[Layout], snapshots: Sequence[Snapshot]) -> Inference[Layout]:
+    """A second track of the same size may be the other eye, but also a rear camera or another encoding."""
+    if first_track.value != Layout.MONO and not first_track.warnings:
+        return first_track
+    tracks = _halves(list(zip(*split(Layout.MULTIVIEW, snapshots), strict=True)), thorough=True)
+    if tracks.unlike:
+        return replace(first_track, warnings=(*first_track.warnings, Note("tracks_unlike")))
+    doubt = Note("layout_assumed", layout=Layout.MULTIVIEW, doubt=f"{Note('layout_hidden')} ")
+    return Inference(Layout.MULTIVIEW, Basis.METADATA, () if tracks.alike else (doubt,))
 
 
 def choose_layout(
     declared: Layout | None, named: Layout | None, snapshots: Sequence[Snapshot]
 ) -> Inference[Layout]:
     """The layout of single frames: MONO if neither pair of halves shows the same scene."""
-    snapshots = snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]
 
     @cache
     def pairs(packing: Layout) -> list[tuple[Grey, ...]]:
-        return list(zip(*split(packing, snapshots, packed_area(packing, snapshots)), strict=True))
+        return list(zip(*split(packing, snapshots, *find_places(packing, snapshots)[:2]), strict=True))
 
     @cache
     def evidence(packing: Layout, thorough: bool) -> Likeness:
@@ -91,8 +130,9 @@ def choose_layout(
         if seen.share >= 0.6 or seen.level >= max(6, least_share * seen.patches):
             if declared == Layout.MONO:
                 doubts += (Note("mono_label_wrong"),)
-            if doubts or evidence(other, thorough).alike or seen.share < 0.4:
-                doubts += (Note("layout_assumed", layout=best, doubt=""),)
+            rival = other if evidence(other, thorough).alike else "2D"
+            if doubts or rival == other or seen.share < 0.4:
+                doubts += (Note("layout_assumed", layout=best, doubt=f"{Note('layout_open', other=rival)} "),)
             return Inference(best, Basis.PIXELS, doubts)
     if doubts or declared == Layout.MONO:
         return Inference(Layout.MONO, Basis.PIXELS, doubts)

@@ -8,8 +8,9 @@ The layout and the projection each come from the first of these that states one:
 4. our own statement, which a copy of flat video carries
 5. the stream itself: a second view, or the frame-packing SEI
 
-In a photo, our own statement comes first, then .vr.jpg and GPano, then MPO. Damaged metadata gives a warning
-and no claim; a damaged mesh, or anything past a limit, raises `MetadataError`.
+In a photo, our own statement comes first, then .vr.jpg and GPano, then MPO and JPS.
+Damaged metadata gives a warning and no claim; a damaged mesh, or anything past a limit, raises
+`MetadataError`.
 """
 
 from pathlib import Path
@@ -17,8 +18,9 @@ from pathlib import Path
 import av
 
 from stereoqc.options import Layout
-from stereoqc.video.container import is_photo
-from stereoqc.video.metadata.declared import Declared, MeshError, combine, guarded, unsupported
+from stereoqc.video.container import is_heic, is_photo
+from stereoqc.video.metadata.declared import Declared, MeshError, Mixture, combine, guarded, mixed
+from stereoqc.video.metadata.heic import read_heic
 from stereoqc.video.metadata.matroska import read_matroska
 from stereoqc.video.metadata.mp4 import read_mp4
 from stereoqc.video.metadata.photos import read_jpeg
@@ -28,12 +30,7 @@ from stereoqc.video.orientation import STEREO3D, VIEW_ID, side_data
 
 # By FFmpeg's AVStereo3DType.
 PACKINGS = {1: (Layout.SBS, Layout.SBS_RL), 2: (Layout.TB, Layout.TB_RL), 5: (Layout.SBS, Layout.SBS_RL)}
-OTHER_PACKINGS = {
-    3: "views in alternate frames",
-    4: "views in a checkerboard",
-    6: "views in alternate rows",
-    7: "views in alternate columns",
-}
+MIXTURES = {3: Mixture.FRAMES, 4: Mixture.CHECKERBOARD, 6: Mixture.ROWS, 7: Mixture.COLUMNS}
 SWAPPED = 1
 
 
@@ -43,7 +40,9 @@ def read_declared(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame
     sized = first_frame or stream.codec_context
     size = sized.width, sized.height
     with path.open("rb") as file:
-        if "mp4" in formats:
+        if is_heic(stream):
+            claims = [guarded(read_heic, file)]
+        elif "mp4" in formats:
             claims = [guarded(read_mp4, file, stream.id, size)]
         elif "matroska" in formats:
             video_index = [video.index for video in container.streams.video].index(stream.index)
@@ -57,7 +56,7 @@ def read_declared(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame
             claims.append(guarded(spherical_v1, value.encode(errors="replace")))
     claims.append(read_statement(stream.metadata.get(MATROSKA_TAG, ""), size))
     if first_frame is not None:
-        claims.append(guarded(_in_stream, first_frame))
+        claims.append(guarded(_in_stream, first_frame, stream.name == "png"))
     return combine(claims)
 
 
@@ -69,7 +68,7 @@ def declared_by(path: Path, stream: av.VideoStream, first_frame: av.VideoFrame |
         return Declared()
 
 
-def _in_stream(frame: av.VideoFrame) -> Declared:
+def _in_stream(frame: av.VideoFrame, is_png: bool) -> Declared:
     attached = side_data(frame)
     if VIEW_ID in attached:
         return Declared(layout=Layout.MULTIVIEW)
@@ -77,5 +76,7 @@ def _in_stream(frame: av.VideoFrame) -> Declared:
         return Declared()
     packing, flags = unpack("=ii", attached[STEREO3D])
     if packing in PACKINGS:
-        return Declared(layout=PACKINGS[packing][flags & SWAPPED])
-    return unsupported(OTHER_PACKINGS[packing]) if packing in OTHER_PACKINGS else Declared()
+        # PNG's sTER chunk has the second view begin at a multiple of eight columns.
+        padding = -frame.width % 16 if is_png else 0
+        return Declared(layout=PACKINGS[packing][flags & SWAPPED], gap=padding if padding < 8 else 0)
+    return mixed(MIXTURES[packing]) if packing in MIXTURES else Declared()

@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 from stereoqc.options import Layout
 from stereoqc.video.metadata import spherical
-from stereoqc.video.metadata.declared import Declared, combine, guarded, unsupported
+from stereoqc.video.metadata.declared import Declared, Mixture, combine, guarded, mixed, unsupported
 from stereoqc.video.metadata.tree import Node, Tree, element_header, unpack
 
 SEGMENT, TRACKS, TRACK, TRACK_TYPE, VIDEO = map(bytes.fromhex, ["18538067", "1654ae6b", "ae", "83", "e0"])
@@ -15,12 +15,12 @@ VIDEO_TRACK = 1
 RECTANGULAR, EQUIRECTANGULAR, CUBEMAP, MESH = range(4)
 SET_BY_MESHES = 15
 LAYOUTS = {0: Layout.MONO, 1: Layout.SBS, 2: Layout.TB_RL, 3: Layout.TB, 11: Layout.SBS_RL}
-OTHER_PACKINGS = {
-    **dict.fromkeys([4, 5], "views in a checkerboard"),
-    **dict.fromkeys([6, 7], "views in alternate rows"),
-    **dict.fromkeys([8, 9], "views in alternate columns"),
-    **dict.fromkeys([10, 12], "an anaglyph"),
-    **dict.fromkeys([13, 14], "views laced in one block"),
+MIXTURES = {
+    **dict.fromkeys([4, 5], Mixture.CHECKERBOARD),
+    **dict.fromkeys([6, 7], Mixture.ROWS),
+    **dict.fromkeys([8, 9], Mixture.COLUMNS),
+    **dict.fromkeys([10, 12], Mixture.ANAGLYPH),
+    **dict.fromkeys([13, 14], Mixture.MVC),
 }
 
 
@@ -48,7 +48,7 @@ def _stereo_mode(tree: Tree, video: Node) -> Declared:
         return Declared()
     if mode in LAYOUTS:
         return Declared(layout=LAYOUTS[mode])
-    return unsupported(OTHER_PACKINGS.get(mode, f"stereo mode {mode}"))
+    return mixed(MIXTURES[mode]) if mode in MIXTURES else unsupported(f"stereo mode {mode}")
 
 
 def _projection(tree: Tree, video: Node) -> Declared:

@@ -6,11 +6,11 @@ from typing import BinaryIO
 from stereoqc.metrics.views import Size
 from stereoqc.options import Layout, Projection
 from stereoqc.video.metadata import spherical
-from stereoqc.video.metadata.declared import Declared, combine, guarded, unsupported
+from stereoqc.video.metadata.declared import Declared, combine, guarded, shifted, unsupported
 from stereoqc.video.metadata.text_tags import MP4_UUID, read_statement, spherical_v1
 from stereoqc.video.metadata.tree import Node, Tree, box_header, unpack
 
-PARENTS = dict.fromkeys(b"moov trak mdia minf stbl sv3d proj vexu eyes pack".split(), 0)
+PARENTS = dict.fromkeys(b"moov trak mdia minf stbl sv3d proj vexu eyes cmfy pack".split(), 0)
 SAMPLE_LIST_PATH = (b"mdia", b"minf", b"stbl", b"stsd")
 SAMPLE_LIST_HEADER = 8
 SAMPLE_ENTRY_HEADER = 78
@@ -66,7 +66,7 @@ def _sample_entry(tree: Tree, track: Node) -> Declared:
         return Declared()
     boxes = tuple(tree.expand(box) for box in tree.scan(first.start + SAMPLE_ENTRY_HEADER, first.end))
     entry = Node(first.kind, first.start, first.end, boxes)
-    readers = (_stereo_mode, _projection, _pose, _apple_layout, _apple_projection)
+    readers = (_stereo_mode, _projection, _pose, _apple_layout, _apple_projection, _apple_shift)
     return combine([guarded(read, tree, entry) for read in readers])
 
 
@@ -121,6 +121,10 @@ def _apple_projection(tree: Tree, entry: Node) -> Declared:
     return Declared(
         projection=projection, fov=fov if projection == Projection.FISHEYE and 0 < fov <= 360 else None
     )
+
+
+def _apple_shift(tree: Tree, entry: Node) -> Declared:
+    return shifted(_field(tree, entry, ">4xi", b"vexu", b"eyes", b"cmfy", b"dadj") or 0)
 
 
 def _v1(tree: Tree, track: Node) -> Declared:

@@ -1,4 +1,4 @@
-"""Stereo in JPEG files (MPO, Google's .vr.jpg and GPano, known by content), and a PNG's colour profile.
+"""Stereo in JPEG files (MPO, JPS, Google's .vr.jpg and GPano, known by content), and a PNG's colour profile.
 
 Limits: MAX_SEGMENTS before the picture, MAX_SECOND_VIEW_BYTES in an MPO, and text_tags.MAX_XML_BYTES.
 """
@@ -13,13 +13,16 @@ from typing import BinaryIO
 
 import av
 
-from stereoqc.options import Layout, Projection
+from stereoqc.options import Layout, Projection, Squeeze
+from stereoqc.video.format import SIDE_BY_SIDE
 from stereoqc.video.metadata.declared import (
     DamageError,
     Declared,
     MetadataError,
+    Mixture,
     combine,
     guarded,
+    mixed,
     past_limit,
 )
 from stereoqc.video.metadata.text_tags import MAX_XML_BYTES, panorama, properties
@@ -28,20 +31,24 @@ from stereoqc.video.metadata.tree import unpack
 MAX_SEGMENTS = 10_000
 MAX_SECOND_VIEW_BYTES = 128 * 2**20
 JPEG_START = b"\xff\xd8"
-APP1, APP2, START_OF_SCAN = 0xE1, 0xE2, 0xDA
+APP1, APP2, APP3, START_OF_SCAN = 0xE1, 0xE2, 0xE3, 0xDA
 XMP = b"http://ns.adobe.com/xap/1.0/\0"
 EXTENDED_XMP = b"http://ns.adobe.com/xmp/extension/\0"
 MPF = b"MPF\0"
 MP_ENTRIES = 0xB002
 # Disparity and multi-angle pictures. Previews and gain maps have other types.
 VIEW_TYPES = {0x020002, 0x020003}
+JPS = b"_JPSJPS_"
+JPS_LAYOUTS = {2: (Layout.SBS_RL, Layout.SBS), 3: (Layout.TB_RL, Layout.TB)}
+JPS_MIXTURES = {1: Mixture.ROWS, 4: Mixture.ANAGLYPH}
+HALF_HEIGHT, HALF_WIDTH, LEFT_FIRST = 1, 2, 4
 
 _PNG_START = b"\x89PNG\r\n\x1a\n"
 _MAX_PROFILE_BYTES = 16 * 2**20
 
 
 def read_jpeg(file: BinaryIO) -> Declared:
-    return combine([guarded(_google_claim, file), guarded(_mpo_claim, file)])
+    return combine([guarded(_google_claim, file), guarded(_mpo_claim, file), guarded(_jps_claim, file)])
 
 
 def second_view(path: Path) -> bytes | None:
@@ -121,6 +128,23 @@ def _extended_xmp(file: BinaryIO, digest: bytes) -> bytes:
     if not parts or size < total:
         raise DamageError("all or part of it is missing")
     return b"".join(parts[offset] for offset in sorted(parts))
+
+
+def _jps_claim(file: BinaryIO) -> Declared:
+    """FFmpeg reads this descriptor too, but not whether the views are squeezed."""
+    for _, descriptor in _segments(file, APP3, JPS):
+        flags, packing, is_stereo = unpack(">3x3B", descriptor)
+        if not is_stereo:
+            return Declared(Layout.MONO)
+        if packing in JPS_MIXTURES:
+            return mixed(JPS_MIXTURES[packing])
+        if packing in JPS_LAYOUTS:
+            layout = JPS_LAYOUTS[packing][bool(flags & LEFT_FIRST)]
+            halved = flags & (HALF_HEIGHT | HALF_WIDTH) == (
+                HALF_WIDTH if layout in SIDE_BY_SIDE else HALF_HEIGHT
+            )
+            return Declared(layout, Projection.FLAT, squeeze=Squeeze.HALF) if halved else Declared(layout)
+    return Declared()
 
 
 def _mpo_claim(file: BinaryIO) -> Declared:

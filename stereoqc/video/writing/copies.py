@@ -67,7 +67,9 @@ def write_copy(
 def _about_the_copy(note: Note) -> Note:
     """A reader's notes speak of measuring."""
     if "side" in note.values:
-        return about_one_file(note.values["side"], _about_the_copy(note.values["note"]))
+        return about_one_file(
+            note.values["side"], _about_the_copy(note.values["note"]), note.values["holder"]
+        )
     reworded = {
         "video_breaks_off": Note("copy_breaks_off", **note.values),
         "lengths_differ": Note("copy_of_shorter_file", **note.values),

@@ -58,15 +58,22 @@ def plan_packing(stereo_format: StereoFormat, first: Planes) -> Packing:
         round(share * side) for share, side in zip(stereo_format.area, (width, height) * 2, strict=True)
     )
     stacked = stereo_format.layout in STACKED
-    eye = (right - left, (bottom - top) // 2) if stacked else ((right - left) // 2, bottom - top)
+    gap = round(stereo_format.gap * (height if stacked else width))
+    eye = (right - left, (bottom - top - gap) // 2) if stacked else ((right - left - gap) // 2, bottom - top)
     step = (0, eye[1]) if stacked else (eye[0], 0)
-    places = (left, top), (left + step[0], top + step[1])
+    places = (left, top), (left + step[0] + gap * (not stacked), top + step[1] + gap * stacked)
     sources = places[::-1] if stereo_format.layout in RIGHT_FIRST else places
     both = eye[0] + step[0], eye[1] + step[1]
-    if stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT:
-        # A player wraps each half of the frame around the viewer, so bars around both must go.
+    if _loses_bars(stereo_format):
         return Packing(eye, sources, ((0, 0), step), both, subsampling, False)
     return Packing(eye, sources, places, (width, height), subsampling, both != (width, height))
+
+
+def _loses_bars(stereo_format: StereoFormat) -> bool:
+    """A player parts the frame in the middle, and wraps each half of a spherical one around the viewer."""
+    return bool(stereo_format.gap) or (
+        stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT
+    )
 
 
 def packed_format(stereo_format: StereoFormat) -> StereoFormat:
@@ -80,6 +87,8 @@ def packing_notes(stereo_format: StereoFormat) -> list[Note]:
         notes.append(Note("packed_side_by_side"))
     if stereo_format.layout in RIGHT_FIRST:
         notes.append(Note("packed_left_first"))
-    if stereo_format.area != WHOLE and stereo_format.projection != Projection.FLAT:
-        notes.append(Note("bars_cut_off"))
+    if _loses_bars(stereo_format):
+        notes.append(Note("gap_cut_out") if stereo_format.gap else Note("bars_cut_off"))
+    if stereo_format.shift:
+        notes.append(Note("shift_lost", percent=100 * stereo_format.shift))
     return notes

@@ -16,6 +16,8 @@ from stereoqc.errors import FixError
 from stereoqc.metrics.views import Size
 from stereoqc.notes import Note
 from stereoqc.options import EQUIRECTANGULAR, Layout
+from stereoqc.video import heic
+from stereoqc.video.container import is_heic, open_stream
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.metadata.photos import APP1, EXTENDED_XMP, XMP, profile_of, segment
@@ -67,6 +69,9 @@ def write_photo(
     packing.pack(eyes.left, eyes.right, first, list(packed))
 
     attached = side_data(picture)
+    with open_stream(source) as stream:
+        if is_heic(stream):
+            attached = dict(zip((_ICC, _EXIF), heic.profile_and_exif(source), strict=True))
     # A profile is only valid for the kind of pixels that it was made for.
     profile = attached.get(_ICC) or profile_of(source.read_bytes()) or b""
     grey = profile[16:20] == b"GRAY"
@@ -92,6 +97,8 @@ def write_photo(
 
     copy_format = packed_format(stereo_format)
     extras = Extras(icc, attached.get(_EXIF), lossless=picture.format.is_rgb)
+    if copy_format.is_guess:
+        notes.append(Note("guess_not_tagged"))
     if name.lower().endswith(".vr.jpg") and states_panorama(copy_format):
         (width, height), places = packing.eye, packing.places
         views = [image[y : y + height, x : x + width] for x, y in places]
@@ -216,11 +223,13 @@ def _with_tiff_fields(data: bytes, fields: dict[int, tuple[int, bytes]]) -> byte
 def states_panorama(stereo_format: StereoFormat) -> bool:
     """GPano can describe only a part of the sphere, so no fisheye and no bars."""
     equirectangular = stereo_format.projection in EQUIRECTANGULAR
-    return equirectangular and min(cut_off(stereo_format)) > -1e-3
+    return equirectangular and not stereo_format.is_guess and min(cut_off(stereo_format)) > -1e-3
 
 
 def photo_xmp(stereo_format: StereoFormat, size: Size, eye: Size) -> bytes:
     """For a picture that holds both views."""
+    if stereo_format.is_guess:
+        return xmp({})
     panorama = panorama_values(stereo_format, eye) if states_panorama(stereo_format) else {}
     return xmp({"stereoqc:Format": statement(stereo_format, size), **panorama})
 

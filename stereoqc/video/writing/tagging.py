@@ -8,7 +8,7 @@ with av.open(f"file:{path}", "w", muxer) as output:
 write_tags(path, muxer, tags)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import av
@@ -65,6 +65,17 @@ def video_tags(stereo_format: StereoFormat, picture: PictureFormat, source: Decl
     v1 = source.v1_xml if stereo_format.projection == Projection.MESH and source.layout == layout else None
     track_boxes = boxes.box("uuid", mp4.V1_UUID + v1) if v1 else b""
     return VideoTags(st3d + boxes.sv3d(projection, pose), track_boxes, elements, None, notes)
+
+
+def copy_tags(stereo_format: StereoFormat, picture: PictureFormat, source: Declared) -> VideoTags:
+    """Without what is a guess. As metadata it would never be doubted again, by players or by us."""
+    if not stereo_format.is_guess:
+        return video_tags(stereo_format, picture, source)
+    notes = (Note("guess_not_tagged"),)
+    if any(note.code == "layout_assumed" for note in stereo_format.warnings):
+        return VideoTags(b"", b"", b"", None, notes)
+    layout_only = video_tags(replace(stereo_format, projection=Projection.FLAT), picture)
+    return replace(layout_only, track_boxes=b"", statement=None, notes=notes)
 
 
 def make_room(stream: av.VideoStream, tags: VideoTags) -> None:

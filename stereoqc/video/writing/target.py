@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stereoqc.errors import FixError
 from stereoqc.files import draft_of
-from stereoqc.video.container import UnreadableError, is_photo, open_stream
+from stereoqc.video.container import UnreadableError, is_heic, is_photo, open_stream
 from stereoqc.video.writing.encoders import MUXERS, choose_encoder
 from stereoqc.video.writing.tracks import check_sound
 from stereoqc.video.writing.unpacking import planar_format
@@ -28,7 +28,8 @@ def check_target(
             kind = "photo" if is_photo(stream) else "video"
             suffixes = PHOTO_SUFFIXES if kind == "photo" else tuple(MUXERS)
             # A video of one frame can be either.
-            if suffix not in suffixes and not (suffix in MUXERS and "mov" in stream.container.format.name):
+            either = "mov" in stream.container.format.name and not is_heic(stream)
+            if suffix not in suffixes and not (suffix in MUXERS and either):
                 raise FixError(
                     f"{target} is no name for the copy of a {kind}. "
                     f"End it in {', '.join(suffixes[:-1])} or {suffixes[-1]}."

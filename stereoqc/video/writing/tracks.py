@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -48,10 +48,16 @@ def check_sound(picture: av.VideoStream, target: Path) -> None:
 class OtherTracks:
     """Adds to `output` what lies beside `picture`, whose container must serve nothing else.
 
-    `shift_s` is taken off every time.
+    `shift_s` is taken off every time. `eyes` are the tracks whose pictures the copy holds, if it has two.
     """
 
-    def __init__(self, picture: av.VideoStream, output: av.container.OutputContainer, shift_s: Fraction):
+    def __init__(
+        self,
+        picture: av.VideoStream,
+        output: av.container.OutputContainer,
+        shift_s: Fraction,
+        eyes: Sequence[Stream],
+    ):
         self.notes: list[Note] = []
         self.copies: dict[Stream, Stream] = {}
         self._source, self._output, self._shift_s = input_of(picture), output, shift_s
@@ -71,7 +77,7 @@ class OtherTracks:
             remade = stream.type == "data" and (
                 "timecode" in stream.metadata or (chapters and stream.name == "bin_data")
             )
-            if stream is not picture and not remade:
+            if stream is not picture and stream not in eyes and not remade:
                 self.notes.append(_left_out(stream, output.format.name))
         self._muxer = output.format.name
         self._sounds = [

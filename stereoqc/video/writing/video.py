@@ -13,7 +13,8 @@ import av
 
 from stereoqc.metrics.views import Size
 from stereoqc.notes import Note
-from stereoqc.video.container import input_of, open_stream, tick_of
+from stereoqc.options import Layout
+from stereoqc.video.container import eye_tracks, input_of, open_stream, tick_of
 from stereoqc.video.decoding import Reader, frame_step_s
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.metadata.claims import declared_by
@@ -22,7 +23,7 @@ from stereoqc.video.planes import planes_of
 from stereoqc.video.writing.encoders import Encoder, PictureFormat, add_video, choose_encoder
 from stereoqc.video.writing.hdr import carry_hdr
 from stereoqc.video.writing.packing import Packing, packed_format
-from stereoqc.video.writing.tagging import make_room, video_tags, write_tags
+from stereoqc.video.writing.tagging import copy_tags, make_room, write_tags
 from stereoqc.video.writing.tracks import OtherTracks, lasting_tags
 from stereoqc.video.writing.unpacking import Edit, Eyes, Pending, Unpacker
 
@@ -57,13 +58,18 @@ def write_video(
         )
         tick = tick_of(source)
         hdr_parameters, hdr_notes = carry_hdr(first.picture, encoder)
-        tags = video_tags(packed_format(stereo_format), picture, declared_by(path, source))
+        tags = copy_tags(packed_format(stereo_format), picture, declared_by(path, source))
         shift_s, origin = _start(source, first.picture, tick)
         with av.open(f"file:{part}", "w", muxer, container_options=muxer_options(muxer, tick)) as output:
             stream = add_video(output, encoder, picture, frame_rate(source), tick, crf, hdr_parameters)
             stream.metadata.update(lasting_tags(source.metadata))
             make_room(stream, tags)
-            tracks = OtherTracks(source, output, shift_s)
+            tracks = OtherTracks(
+                source,
+                output,
+                shift_s,
+                eye_tracks(source) if stereo_format.layout == Layout.MULTIVIEW else [],
+            )
             sink = _Sink(stream, output, tracks, picture, unpacker.packing, origin)
             edited = edit(stereo_format, unpacker.eyes(chain([first], frames)))
             del first

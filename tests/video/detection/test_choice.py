@@ -1,57 +1,22 @@
-from fractions import Fraction
-from functools import cache
-
-import av
 import cv2
 import numpy as np
 import pytest
 
 from stereoqc.notes import texts
-from stereoqc.options import Layout, Options, Projection, Squeeze
-from stereoqc.synthetic.footage import render_shots
+from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.container import UnreadableError
-from stereoqc.video.detection.choice import NotStereoError, choose_format
+from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.detection.names import NameHints, read_name
-from stereoqc.video.format import WHOLE, Snapshot
+from stereoqc.video.format import WHOLE
 from stereoqc.video.metadata.declared import Declared
-from tests.support.media import Take, make_camera
-
-NOTHING = Declared()
-
-
-@cache
-def eyes(projection, seed=2):
-    (frame,) = render_shots([Take(seed, 1)], make_camera(projection), fps=1)
-    return np.hsplit(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), 2)
-
-
-def choose(frame, name="a.mp4", declared=NOTHING, **flags):
-    return choose_format(Options(**flags), declared, name, [Snapshot(np.ascontiguousarray(frame))])
-
-
-def resized(picture, width, height):
-    return cv2.resize(picture, (width, height), interpolation=cv2.INTER_AREA)
-
-
-def v360(picture, arguments):
-    frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), format="gray")
-    graph = av.filter.Graph()
-    source = graph.add_buffer(width=frame.width, height=frame.height, format="gray", time_base=Fraction(1))
-    graph.link_nodes(source, graph.add("v360", arguments), graph.add("buffersink")).configure()
-    graph.push(frame)
-    return graph.pull().to_ndarray(format="gray")
-
-
-def spheres():
-    """Two scenes back to back, turned so that the picture's edge runs through one of them."""
-    halves = zip(eyes("equirect180"), eyes("equirect180", 1), strict=True)
-    return [np.roll(np.hstack(pair), 96, axis=1) for pair in halves]
+from tests.video.detection.views import choose, eyes, resized, spheres, v360
 
 
 def in_circle(picture, x, y, radius_x, radius_y):
     rows, columns = np.mgrid[:400, :400] + 0.5
     outside = (np.hypot((columns - x) / radius_x, (rows - y) / radius_y) - 1) * radius_x
-    return (np.maximum(resized(picture, 400, 400), 50) * np.clip(0.5 - outside, 0, 1)).astype(np.uint8)
+    moved = np.roll(resized(picture, 400, 400), (round(y - 200), round(x - 200)), (0, 1))
+    return (np.maximum(moved, 50) * np.clip(0.5 - outside, 0, 1)).astype(np.uint8)
 
 
 @pytest.mark.parametrize("projection", ["equirect180", "flat"])
@@ -95,7 +60,7 @@ def test_the_strongest_source_is_reported():
     assert [(one.layout, one.detected_by) for one in found] == expected
 
 
-@pytest.mark.parametrize("name", ["tour 360 of town.mp4", "a_TB.mp4"])
+@pytest.mark.parametrize("name", ["town_360.mp4", "a_TB.mp4"])
 def test_pixels_overrule_a_name_that_cannot_be_right(name):
     found = choose(np.hstack(eyes("equirect180")), name)
     assert (found.layout, found.projection, found.detected_by) == ("sbs", "equirect180", "pixels")
@@ -103,7 +68,7 @@ def test_pixels_overrule_a_name_that_cannot_be_right(name):
 
 
 def test_a_guessed_projection_has_its_code():
-    (note,) = choose(np.hstack(eyes("equirect180")), "tour 360 of town.mp4").warnings
+    (note,) = choose(np.hstack(eyes("equirect180")), "town_360.mp4").warnings
     assert (note.code, note.values["projection"]) == ("projection_assumed", "equirect180")
     assert note.text == (
         "The file's name suggests equirect360, but the picture does not. "
@@ -182,6 +147,17 @@ def test_any_size_gives_an_answer(shape):
         ("a_MKX200.mp4", NameHints(projection=Projection.FISHEYE, fov=200)),
         ("VR180 fisheye190.mp4", NameHints(projection=Projection.FISHEYE, fov=190)),
         ("a_EAC360.webm", NameHints(cubemap=True)),
+        ("Film.2010.1080p.3D.HTAB.BluRay.x264-GROUP.mkv", NameHints(Layout.TB, squeeze=Squeeze.HALF)),
+        ("walk_180_RL_4K_v2 (1).mp4", NameHints(Layout.SBS_RL, Projection.EQUIRECT180)),
+        ("a_RLF_cross.png", NameHints(Layout.SBS_RL, squeeze=Squeeze.FULL)),
+        ("a.JPS", NameHints(Layout.SBS_RL)),
+        ("a_SBS.pns", NameHints(Layout.SBS_RL)),
+        ("a_LR.jps", NameHints(Layout.SBS)),
+        ("RL racing live VR180 [aB3-_efghi1].mp4", NameHints(projection=Projection.EQUIRECT180)),
+        ("my_RL_racing.mp4", NameHints()),
+        ("EAC 2024.mp4", NameHints()),
+        ("Fisheye lens test.mp4", NameHints()),
+        ("Flat earth, 360 flip and SBS news in 3D.mp4", NameHints()),
         ("you 360p 1800 guitar tab [ab-RL-cdefg].mp4", NameHints()),
     ],
 )

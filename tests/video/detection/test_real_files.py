@@ -1,33 +1,46 @@
 import csv
 
 from stereoqc.options import Options
+from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.source import open_source
 
 
-def detect(path, right=None):
+def rows_of(table):
+    with table.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def is_right(row, path, right=None):
     try:
         with open_source(path, Options(), right, 1) as (found, _):
-            return found.layout, found.projection
+            return found.layout == row["layout"] and row["projection"] in ("-", found.projection)
     except NotStereoError:
-        return "mono", None
+        return row["layout"] == "mono"
+    except UnreadableError as error:
+        return row["layout"] == "-" and row["refusal_names"] in str(error)
+
+
+def neutral(path, stem):
+    link = stem.with_suffix(path.suffix)
+    link.symlink_to(path)
+    return link
 
 
 def test_real_files_are_recognised_under_a_neutral_name(real_data, tmp_path):
-    def neutral(name, stem):
-        link = tmp_path / f"{stem}.{name.rsplit('.')[-1]}"
-        link.symlink_to(real_data / "media" / name)
-        return link
-
-    with (real_data / "media.tsv").open() as table:
-        rows = [row for row in csv.DictReader(table, delimiter="\t") if row["frames"] != "0"]
-    wrong = {}
+    rows = [row for row in rows_of(real_data / "media.tsv") if row["frames"] != "0"]
+    wrong = []
     for number, row in enumerate(rows):
-        name, right = row["file"], None
+        path, right = real_data / "media" / row["file"].replace("_R.", "_L."), None
         if row["layout"] == "separate":
-            name, right = name.replace("_R.", "_L."), neutral(name.replace("_L.", "_R."), f"other{number}")
-        layout, projection = detect(neutral(name, f"file{number}"), right)
-        if layout != row["layout"] or row["projection"] not in ("-", projection):
-            wrong[name] = layout, projection
+            right = neutral(path.with_name(path.name.replace("_L.", "_R.")), tmp_path / f"other{number}")
+        if not is_right(row, neutral(path, tmp_path / f"file{number}"), right):
+            wrong.append(row["file"])
     assert len(rows) > 25
     assert not wrong
+
+
+def test_the_kinds_of_file_that_people_report(real_data):
+    rows = rows_of(real_data / "cases.tsv")
+    assert len(rows) > 20
+    assert not [row["file"] for row in rows if not is_right(row, real_data / "cases" / row["file"])]
