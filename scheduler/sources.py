@@ -21,21 +21,8 @@ LONGEST_URL = 2000  # an index holds little more
 VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"}
 VIDEO_SUFFIXES |= {".wmv", ".flv", ".ogv", ".mxf", ".3gp", ".mk3d", ".m2t", ".qt"}
 VIDEO_SUFFIXES |= {".hevc", ".h265", ".h264", ".ivf"}  # bare streams
-PHOTO_SUFFIXES = {
-    ".jpg",
-    ".jpeg",
-    ".jpe",
-    ".mpo",
-    ".jps",
-    ".png",
-    ".pns",
-    ".webp",
-    ".tif",
-    ".tiff",
-    ".bmp",
-    ".heic",
-    ".heif",
-}
+PHOTO_SUFFIXES = {".jpg", ".jpeg", ".jpe", ".mpo", ".jps", ".png", ".pns", ".webp", ".tif", ".tiff", ".bmp"}
+PHOTO_SUFFIXES |= {".heic", ".heif"}
 
 Warn = Callable[[str], None]
 

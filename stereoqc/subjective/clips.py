@@ -134,13 +134,8 @@ class PristineSource:
     def frames(self, eye: int) -> Iterator[TimedPlanes]:
         """One view, in the size and pixel format of the set."""
         wanted = self.views[eye].picture
-        with (
-            _naming_errors(self.clip),
-            opener(self.clip.path, as_found(self.options, self.stereo_format), self.clip.right, 1)() as (
-                _,
-                reader,
-            ),
-        ):
+        reopen = opener(self.clip.path, as_found(self.options, self.stereo_format), self.clip.right, 1)
+        with _naming_errors(self.clip), reopen() as (_, reader):
             unpacker = None
             for frame in reader.frames():
                 unpacker = unpacker or Unpacker(self.stereo_format, frame.picture)

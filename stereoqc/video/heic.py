@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pillow_heif import HeifFile, HeifImage
 
 _EXIF_SIGNATURE = b"Exif\0\0"
+_LIBHEIF_ERRORS = (ValueError, EOFError, SyntaxError, RuntimeError, OSError)  # as pillow-heif raises them
 
 
 def pictures(path: Path, both_views: bool) -> Pictures:
@@ -54,13 +55,7 @@ def _opened(path: Path) -> Iterator["HeifFile"]:
 
     try:
         yield open_heif(path, convert_hdr_to_8bit=False)
-    except (
-        ValueError,
-        EOFError,
-        SyntaxError,
-        RuntimeError,
-        OSError,
-    ) as error:  # all stand for libheif's codes
+    except _LIBHEIF_ERRORS as error:
         raise UnreadableError("no_picture") from error
 
 

@@ -41,6 +41,7 @@ _TOKEN = re.compile(
 )
 # Kodi finds these two anywhere in a film's name, as its source and codec follow them.
 _FILM = re.compile(r"(?<![^\W_])3d[._-](?:\w+[._-])*?((?:h|f|half|full)?[._-]?(?:sbs|tab|ou))(?![^\W_])")
+_INITIALS = re.compile(r" (rl|bt)\b")
 # Photos of these kinds hold the right eye first.
 _CROSS_EYED = (".jps", ".pns")
 
@@ -57,7 +58,8 @@ class NameHints:
 def read_name(name: str) -> NameHints:
     stem, extension = os.path.splitext(name.lower())  # noqa: PTH122 (a name is no path)
     # A bracketed YouTube id is random, and may hold any token between its dashes.
-    words = _suffixes(_words(re.sub(r"\[[\w-]{11}\]$", "", stem)))
+    stem = re.sub(r"\[[\w-]{11}\]$", "", stem)
+    words = _suffixes(stem)
     if film := _FILM.search(stem):
         words += f" 3d {_words(film[1])}"
     degrees = re.search(r"\bfisheye ?(1[0-9]{2}|2[0-4][0-9])\b", words)
@@ -78,11 +80,16 @@ def _words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", text))
 
 
-def _suffixes(words: str) -> str:
-    title = words
+def _suffixes(stem: str) -> str:
+    title = words = _words(stem)
     while token := _TOKEN.search(title):
         title = title[: token.start()]
-    return words[len(title) :]
+    suffixes = words[len(title) :]
+    # The pixels cannot check an eye order, so initials that go on from the title are taken as its last word.
+    initials = _INITIALS.match(suffixes)
+    if initials and re.search(rf"{title.split()[-1]}{initials[0]}(?![^\W_])", stem):
+        return suffixes[initials.end() :]
+    return suffixes
 
 
 def _holds(token: str, words: str) -> bool:

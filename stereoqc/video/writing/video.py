@@ -64,12 +64,8 @@ def write_video(
             stream = add_video(output, encoder, picture, frame_rate(source), tick, crf, hdr_parameters)
             stream.metadata.update(lasting_tags(source.metadata))
             make_room(stream, tags)
-            tracks = OtherTracks(
-                source,
-                output,
-                shift_s,
-                eye_tracks(source) if stereo_format.layout == Layout.MULTIVIEW else [],
-            )
+            eyes = eye_tracks(source) if stereo_format.layout == Layout.MULTIVIEW else []
+            tracks = OtherTracks(source, output, shift_s, eyes)
             sink = _Sink(stream, output, tracks, picture, unpacker.packing, origin)
             edited = edit(stereo_format, unpacker.eyes(chain([first], frames)))
             del first
