@@ -23,9 +23,9 @@ from stereoqc.metrics.pooling import pool_regions, pool_shot, pool_video
 from stereoqc.metrics.regions import DEPTH_CONFLICT
 from stereoqc.metrics.temporal_shift import MISLEADING_LAG
 from stereoqc.notes import Note
-from stereoqc.options import Options, Projection, Sampling
+from stereoqc.options import Layout, Options, Projection, Sampling
 from stereoqc.result import Finding, Result, Sample, Shot, Status
-from stereoqc.video.format import StereoFormat
+from stereoqc.video.format import RIGHT_FIRST, SIDE_BY_SIDE, StereoFormat
 
 # Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
 IDENTICAL_SHARE = 0.9
@@ -55,6 +55,8 @@ def summarize(
     groups = [search.series.samples for search in searches]
     identical = _identical([frame for group in groups for frame in group])
     checked_s, unchecked = _coverage(searches, watched)
+    pooled = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
+    order_notes = _belied_order(stereo_format.layout, options, pooled["channel_mismatch"])
     return Result(
         source,
         Status.DONE,
@@ -64,11 +66,11 @@ def summarize(
         identical_views=identical,
         method=options.method,
         duration_s=shots[-1].end_s,
-        metrics=pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots]),
+        metrics=pooled,
         grades=worst_grades(shot.grades for shot in shots),
         shots=tuple(shots),
         limits={name: pair for name, pair in limits.items() if name in metrics},
-        notes=(*watched.notes, *_notes(shots, groups, identical)),
+        notes=(*watched.notes, *order_notes, *_notes(shots, groups, identical)),
         squeeze=stereo_format.squeeze,
         sample=options.sample if watched.fps else Sampling.SHOTS,
         fps=watched.fps,
@@ -176,6 +178,12 @@ def _notes(
         yield Note("identical_views_in_shots", count=flat, shots=len(shots))
     if late := sum(abs(shot.metrics["temporal_shift"] or 0) > MISLEADING_LAG for shot in shots):
         yield Note("out_of_sync_in_shots", count=late, shots=len(shots)) if shots[1:] else Note("out_of_sync")
+
+
+def _belied_order(layout: Layout, options: Options, swapped_share: float | None) -> Iterator[Note]:
+    """The label that put the right eye first may be at fault, and not the picture."""
+    if options.layout == Layout.AUTO and layout in RIGHT_FIRST and (swapped_share or 0) > SWAPPED:
+        yield Note("order_label_wrong", other=Layout.SBS if layout in SIDE_BY_SIDE else Layout.TB)
 
 
 def _identical(frames: Sequence[MeasuredFrame]) -> bool:

@@ -129,7 +129,16 @@ def coded(suffix, pixels):
 @pytest.mark.parametrize(("name", "suffix"), [("a.jps", ".jpg"), ("a.PNS", ".png")])
 def test_cross_eyed_photos_hold_the_right_eye_first(tmp_path, reference, name, suffix):
     (path := tmp_path / name).write_bytes(coded(suffix, np.hstack(pair()[::-1])))
-    assert_alike(stereoqc.analyze(path), reference, "sbs-rl")
+    result = stereoqc.analyze(path)
+    assert_alike(result, reference, "sbs-rl")
+    assert not result.notes
+
+
+def test_an_eye_order_that_the_picture_belies_is_said(tmp_path):
+    path = save(tmp_path / "a_RL.png", np.hstack(pair()))
+    (note,) = stereoqc.analyze(path).notes
+    assert note.code == "order_label_wrong" and "--layout sbs." in note.text
+    assert not stereoqc.analyze(path, layout="sbs-rl").notes
 
 
 @pytest.mark.parametrize(
