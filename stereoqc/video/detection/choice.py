@@ -150,7 +150,7 @@ def _places(
     """The area that the views take, the gap between them, and notes."""
     if declared.meshes and options.projection in (Projection.AUTO, Projection.MESH):
         return WHOLE, 0, ()  # a mesh says itself where the picture is
-    area, gap, notes = find_places(layout, snapshots, declared.gap)
+    area, gap, notes = find_places(layout, snapshots, declared.gap, by_flag=options.layout != Layout.AUTO)
     if area != WHOLE and not gap and max(area[:2]) < _LEAST_PADDING:
         return WHOLE, 0, (Note("narrow_bars"),)
     return area, gap, notes

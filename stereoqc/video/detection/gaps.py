@@ -30,7 +30,8 @@ class Gap(NamedTuple):
     within_views: bool = False
 
 
-def find_gap(layout: Layout, snapshots: Sequence[Snapshot]) -> Gap | None:
+def find_gap(layout: Layout, snapshots: Sequence[Snapshot], by_flag: bool) -> Gap | None:
+    """`by_flag` says that the user gave the layout."""
     across = layout in SIDE_BY_SIDE
     width, height = stored = snapshots[0].size
     if not across and stored in _HDMI:
@@ -56,7 +57,9 @@ def find_gap(layout: Layout, snapshots: Sequence[Snapshot]) -> Gap | None:
         return None
     half = (width / 2, height) if across else (width, height / 2)
     standard = any(abs(half[0] - shape * half[1]) < 0.6 for shape in _STANDARD_SHAPES)
-    return Gap(size, round(borders * scale / 2), standard and level < _BLACK)
+    # Rectified views and a floating window have black sides too. Only the user can tell those from a gap.
+    kept = level < _BLACK and (standard or (across and by_flag))
+    return Gap(size, round(borders * scale / 2), kept)
 
 
 def _blank_lines(off: np.ndarray) -> float | None:

@@ -27,13 +27,13 @@ _PACKING = {Layout.SBS: Layout.SBS, Layout.SBS_RL: Layout.SBS, Layout.TB: Layout
 
 
 def find_places(
-    layout: Layout, snapshots: Sequence[Snapshot], stated_gap: int = 0
+    layout: Layout, snapshots: Sequence[Snapshot], stated_gap: int = 0, by_flag: bool = False
 ) -> tuple[Box, float, tuple[Note, ...]]:
     """The area that both views take, and the share of the frame between them. `stated_gap` is in pixels."""
     if not is_packed(layout):
         return WHOLE, 0, ()
     across = layout in SIDE_BY_SIDE
-    gap = Gap(stated_gap) if stated_gap and across else find_gap(layout, snapshots)
+    gap = Gap(stated_gap) if stated_gap and across else find_gap(layout, snapshots, by_flag)
     if gap is None:
         return _packed_area(layout, snapshots), 0, ()
     if gap.within_views:

@@ -77,6 +77,14 @@ def test_the_bars_that_shifted_views_leave_are_no_gap():
     assert (found.gap, codes(found)) == (0, ["gap_kept"])
 
 
+def test_the_layout_flag_keeps_black_inner_sides_in_their_views():
+    left, right = (np.maximum(view[:, :230], 30) for view in eyes("flat"))
+    left[:, -4:] = right[:, :4] = 0
+    assert codes(choose(np.hstack([left, right]))) == ["gap_left_out"]
+    found = choose(np.hstack([left, right]), layout=Layout.SBS)
+    assert (found.gap, codes(found)) == (0, ["gap_kept"])
+
+
 def test_a_black_gutter_marks_a_collage_of_vr180_pairs():
     rows = [np.pad(np.maximum(np.hstack(eyes("equirect180", seed)), 30), ((3, 3), (0, 0))) for seed in (1, 2)]
     assert "collage_suspected" in codes(choose(np.vstack(rows)))
