@@ -1,6 +1,6 @@
 """How often pixels alone tell the format, and at what cost: python -m benchmarks.detection DATA [VIDEO]
 
-The pictures come from scenes that the weights were not fitted on. With a video, it is only timed.
+The pictures come from scenes that the weights were not fitted on. With a video, its processor time is given instead.
 """
 
 import argparse
@@ -40,11 +40,11 @@ def judge(picture: Picture) -> dict[str, str]:
 
 
 def time_detection(video: Path) -> None:
-    start = time.perf_counter()
+    start = time.process_time()
     with open_source(video, Options()) as (found, _):
-        detected = time.perf_counter()
+        detected = time.process_time()
     analyze_file(video, Options(), known=found)
-    detection_s, analysis_s = detected - start, time.perf_counter() - detected
+    detection_s, analysis_s = detected - start, time.process_time() - detected
     print(f"Detection {detection_s:.2f} s, the rest {analysis_s:.1f} s: {detection_s / analysis_s:.1%} more")
 
 
@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of real stereo material")
     parser.add_argument("video", type=Path, nargs="?")
     parser.add_argument("--count", type=int, default=600, help="of pictures")
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=11)
     arguments = parser.parse_args()
     if arguments.video:
         time_detection(arguments.video)
