@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stereoqc.video.detection.likeness import Grey
-from stereoqc.video.detection.matches import Matches
+from stereoqc.video.detection.matches import PointPairs
 from stereoqc.video.format import Circle
 
 Doubles = NDArray[np.float64]
@@ -56,7 +56,7 @@ def find_rim(brightest: Grey, aspect: float) -> Rim | None:
 
 
 def reconcile(
-    rims: tuple[Rim, Rim], matches: Matches, shape: tuple[int, ...]
+    rims: tuple[Rim, Rim], matches: PointPairs, shape: tuple[int, ...]
 ) -> tuple[tuple[Circle, Circle], bool]:
     """The circles without differences that would be measured as faults, and whether they are sure.
 
@@ -87,7 +87,7 @@ def reconcile(
     return (Circle(*left), Circle(*right)), bool(sure)
 
 
-def _drop(matches: Matches, circle: Doubles) -> float | None:
+def _drop(matches: PointPairs, circle: Doubles) -> float | None:
     """How much lower things lie in the right picture, near the middle, where depth moves them sideways."""
     central = np.hypot(*((matches.first.T - circle[:2]) / circle[2:]).T) < 0.5
     return float(np.median(matches.moves[1, central])) if central.sum() >= _LEAST_MATCHES else None

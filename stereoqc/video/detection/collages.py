@@ -6,7 +6,7 @@ import numpy as np
 
 from stereoqc.video.detection.eyes import EyePictures
 from stereoqc.video.detection.likeness import Grey, compare
-from stereoqc.video.detection.matches import Matches
+from stereoqc.video.detection.matches import PointPairs
 from stereoqc.video.detection.shapes import resized
 
 _PLACES = (1 / 2, 1 / 3, 2 / 3)  # where equal tiles meet
@@ -80,7 +80,7 @@ def _has_detail_on_both_sides(picture: Grey, place: float) -> bool:
     return all(np.abs(np.diff(band, axis=1)).mean() > 1.5 for band in bands)
 
 
-def _jumps(matches: Matches, axis: int, place: float) -> bool:
+def _jumps(matches: PointPairs, axis: int, place: float) -> bool:
     """A horizon is such an edge too, but what lies on its two sides is equally far away."""
     beyond = matches.first[axis] - place
     sides = [matches.moves[0, (sign * beyond > 0.01) & (sign * beyond < _NEAR_SEAM)] for sign in (-1, 1)]

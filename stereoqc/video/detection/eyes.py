@@ -8,7 +8,7 @@ import numpy as np
 from stereoqc.video.detection.borders import crop, find_content
 from stereoqc.video.detection.circles import Rim, find_rim, reconcile
 from stereoqc.video.detection.likeness import Grey
-from stereoqc.video.detection.matches import Matches, match
+from stereoqc.video.detection.matches import PointPairs, match
 from stereoqc.video.format import Box, Circle
 
 MOST_PAIRS = 3  # that are matched
@@ -20,7 +20,7 @@ class EyePictures:
     def __init__(self, lefts: Sequence[Grey], rights: Sequence[Grey], pixel_aspect: float = 1.0) -> None:
         self.lefts, self.rights = lefts, rights
         self.aspect = lefts[0].shape[1] / lefts[0].shape[0] * pixel_aspect  # as shown, with any bars
-        self._matches: dict[int, Matches] = {}
+        self._matches: dict[int, PointPairs] = {}
 
     @cached_property
     def brightest(self) -> tuple[Grey, Grey]:
@@ -57,7 +57,7 @@ class EyePictures:
         count = min(len(self.lefts), MOST_PAIRS)
         return [(2 * turn + 1) * len(self.lefts) // (2 * count) for turn in range(count)]
 
-    def matched(self) -> Iterator[tuple[Grey, Matches]]:
+    def matched(self) -> Iterator[tuple[Grey, PointPairs]]:
         """A few of the left pictures from all over the video, each with its matches in the right one."""
         for index in self._spread:
             if index not in self._matches:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stereoqc.metrics.views import Size
 from stereoqc.video.detection.likeness import Grey
-from stereoqc.video.detection.matches import Matches, reduced
+from stereoqc.video.detection.matches import PointPairs, reduced
 from stereoqc.video.format import Box
 from stereoqc.video.lenses import Lens
 
@@ -40,7 +40,7 @@ def line_support(picture: Grey, content: Box, lenses: Sequence[Lens]) -> np.ndar
     return np.asarray(-np.log(capped + _CURVE_NOISE**2) @ (telling * lengths / max(size)))
 
 
-def depth_support(matches: Matches, lenses: Sequence[tuple[Lens, Lens]]) -> np.ndarray:
+def depth_support(matches: PointPairs, lenses: Sequence[tuple[Lens, Lens]]) -> np.ndarray:
     """How well each pair of lenses puts matched points on one plane through both eyes.
 
     In flat views those planes are the rows. In a wide lens they bend, and meet where the baseline points.

@@ -18,7 +18,7 @@ _LEAST_RATIO = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Matches:
+class PointPairs:
     """Places are shares of the width and the height, with a column for each point."""
 
     first: np.ndarray
@@ -38,11 +38,11 @@ def reduced(picture: Grey) -> Grey:
     return np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_AREA), np.uint8)
 
 
-def match(first: Grey, second: Grey) -> Matches:
+def match(first: Grey, second: Grey) -> PointPairs:
     ours = reduced(first)
     size = ours.shape[1], ours.shape[0]
     start, end = follow([ours, np.asarray(cv2.resize(second, size, interpolation=cv2.INTER_AREA), np.uint8)])
-    return Matches(((start + 0.5) / size).T, ((end + 0.5) / size).T, size)
+    return PointPairs(((start + 0.5) / size).T, ((end + 0.5) / size).T, size)
 
 
 def follow(pictures: list[Grey]) -> np.ndarray:
@@ -75,7 +75,7 @@ def _evened(picture: Grey) -> Grey:
     return np.asarray(np.clip(128 + 40 * detail / contrast, 0, 255), np.uint8)
 
 
-def is_sideways(matches: Matches) -> bool:
+def is_sideways(matches: PointPairs) -> bool:
     """Whether depth moves things up and down between the views, as when each is stored on its side."""
     if len(matches) < LEAST_POINTS:
         return False
