@@ -1,6 +1,6 @@
 """How often pixels alone tell the format, and at what cost: python -m benchmarks.detection DATA [VIDEO]
 
-The pictures come from scenes that the weights were not fitted on. With a video, its processor time is given instead.
+The pictures come from scenes that the weights were not fitted on. With a video, it is only timed.
 """
 
 import argparse

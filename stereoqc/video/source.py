@@ -114,8 +114,11 @@ def _find_format(
     declared = _declared(path, options, stream, first)
 
     def choose(samples: Samples) -> StereoFormat:
-        kind = (width, height), aspect, apart and not tracks, tracks
-        return choose_format(options, declared, path.name, [Snapshot(*it, *kind) for it in samples.best()])
+        snapshots = [
+            Snapshot(ours, second, (width, height), aspect, separate=apart and not tracks, two_tracks=tracks)
+            for ours, second in samples.best()
+        ]
+        return choose_format(options, declared, path.name, snapshots)
 
     try:
         sample = partial(_sample, Samples(turns), first, reader, reopen)

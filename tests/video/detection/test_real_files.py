@@ -3,6 +3,7 @@ import csv
 from stereoqc.options import Options
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.detection.choice import NotStereoError
+from stereoqc.video.detection.names import NameHints, read_name
 from stereoqc.video.source import open_source
 
 
@@ -40,7 +41,13 @@ def test_real_files_are_recognised_under_a_neutral_name(real_data, tmp_path):
     assert not wrong
 
 
-def test_the_kinds_of_file_that_people_report(real_data):
+def test_the_kinds_of_file_that_people_report(real_data, tmp_path):
     rows = rows_of(real_data / "cases.tsv")
     assert len(rows) > 20
-    assert not [row["file"] for row in rows if not is_right(row, real_data / "cases" / row["file"])]
+    wrong = []
+    for number, row in enumerate(rows):
+        paths = [real_data / "cases" / row["file"]]
+        if read_name(row["file"]) != NameHints():  # any other name is neutral already
+            paths.append(neutral(paths[0], tmp_path / f"file{number}"))
+        wrong += [path.name for path in paths if not is_right(row, path)]
+    assert not wrong
