@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from stereoqc.metrics.regions import Region
     from stereoqc.notes import Note
     from stereoqc.repair.plan import Leftover, Plan, ShotPlan, Step
-    from stereoqc.result import Evidence, Finding, Picture, Reason, Result, Sample, Shot, Status
+    from stereoqc.result import Evidence, Finding, Picture, Reason, Rendition, Result, Sample, Shot, Status
 
 __version__ = "0.2.0"
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Plan",
     "Reason",
     "Region",
+    "Rendition",
     "Result",
     "Sample",
     "ServiceError",

@@ -32,6 +32,10 @@ class NotedError(StereoqcError):
         return self.note.text
 
 
+class NoSurveyError(NotedError):
+    """A video cannot be surveyed, though it may well be measured whole."""
+
+
 class ServiceError(StereoqcError):
     """A setting, a server or a query is at fault. The message says which, and what to do."""
 

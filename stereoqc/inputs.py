@@ -3,12 +3,13 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from stereoqc.analysis.steps import OnProgress, analyze_file
 from stereoqc.errors import DownloadSetupError, ServiceError
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.notes import Note
-from stereoqc.options import Options
+from stereoqc.options import Options, Sampling
 from stereoqc.result import Reason, Result, Status
 from stereoqc.youtube import urls
 
@@ -25,26 +26,21 @@ def analyze_input(
     tolerances: Tolerances = DEFAULT_LIMITS,
 ) -> Result:
     """`on_download` gets the bytes done and the total. A wrong setting raises DownloadSetupError."""
-
-    def measure(path: Path) -> Result:
-        return analyze_file(
-            path,
-            options,
-            right=right,
-            source=source,
-            threads=threads,
-            on_progress=on_progress,
-            evidence=evidence,
-            tolerances=tolerances,
-        )
-
+    how: dict[str, Any] = {
+        "source": source,
+        "threads": threads,
+        "on_progress": on_progress,
+        "evidence": evidence,
+        "tolerances": tolerances,
+    }
     if not urls.is_url(source) or os.path.lexists(source):
-        return measure(Path(source))
+        return analyze_file(Path(source), options, right=right, **how)
     if not (video := urls.video_id(source)):
         failure = Note("url_is_a_list") if urls.listing_url(source) else Note("url_is_no_video")
         return Result(source, Status.FAILED, Reason.UNREADABLE, failure=failure, method=options.method)
 
     # Imported late, so that measuring a file neither waits for them nor depends on the settings.
+    from stereoqc.analysis.fetched import analyze_download
     from stereoqc.settings import load_settings
     from stereoqc.youtube.download import fetch, temporary_folder
     from stereoqc.youtube.errors import YouTubeError
@@ -52,7 +48,12 @@ def analyze_input(
     try:
         settings = load_settings()
         with temporary_folder(settings.home / "analyze") as folder:
-            return measure(fetch(video, folder, settings, on_download).path)
+            if right:  # it goes with the tall rendition, frame for frame
+                return analyze_file(
+                    fetch(video, folder, settings, on_download).path, options, right=right, **how
+                )
+            download = fetch(video, folder, settings, on_download, small=options.sample == Sampling.SURVEY)
+            return analyze_download(download, options, settings, on_download=on_download, **how)[0]
     except YouTubeError as error:
         return Result(source, error.status, error.reason, failure=error.note, method=options.method)
     except ServiceError as error:

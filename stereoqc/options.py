@@ -1,6 +1,6 @@
 """How to read and measure an input. Light enough for `--help` to import."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 
@@ -43,6 +43,7 @@ class Sampling(StrEnum):
     SHOTS = "shots"
     ALL = "all"
     KEYFRAMES = "keyframes"
+    SURVEY = "survey"
 
 
 class Method(StrEnum):
@@ -71,6 +72,10 @@ class Options:
             raise ValueError(f"--fov describes a fisheye. Leave it out with --projection {self.projection}.")
         if self.squeeze == Squeeze.HALF and self.layout == Layout.MULTIVIEW:
             raise ValueError("--squeeze half is for views that share a frame, not for --layout multiview.")
+
+    def for_a_file(self) -> "Options":
+        """A survey needs a video's renditions, so a file is read as under `shots`."""
+        return replace(self, sample=Sampling.SHOTS) if self.sample == Sampling.SURVEY else self
 
     def check_two_files(self) -> None:
         """Raise ValueError unless these options can go with a second file for the right view."""

@@ -48,6 +48,9 @@ class Shot:
     regions: tuple[Region, ...] = ()
     turn_rate: float | None = None  # of the camera, in degrees a second
     travel: float | None = None  # of the camera, in depths of the scene a second
+    keyframes: int | None = (
+        None  # of the tall rendition, in a survey. With 0, only the small one was measured.
+    )
 
     @property
     def conflicts(self) -> tuple[Region, ...]:
@@ -124,6 +127,15 @@ class Evidence:
 
 
 @dataclass(frozen=True)
+class Rendition:
+    """One of a video's streams on YouTube, and how much of it was fetched."""
+
+    format: str  # such as "313 vp9 3840x2160 mesh"
+    size: int  # bytes
+    fetched_bytes: int
+
+
+@dataclass(frozen=True)
 class Result:
     source: str
     status: Status
@@ -150,12 +162,17 @@ class Result:
     findings: tuple[Finding, ...] = ()  # in the order of time
     checked_s: float | None = None  # in which the views could be compared. None: nothing was searched.
     unchecked: tuple[tuple[float, float], ...] = ()  # from and to, in seconds; short fades do not count
+    renditions: tuple[Rendition, ...] = ()  # the tall one first; none for a file
 
     def __post_init__(self) -> None:
         if self.notes and not self.warnings:
             object.__setattr__(self, "warnings", texts(self.notes))
         if self.failure and not self.message:
             object.__setattr__(self, "message", self.failure.text)
+
+    @property
+    def fetched_bytes(self) -> int | None:
+        return sum(it.fetched_bytes for it in self.renditions) if self.renditions else None
 
     def shot_number(self, finding: Finding) -> int:
         """From 1. A finding lies within one shot, and one at a cut belongs to the shot that begins there."""
@@ -171,6 +188,8 @@ class Result:
             "shots": [shot.to_json() for shot in self.shots],
             "findings": [finding.to_json() for finding in self.findings],
             "unchecked": [list(stretch) for stretch in self.unchecked],
+            "renditions": [vars(rendition) for rendition in self.renditions],
+            "fetched_bytes": self.fetched_bytes,
             "notes": [note.to_json() for note in self.notes],
             "failure": self.failure and self.failure.to_json(),
         }

@@ -1,8 +1,9 @@
 """Pictures of the worst shots, made while the video is still there: choose frames, fetch them, draw."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from stereoqc.analysis.watching import Watched
 from stereoqc.metrics.catalog import metrics_of
 from stereoqc.metrics.conflicts.pooling import SAME_TITLE
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Box, Region, area, overlap
-from stereoqc.metrics.views import PUBLISHED, size_of
+from stereoqc.metrics.views import PUBLISHED, Size, size_of
 from stereoqc.notes import Note
 from stereoqc.options import Options, Sampling
 from stereoqc.result import Evidence, Finding, PictureKind, Result, Sample, Shot
@@ -43,8 +44,19 @@ class Wanted(NamedTuple):
 Fetch = Callable[[Sequence[Wanted], Callable[[], None]], Iterator[Frame]]
 
 
+@dataclass(frozen=True)
+class TallFrames:
+    """In a survey, the moments of which the tall rendition has a better picture."""
+
+    stereo_format: StereoFormat
+    size: Size  # of its frames, in which all boxes are given
+    wanted: dict[int, Wanted]  # by the number of the small rendition's frame
+    fetch: Fetch
+
+
 SWAP = "channel_mismatch"
 CHANNEL_FAULTS = (SWAP, DEPTH_CONFLICT)
+STEADY_KINDS = (SWAP, "vertical_shift", "rotation", "scale", "color_mismatch", "sharpness_mismatch")
 # Further shots with these are shown only up to this many frames in all, as all share one budget.
 ENOUGH_FRAMES = 3
 
@@ -63,6 +75,7 @@ def with_evidence(
     stereo_format: StereoFormat,
     fetch: Fetch,
     on_frame: Callable[[], None],
+    tall: TallFrames | None = None,
 ) -> Result:
     """Raises only what `on_frame` raises. Any other failure costs pictures, and leaves a warning."""
     aborts: list[Exception] = []
@@ -75,7 +88,7 @@ def with_evidence(
             raise
 
     try:
-        return _make(result, watched, stereo_format, fetch, tick)
+        return _make(result, watched, stereo_format, fetch, tick, tall)
     except Exception as error:
         if aborts:
             raise
@@ -84,17 +97,29 @@ def with_evidence(
 
 
 def _make(
-    result: Result, watched: Watched, stereo_format: StereoFormat, fetch: Fetch, tick: Callable[[], None]
+    result: Result,
+    watched: Watched,
+    stereo_format: StereoFormat,
+    fetch: Fetch,
+    tick: Callable[[], None],
+    tall: TallFrames | None,
 ) -> Result:
     measured, signs = {frame.number: frame for frame in watched.measured}, watched.signs
     seen = {
         number: [it.box for it in frame.measurement.conflicts or ()] for number, frame in measured.items()
     }
-    choices = {choice.sample.frame: choice for choice in choose_frames(_steady_faults(result), seen)}
+    better = tall.wanted if tall else {}
+    choices = {choice.sample.frame: choice for choice in choose_frames(_steady_faults(result), seen, better)}
     shown = {
         it: int(signs.numbers[np.abs(signs.times_s - it.peak_s).argmin()]) for it in _gravest(result.findings)
     }
-    rows = [signs.row_of(number) for number in sorted({*choices, *shown.values()})]
+    shown |= {
+        it: number
+        for it in shown
+        if (number := _stand_in(it, result, [*choices, *better], better)) is not None
+    }
+    numbers = sorted({*choices, *shown.values()})
+    rows = [signs.row_of(number) for number in numbers if number not in better]
     wanted = [
         Wanted(
             int(signs.numbers[row]),
@@ -104,11 +129,14 @@ def _make(
         for row in rows
     ]
     made, pictures = {}, {}
-    for frame in fetch(wanted, tick):
+    frames = chain(
+        ((frame, stereo_format) for frame in fetch(wanted, tick)), _tall_frames(tall, numbers, tick)
+    )
+    for frame, its_format in frames:
         if choice := choices.get(frame.number):
-            made[frame.number] = _draw(frame, measured[frame.number], choice, stereo_format, result.method)
+            made[frame.number] = _draw(frame, measured[frame.number], choice, its_format, result.method)
         for finding in (it for it, number in shown.items() if number == frame.number):
-            pictures[finding] = drawing.finding_picture(finding, frame, stereo_format)
+            pictures[finding] = drawing.finding_picture(finding, frame, its_format, tall and tall.size)
     in_order = [made[number] for number in choices if number in made]
     encoded = encode_within_budget([drawn for _, drawn in in_order])
     result = replace(
@@ -120,6 +148,24 @@ def _make(
     )
     complete = (len(made), len(pictures)) == (len(choices), len(shown))
     return result if complete else result.with_note(Note("pictures_missing"))
+
+
+def _tall_frames(
+    tall: TallFrames | None, numbers: Sequence[int], tick: Callable[[], None]
+) -> Iterator[tuple[Frame, StereoFormat]]:
+    if tall:
+        twins = {tall.wanted[number].number: number for number in numbers if number in tall.wanted}
+        for frame in tall.fetch([tall.wanted[number] for number in twins.values()], tick):
+            yield replace(frame, number=twins[frame.number]), tall.stereo_format
+
+
+def _stand_in(finding: Finding, result: Result, numbers: Sequence[int], better: Container[int]) -> int | None:
+    """The first better frame that shows the fault as its peak does, as it lasts for the whole shot."""
+    shot = result.shots[result.shot_number(finding) - 1]
+    frames = range(finding.start_frame, finding.end_frame)
+    if finding.kind not in STEADY_KINDS or frames != range(shot.start_frame, shot.end_frame):
+        return None
+    return next((number for number in numbers if number in frames and number in better), None)
 
 
 def _gravest(findings: Sequence[Finding]) -> list[Finding]:
@@ -173,10 +219,13 @@ def _draw(
     return replace(evidence, disparity_range=ends), drawn
 
 
-def choose_frames(result: Result, seen: Mapping[int, Sequence[Box]]) -> list[ShownFrame]:
+def choose_frames(
+    result: Result, seen: Mapping[int, Sequence[Box]], better: Container[int] = ()
+) -> list[ShownFrame]:
     """One frame of the worst shot for each fault, the gravest first; without any, one of a typical shot.
 
     `seen` has the boxes of the depth conflicts found in each measured frame, by its number.
+    A `better` frame is taken before others.
     """
     shots = {shot.start_frame: shot for shot in result.shots if shot.samples}
     reasons: dict[int, list[str]] = {}
@@ -190,13 +239,18 @@ def choose_frames(result: Result, seen: Mapping[int, Sequence[Box]]) -> list[Sho
                 reasons.setdefault(shot.start_frame, []).append(name)
     if shots and not reasons:
         reasons[max(shots.values(), key=_typicality).start_frame] = []
-    return [_choose_frame(shots[start], names, seen) for start, names in reasons.items()]
+    return [_choose_frame(shots[start], names, seen, better) for start, names in reasons.items()]
 
 
-def _choose_frame(shot: Shot, reasons: list[str], seen: Mapping[int, Sequence[Box]]) -> ShownFrame:
+def _choose_frame(
+    shot: Shot, reasons: list[str], seen: Mapping[int, Sequence[Box]], better: Container[int]
+) -> ShownFrame:
     """Of the frames that show the most of the shot's conflicts, the bad ones before all."""
     shown = {sample.frame: _conflicts_shown(shot, seen.get(sample.frame, ())) for sample in shot.samples}
-    counts = {frame: (sum(it.grade == "bad" for it in some), len(some)) for frame, some in shown.items()}
+    counts = {
+        frame: (sum(it.grade == "bad" for it in some), len(some), frame in better)
+        for frame, some in shown.items()
+    }
     most = max(counts.values())
     showing = replace(shot, samples=tuple(it for it in shot.samples if counts[it.frame] == most))
     sample = _representative(showing, [name for name in reasons if name != DEPTH_CONFLICT])

@@ -10,7 +10,7 @@ import cv2
 
 from stereoqc.metrics.grades import Tolerances, limits_for
 from stereoqc.metrics.temporal.burst import Burst
-from stereoqc.metrics.views import FULL, PUBLISHED, QUICK
+from stereoqc.metrics.views import FULL, PUBLISHED, QUICK, resized
 from stereoqc.options import Method
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
@@ -25,6 +25,7 @@ QUEUE_BYTES = 300 * 2**20
 # Where every frame is measured, depth conflicts are looked for in views of this detail.
 SEARCH_DETAIL = replace(QUICK, luma=FULL.luma)
 POSSIBLE_SWAP = 0.05  # QUICK views show too few outlines to settle a swap that is likelier than this
+GLANCE = (12, 12)
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class MeasuredFrame:
     measurement: "Measurement"
     observation: "Observation"
     aspect: float  # of the measured view
+    glance: bytes = b""  # the left view's luma at the size GLANCE, by which to know the picture again
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,7 @@ def measure_frame(
         measurement = measure_pair(pair, tolerances=tolerances)
     limits = limits_for(pair.spherical, pair.aspect, tolerances)
     observation = observe(frame, stereo_format, pair, measurement, limits, look)
+    glance = cv2.convertScaleAbs(resized(pair.left.luma, GLANCE)).tobytes()
     return MeasuredFrame(
-        frame.number, frame.time_s, replace(measurement, matched=None), observation, pair.aspect
+        frame.number, frame.time_s, replace(measurement, matched=None), observation, pair.aspect, glance
     )

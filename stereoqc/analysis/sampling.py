@@ -16,7 +16,7 @@ def every_frame(frames: Iterable[tuple[Frame, Cue]]) -> Iterator[Frame]:
     return (frame for frame, cue in frames if cue is not Cue.NOT_MEASURABLE)
 
 
-def few_per_shot(frames: Iterable[tuple[Frame, Cue]], asked: Container[int] = ()) -> Iterator[Frame]:
+def few_per_shot(frames: Iterable[tuple[Frame, Cue]], *asked: Container[int]) -> Iterator[Frame]:
     """Two frames a second and at least three a shot, and those that are `asked` for, not always in order.
 
     A shot's length is unknown until it ends, so two spare frames are held back in case it ends early.
@@ -39,7 +39,7 @@ def few_per_shot(frames: Iterable[tuple[Frame, Cue]], asked: Container[int] = ()
             yield frame
             taken += 1
             due_s += INTERVAL_S
-        elif frame.number in asked:
+        elif any(frame.number in numbers for numbers in asked):
             yield frame
         elif len(spares) < PER_SHOT - 1 or (seen.bit_count() == 1 and cue is not Cue.DIMS):
             spares.append(frame)

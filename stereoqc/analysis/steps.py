@@ -39,6 +39,7 @@ def analyze_file(
     `known` takes the place of the format that the file itself would show.
     """
     source = str(path) if source is None else source
+    options = options.for_a_file()
     # Decoding threads often wait for each other's frames, so by default there are more than cores.
     decoding_threads = threads or usable_cores() + 4
     try:
@@ -47,14 +48,7 @@ def analyze_file(
                 reader, stereo_format, options, threads or usable_cores(), tolerances, on_progress
             )
     except NotStereoError as error:
-        return Result(
-            source,
-            Status.EXCLUDED,
-            Reason.NOT_STEREO,
-            layout=Layout.MONO,
-            method=options.method,
-            failure=error.note,
-        )
+        return not_stereo(source, options, error)
     except UnreadableError as error:
         reason = Reason.TOO_LARGE if isinstance(error, TooLargeError) else Reason.UNREADABLE
         return Result(source, Status.FAILED, reason, method=options.method, failure=error.note)
@@ -72,3 +66,14 @@ def analyze_file(
     fetch = partial(fetch_frames, path, right, as_found(options, stereo_format), decoding_threads)
     on_frame = partial(on_progress, watched.signs.end_s, watched.signs.end_s) if on_progress else lambda: None
     return with_evidence(result, watched, stereo_format, fetch, on_frame)
+
+
+def not_stereo(source: str, options: Options, error: NotStereoError) -> Result:
+    return Result(
+        source,
+        Status.EXCLUDED,
+        Reason.NOT_STEREO,
+        layout=Layout.MONO,
+        method=options.method,
+        failure=error.note,
+    )

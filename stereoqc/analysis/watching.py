@@ -1,6 +1,7 @@
 """The one pass over a video's frames. Each step hands them on, so only a few are held at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -38,6 +39,7 @@ class Watched:
     bursts: list[TrackedBurst]
     fps: float | None
     notes: list[Note]
+    frames_at: dict[float, int]  # the number of the frame nearest to each of the moments asked for
 
 
 def watch(
@@ -47,8 +49,11 @@ def watch(
     threads: int,
     tolerances: Tolerances,
     on_progress: OnProgress | None,
+    moments: Sequence[float] = (),
 ) -> Watched:
+    """The frames nearest to the `moments`, which are seconds in rising order, are among the samples."""
     sampling = Sampling.SHOTS if reader.is_photo else options.sample
+    few = sampling in (Sampling.SHOTS, Sampling.SURVEY)
     moving = sampling != Sampling.KEYFRAMES and not reader.is_photo
     timeline, tracker, signs, make_thumbnail = (
         Timeline(),
@@ -59,6 +64,7 @@ def watch(
     motion = MotionTracker(stereo_format) if moving and stereo_format.projection != Projection.FLAT else None
     shot_starts: set[int] = set()
     oddities: dict[str, Note] = {}
+    coming, frames_at, at_moments = deque(moments), {}, set()
 
     def follow(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Cue]]:
         cue = Cue.NOT_MEASURABLE
@@ -70,6 +76,10 @@ def watch(
             if cue is Cue.MAY_START_SHOT or (before is Cue.NOT_MEASURABLE and cue is not before):
                 shot_starts.add(frame.number)
             signs.add(frame, thumbnail, cue)
+            # Halfway between two frames it is the later, as a keyframe often begins a shot.
+            while coming and coming[0] < frame.time_s + 0.4 * reader.step_s:
+                frames_at[coming.popleft()] = frame.number
+                at_moments.add(frame.number)
             if motion:
                 motion.add(frame, thumbnail)
             yield frame, cue
@@ -77,7 +87,7 @@ def watch(
     cued = follow(reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames())
     if moving:
         cued = noting_bursts(cued, stereo_format, tracker.add)
-    chosen = few_per_shot(cued, signs.asked) if sampling == Sampling.SHOTS else every_frame(cued)
+    chosen = few_per_shot(cued, signs.asked, at_moments) if few else every_frame(cued)
     samples = with_looks(_with_both_views(chosen, stereo_format, oddities), shot_starts, signs.asked)
     measure = partial(measure_frame, stereo_format, options.method, sampling == Sampling.ALL, tolerances)
     measured = measure_frames(samples, measure, threads, tracker)
@@ -88,10 +98,11 @@ def watch(
         signs.signs(reader.frame_count, reader.end_s),
         motion,
         measured,
-        signs.asked if sampling == Sampling.SHOTS else set(),
+        signs.asked if few else set(),
         tracker.results(),
         None if reader.is_photo else round(1 / reader.step_s, 6),
         [*reader.warnings, *stereo_format.warnings, *oddities.values()],
+        frames_at,
     )
 
 

@@ -101,7 +101,9 @@ SampleFlag = Annotated[
     typer.Option(
         "--sample",
         help="shots: two frames a second and at least three a shot. all: every frame. "
-        "keyframes: decode nothing else, the fastest.",
+        "keyframes: decode nothing else, the fastest. "
+        "survey: of a YouTube video, fetch only a small rendition and keyframes of the tall one. "
+        "A new corpus crawls that way unless told otherwise.",
         rich_help_panel=PANEL,
     ),
 ]

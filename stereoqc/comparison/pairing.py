@@ -110,7 +110,7 @@ class FramePairing:
 def moments(pairs: Iterable[Pair], sampling: Sampling) -> Iterator[Moment]:
     """Those that `sampling` takes, going by the reference. Under `shots` they are not always in order."""
     every = _with_neighbours(iter(pairs))
-    if sampling == Sampling.SHOTS:
+    if sampling in (Sampling.SHOTS, Sampling.SURVEY):
         return (moment for moment in few_per_shot(_cued(every)) if isinstance(moment, Moment))
     if sampling == Sampling.KEYFRAMES:
         return (moment for moment in every if moment.picture.key_frame or not moment.number)

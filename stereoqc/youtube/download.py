@@ -6,7 +6,7 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -44,6 +44,9 @@ class Offer:
     client: str
     format: str  # such as "313 vp9 3840x2160 mesh"
     size: int
+    video_id: str
+    stream: formats.Format = field(repr=False)  # its URL is a secret
+    small: formats.Format | None = field(repr=False)  # the rendition that a survey fetches whole
 
     @property
     def is_mesh(self) -> bool:
@@ -55,14 +58,20 @@ class Offer:
 class Download:
     path: Path
     offer: Offer
+    format: str  # of the file: the offer's, or that of its small rendition
+
+    @property
+    def is_small(self) -> bool:
+        return self.format != self.offer.format
 
 
 def probe(video_id: str, settings: Settings, on_progress: OnProgress | None = None) -> Offer:
     """What `fetch` would download, once a late byte of it has come. Raises YouTubeError as it does."""
     from stereoqc.youtube.transfer import request_byte
 
-    def sample(session: Session, stream: formats.Format, offer: Offer) -> Offer:
-        request_byte(session, stream, int(offer.size * _LATE))
+    def sample(session: Session, offer: Offer) -> Offer:
+        formats.check_size(offer.size, settings)
+        request_byte(session, offer.stream, int(offer.size * _LATE))
         return offer
 
     return _with_any_client(video_id, settings, None, on_progress, sample)
@@ -74,10 +83,13 @@ def fetch(
     settings: Settings,
     on_progress: OnProgress | None = None,
     first_client: str | None = None,
+    *,
+    small: bool = False,
 ) -> Download:
     """Download into the video's own folder, going on from what an earlier attempt left there.
 
-    Raises YouTubeError. `on_progress` gets the bytes done and the total; what it raises propagates.
+    With `small`, it takes the small rendition if there is one. Raises YouTubeError.
+    `on_progress` gets the bytes done and the total; what it raises propagates.
     """
     from stereoqc.youtube.transfer import save
 
@@ -86,27 +98,36 @@ def fetch(
             on_progress(done, total)
         if done:  # the size announced may be wrong, and other workers fill the same disk
             formats.check_size(max(done, total or 0), settings)
-            _check_room(folder, 0, settings)
+            check_room(folder, 0, settings)
 
-    def download(session: Session, stream: formats.Format, offer: Offer) -> Download:
+    def download(session: Session, offer: Offer) -> Download:
         session.users_words.append(str(folder))
-        # yt-dlp resumes any part file of this name, so the name must tell the streams apart.
-        path = folder / f"{_STREAM_PREFIX}{formats.itag(stream)}-{offer.size}.{stream['ext']}"
+        stream, size = offer.stream, offer.size
+        tall = path = _file_for(folder, stream, size)
+        if small and offer.small:
+            stream, size = offer.small, _size(session, offer.small)
+            path = _file_for(folder, stream, size)
+        formats.check_size(size, settings)
         part = path.with_name(f"{path.name}.part")
-        for stale in set(folder.glob(f"{_STREAM_PREFIX}*")) - {path, part}:
-            stale.unlink(missing_ok=True)
+        # A survey may have to fall back on the tall stream again, so what has come of that stays.
+        for stale in folder.glob(f"{_STREAM_PREFIX}*"):
+            if stale.name.removesuffix(".part") not in (path.name, tall.name):
+                stale.unlink(missing_ok=True)
         if not path.exists():
-            _check_room(folder, offer.size - (part.stat().st_size if part.exists() else 0), settings)
+            check_room(folder, size - (part.stat().st_size if part.exists() else 0), settings)
             save(session, stream, path)
         received = path.stat().st_size if path.exists() else 0
-        if received != offer.size:
+        if received != size:
             path.unlink(missing_ok=True)
-            raise YouTubeError(
-                Trouble.PASSING, Note("download_incomplete", received=received, size=offer.size)
-            )
-        return Download(path, offer)
+            raise YouTubeError(Trouble.PASSING, Note("download_incomplete", received=received, size=size))
+        return Download(path, offer, formats.describe(stream))
 
     return _with_any_client(video_id, settings, first_client, watch, download)
+
+
+def _file_for(folder: Path, stream: formats.Format, size: int) -> Path:
+    """yt-dlp resumes any part file of this name, so the name must tell the streams apart."""
+    return folder / f"{_STREAM_PREFIX}{formats.itag(stream)}-{size}.{stream['ext']}"
 
 
 def _with_any_client(
@@ -114,7 +135,7 @@ def _with_any_client(
     settings: Settings,
     first_client: str | None,
     on_progress: OnProgress | None,
-    use: Callable[[Session, formats.Format, Offer], Use],
+    use: Callable[[Session, Offer], Use],
 ) -> Use:
     from stereoqc.youtube.session import open_session
 
@@ -126,8 +147,10 @@ def _with_any_client(
             try:
                 info = session.read_video(video_id, client)
                 details = _details(info)
-                stream, size = _choose(session, info)
-                return use(session, stream, Offer(details, client, formats.describe(stream), size))
+                stream = _choose(session, info)
+                described, size = formats.describe(stream), _size(session, stream)
+                small = formats.choose_small(info["formats"], stream)
+                return use(session, Offer(details, client, described, size, video_id, stream, small))
             except YouTubeError as error:
                 error.details, error.listed_height = details, session.listed_height
                 errors[client] = error
@@ -138,9 +161,7 @@ def _with_any_client(
     raise _verdict(errors, clients[0], settings)
 
 
-def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int]:
-    from stereoqc.youtube.transfer import request_byte
-
+def _choose(session: Session, info: dict[str, Any]) -> formats.Format:
     if info.get("live_status") in ("is_live", "is_upcoming", "post_live"):
         raise YouTubeError(Trouble.UPCOMING, Note("youtube_live"))
     try:
@@ -150,10 +171,14 @@ def _choose(session: Session, info: dict[str, Any]) -> tuple[formats.Format, int
             raise refusal from None
         raise
     formats.check_duration(info.get("duration"))
-    # Only the exact size tells this stream from another of the same number, and a whole file from a part.
-    size = stream.get("filesize") or request_byte(session, stream, 0)
-    formats.check_size(size, session.settings)
-    return stream, size
+    return stream
+
+
+def _size(session: Session, stream: formats.Format) -> int:
+    """Only the exact size tells a stream from another of the same number, and a whole file from a part."""
+    from stereoqc.youtube.transfer import request_byte
+
+    return stream.get("filesize") or request_byte(session, stream, 0)
 
 
 def _verdict(errors: dict[str, YouTubeError], best_client: str, settings: Settings) -> YouTubeError:
@@ -194,7 +219,7 @@ def _details(info: dict[str, Any]) -> VideoDetails:
     )
 
 
-def _check_room(folder: Path, still_to_come: int, settings: Settings) -> None:
+def check_room(folder: Path, still_to_come: int, settings: Settings) -> None:
     free, spare = shutil.disk_usage(folder).free / formats.GB, settings.min_free_gb
     needed = max(still_to_come, 0) / formats.GB + spare
     if free < needed:

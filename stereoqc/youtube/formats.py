@@ -12,6 +12,7 @@ Format = dict[str, Any]  # as yt-dlp describes one
 GB = 1e9
 _CODECS = ("av01", "avc1", "vp9", "vp09")  # the later, the better: AV1 is the slowest to decode
 _PROJECTIONS = ("mesh", "equi")  # the better first; any other format holds one eye
+SMALL_PIXELS = 300_000  # 480p has them in any shape. Below it, the views are too coarse to be matched well.
 
 
 def choose(formats: list[Format], listed_height: int, settings: Settings) -> Format:
@@ -37,6 +38,26 @@ def choose(formats: list[Format], listed_height: int, settings: Settings) -> For
     most = settings.max_download_gb * GB
     return max(
         tall_enough, key=lambda it: (_is_sound(it), _expected_bytes(it) <= most, -it["height"], _merit(it))
+    )
+
+
+def choose_small(formats: list[Format], tall: Format) -> Format | None:
+    """The smallest stereo format that a survey can use beside `tall`. None if none saves half of it."""
+    fit = [
+        stream
+        for stream in _stereo([stream for stream in formats if _is_plain_video(stream)])
+        if _is_sound(stream)
+        and SMALL_PIXELS <= _pixels(stream) <= _pixels(tall) / 2
+        and not 0 < _expected_bytes(tall) < 2 * _expected_bytes(stream)
+    ]
+    return max(fit, key=lambda stream: (-_pixels(stream), _merit(stream)), default=None)
+
+
+def find_again(formats: list[Format], stream: Format) -> Format | None:
+    """The same stream in a new listing. Its flat twin has the same number."""
+    same = describe(stream), stream.get("filesize")
+    return next(
+        (it for it in formats if _is_plain_video(it) and (describe(it), it.get("filesize")) == same), None
     )
 
 
@@ -95,6 +116,10 @@ def _is_sound(stream: Format) -> bool:
 
 def _codec(stream: Format) -> str:
     return str(stream.get("vcodec")).partition(".")[0]
+
+
+def _pixels(stream: Format) -> int:
+    return int((stream.get("width") or 0) * stream["height"])
 
 
 def _expected_bytes(stream: Format) -> int:

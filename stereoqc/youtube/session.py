@@ -201,14 +201,18 @@ def _replayed(response: Response, body: bytes) -> Response:
     return Response(io.BytesIO(body), response.url, response.headers, response.status)
 
 
-@contextmanager
-def open_session(settings: Settings, on_progress: OnProgress | None = None) -> Iterator[Session]:
+def start_session(settings: Settings, on_progress: OnProgress | None) -> Session:
     try:
-        session = Session(settings, on_progress)
+        return Session(settings, on_progress)
     except (YoutubeDLError, OSError, ValueError, TypeError) as error:
         note = Note("ytdlp_did_not_start", said=redact(str(error), settings))
         raise YouTubeError(Trouble.PASSING, note) from None
-    with session:
+
+
+@contextmanager
+def open_session(settings: Settings, on_progress: OnProgress | None = None) -> Iterator[Session]:
+    """Whatever fails in the body is taken to be YouTube's or the network's doing."""
+    with start_session(settings, on_progress) as session:
         try:
             yield session
         except (YoutubeDLError, OSError) as error:

@@ -25,7 +25,7 @@ def request_byte(session: Session, stream: Format, position: int) -> int:
     """Fetch one byte of the stream, and give the stream's size."""
 
     def ask() -> int:
-        headers = _headers(session, stream) | {"Range": f"bytes={position}-{position}"}
+        headers = headers_for(session, stream) | {"Range": f"bytes={position}-{position}"}
         with closing(session.urlopen(Request(stream["url"], headers=headers))) as reply:
             stated = reply.headers.get("Content-Range")
             size = parse_http_range(stated)[2] if stated else int_or_none(reply.headers.get("Content-Length"))
@@ -33,7 +33,7 @@ def request_byte(session: Session, stream: Format, position: int) -> int:
                 raise YouTubeError(Trouble.PASSING, Note("download_size_unknown"))
             return size
 
-    return _persist(session, ask, lambda: 0)
+    return persist(session, ask, lambda: 0)
 
 
 def save(session: Session, stream: Format, path: Path) -> None:
@@ -43,15 +43,15 @@ def save(session: Session, stream: Format, path: Path) -> None:
     def received() -> int:
         return part.stat().st_size if part.exists() else 0
 
-    check_rate = _rate_check(session, received())
+    check_rate = rate_check(session, received())
     downloader = HttpFD(session, session.params | {"retries": 0})  # its own count ignores progress
     downloader.add_progress_hook(session.note_download)
     downloader.add_progress_hook(lambda state: check_rate(state.get("downloaded_bytes") or 0))
-    wanted = {**stream, "http_headers": _headers(session, stream)}
-    _persist(session, lambda: downloader.download(str(path), wanted), received)
+    wanted = {**stream, "http_headers": headers_for(session, stream)}
+    persist(session, lambda: downloader.download(str(path), wanted), received)
 
 
-def _persist(session: Session, action: Callable[[], Answer], received: Callable[[], int]) -> Answer:
+def persist(session: Session, action: Callable[[], Answer], received: Callable[[], int]) -> Answer:
     """Try until it has failed too often in a row with no new bytes."""
     session.warnings.clear()  # they were about the page, and explain no failure from here on
     failures, most = 0, received()
@@ -68,7 +68,7 @@ def _persist(session: Session, action: Callable[[], Answer], received: Callable[
         time.sleep(RETRY_WAITS[:failures][-1] * min(1, session.settings.retry_seconds))
 
 
-def _rate_check(session: Session, received: int) -> Callable[[int], None]:
+def rate_check(session: Session, received: int) -> Callable[[int], None]:
     settings = session.settings
     slowest = min(settings.min_download_rate * 1000, (session.params.get("ratelimit") or float("inf")) / 2)
     span = min(TRICKLE_SECONDS, settings.stall_seconds)
@@ -90,5 +90,5 @@ def _rate_check(session: Session, received: int) -> Callable[[int], None]:
     return check
 
 
-def _headers(session: Session, stream: Format) -> dict[str, str]:
+def headers_for(session: Session, stream: Format) -> dict[str, str]:
     return {**session.params["http_headers"], **stream.get("http_headers", {}), "Accept-Encoding": "identity"}

@@ -13,7 +13,7 @@ CODECS = {
 
 @dataclass(frozen=True)
 class Stream:
-    """What a format claims to be. Every stereo one serves the video's media, whatever it claims."""
+    """What a format claims to be. A stereo one serves its own media or the video's, whatever it claims."""
 
     itag: int = 137
     width: int = 1920
@@ -24,6 +24,8 @@ class Stream:
     projection: str = "MESH"  # if it is stereo
     upscaled: bool = False
     withheld: bool = False  # listed without a URL, as when YouTube streams by SABR only
+    fps: int = 30
+    media: bytes | None = field(default=None, repr=False)
 
 
 @dataclass
@@ -40,8 +42,11 @@ class Video:
     live: bool = False
     # Each request uses up one fault. An HTTP status, or for the media also "cut": half of the bytes,
     # "hang": half of the bytes and then silence, and "trickle": half of them and then one at a time.
+    # Also "shifted": other bytes, with a header that says so; "garbled": other bytes, with one that does
+    # not; "whole": the range is ignored; "expired": all URLs given out so far are refused; None: no fault.
     player_faults: list = field(default_factory=list)
     media_faults: list = field(default_factory=list)
+    url_age: int = 0  # URLs of an earlier one have expired
 
 
 def html(client="WEB", **variables):
@@ -75,16 +80,16 @@ def player(video, formats, client):
 
 
 def _format(video, stream, client):
-    size = len(video.media) if stream.size is None else stream.size
+    size = len(stream.media or video.media) if stream.size is None else stream.size
     query = f"id={video.id}&itag={stream.itag}&stereo={int(stream.stereo)}&sig=SIGNATURE"
-    query += f"&c={client}" + "&xtags=sr%3D1" * stream.upscaled
+    query += f"&c={client}&age={video.url_age}" + "&xtags=sr%3D1" * stream.upscaled
     return {
         "itag": stream.itag,
         **({} if stream.withheld else {"url": f"https://media.googlevideo.invalid/videoplayback?{query}"}),
         "mimeType": CODECS[stream.codec],
         "width": stream.width,
         "height": stream.height,
-        "fps": 30,
+        "fps": stream.fps,
         "quality": "hd1080",
         "qualityLabel": f"{stream.height}{'s' if stream.stereo else 'p'}",
         "projectionType": stream.projection if stream.stereo else "RECTANGULAR",

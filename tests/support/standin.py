@@ -34,6 +34,7 @@ class Request:
     subject: str | None  # the video's id, the query, the playlist's id or the channel's handle
     parameters: dict
     headers: dict
+    port: int  # the client's, which tells its connections apart
 
 
 class StandIn:
@@ -56,6 +57,7 @@ class StandIn:
         self.flat_only = False  # every client lists one-eye formats
         self.flat_clients = {"TVHTML5", "MWEB"}
         self.requests = []
+        self.media_bytes = 0  # sent in all
         self.closing = threading.Event()
 
     def __enter__(self):
@@ -196,22 +198,33 @@ class _Handler(BaseHTTPRequestHandler):
     def _media(self, video):
         self._record("media", video.id)
         fault = video.media_faults.pop(0) if video.media_faults else None
+        video.url_age += fault == "expired"
+        if int(self.given["age"]) < video.url_age:
+            fault = 403
         if isinstance(fault, int):
             return self._send("", fault)
-        media = video.media if self.given["stereo"] == "1" else bytes(len(video.media))
+        own = (it.media for it in video.formats if it.stereo and str(it.itag) == self.given["itag"])
+        media = (next(own, None) or video.media) if self.given["stereo"] == "1" else bytes(len(video.media))
         first, last = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", "bytes=0-")).groups()
+        if fault == "whole":
+            first, last = 0, None
+        elif fault == "shifted":
+            first = int(first) + 1
         part = media[int(first) : int(last) + 1 if last else None]
+        part = part[::-1] if fault == "garbled" else part
         if not part:
             return self._send("", 416)
         if self.given["c"] in self.youtube.cut_off_clients:
             if int(first) >= len(media) // 2:
                 return self._send("", 403)
             fault = "cut" if len(part) > 1 else None
-        self.send_response(206)
+        self.send_response(200 if fault == "whole" else 206)
         self.send_header("Content-Range", f"bytes {first}-{int(first) + len(part) - 1}/{len(media)}")
         self.send_header("Content-Length", str(len(part)))
         self.end_headers()
-        self.wfile.write(part[: len(part) // 2] if fault else part)
+        sent = part[: len(part) // 2] if fault in ("cut", "hang", "trickle") else part
+        self.youtube.media_bytes += len(sent)
+        self.wfile.write(sent)
         if fault == "hang":
             self.youtube.closing.wait()
         for byte in part[len(part) // 2 :] if fault == "trickle" else ():
@@ -221,7 +234,8 @@ class _Handler(BaseHTTPRequestHandler):
         return None
 
     def _record(self, kind, subject):
-        self.youtube.requests.append(Request(time.time(), kind, subject, self.given, dict(self.headers)))
+        request = Request(time.time(), kind, subject, self.given, dict(self.headers), self.client_address[1])
+        self.youtube.requests.append(request)
 
     def _send(self, content, status=200):
         is_text = isinstance(content, str)

@@ -1,0 +1,39 @@
+"""Streams as YouTube serves them: fragmented, with the index in front."""
+
+import av
+import cv2
+import numpy as np
+
+from tests.support.responses import Stream
+
+CODECS = {"vp9": "vp9", "h264": "avc1", "av1": "av01"}
+ENCODERS = {
+    "vp9": ("libvpx-vp9", {"crf": "12", "b": "0", "deadline": "realtime", "cpu-used": "8"}),
+    "avc1": ("libx264", {"crf": "14", "preset": "veryfast", "sc_threshold": "0"}),
+    "av01": ("libsvtav1", {"crf": "14", "preset": "12"}),
+}
+MUXERS = {
+    ".webm": {"dash": "1", "cues_to_front": "1", "cluster_time_limit": "99000", "cluster_size_limit": "99000000"},
+    ".mp4": {"movflags": "dash+global_sidx+frag_keyframe+skip_trailer"},
+}
+
+
+def write_rendition(path, frames, size, *, fps=10, every=10, codec="vp9", indexed=True):
+    """RGB frames, resized, with a keyframe `every` so many. The container follows the suffix."""
+    encoder, options = ENCODERS[codec]
+    with av.open(str(path), "w", options=MUXERS[path.suffix] if indexed else {}) as container:
+        stream = container.add_stream(encoder, rate=fps, options=options | {"g": str(every), "keyint_min": str(every)})
+        stream.width, stream.height = size
+        for frame in frames:
+            pixels = np.ascontiguousarray(cv2.resize(frame, size, interpolation=cv2.INTER_AREA))
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
+        container.mux(stream.encode())
+    return path
+
+
+def stream_of(path, itag, **claims):
+    """The file as one of a video's formats on the stand-in. `claims` replace what is true of it."""
+    with av.open(str(path)) as container:
+        video = container.streams.video[0]
+        facts = {"width": video.width, "height": video.height, "fps": round(video.guessed_rate)}
+        return Stream(itag, codec=CODECS[video.codec.canonical_name], media=path.read_bytes(), **facts | claims)
