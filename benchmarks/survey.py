@@ -45,13 +45,19 @@ def compare(whole: dict, survey: dict) -> None:
     print(f"{'':<20}{'shots':>9}{'survey':>9}{'share':>9}")
     for name, full in whole["cost"].items():
         print(f"{name:<20}{full:9.1f}{survey['cost'][name]:9.1f}{survey['cost'][name] / full:9.1%}")
-    print("Renditions:", *(f"{it['format']} ({it['fetched_bytes'] / 1e6:.1f} MB)" for it in survey["renditions"]))
+    print(
+        "Renditions:",
+        *(f"{it['format']} ({it['fetched_bytes'] / 1e6:.1f} MB)" for it in survey["renditions"]),
+    )
     print("Keyframes of each shot:", *(shot["keyframes"] for shot in survey["shots"]))
 
     cuts = [[shot["start_frame"] for shot in result["shots"]] for result in (whole, survey)]
     print(f"Shots: {len(cuts[0])} and {len(cuts[1])}; the same cuts: {cuts[0] == cuts[1]}")
     found = [
-        {(it["kind"], it["grade"], it["eye"], it["start_frame"], it["end_frame"]) for it in result["findings"]}
+        {
+            (it["kind"], it["grade"], it["eye"], it["start_frame"], it["end_frame"])
+            for it in result["findings"]
+        }
         for result in (whole, survey)
     ]
     print(f"Findings alike in kind, grade, eye and frames: {len(found[0] & found[1])}")

@@ -48,9 +48,7 @@ class Shot:
     regions: tuple[Region, ...] = ()
     turn_rate: float | None = None  # of the camera, in degrees a second
     travel: float | None = None  # of the camera, in depths of the scene a second
-    keyframes: int | None = (
-        None  # of the tall rendition, in a survey. With 0, only the small one was measured.
-    )
+    keyframes: int | None = None  # in a survey, those of the tall rendition that were measured
 
     @property
     def conflicts(self) -> tuple[Region, ...]:

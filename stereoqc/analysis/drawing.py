@@ -19,6 +19,7 @@ from stereoqc.metrics.regions import Box
 from stereoqc.metrics.views import (
     PUBLISHED,
     Floats,
+    Size,
     StereoPair,
     blurred,
     resized,
@@ -153,8 +154,13 @@ def boxed(rgb: np.ndarray, box: Box) -> np.ndarray:
     return picture
 
 
-def finding_picture(finding: Finding, frame: Frame, stereo_format: StereoFormat) -> bytes:
-    """A JPEG: an anaglyph if the fault lies between the views, else both as stored, with the box."""
+def finding_picture(
+    finding: Finding, frame: Frame, stereo_format: StereoFormat, size: Size | None = None
+) -> bytes:
+    """A JPEG: an anaglyph if the fault lies between the views, else both as stored, with the box.
+
+    `size` is that of the frame in whose pixels the box is given, if that is another one.
+    """
     if finding.kind in ANAGLYPH_KINDS:
         picture = anaglyph(extract_views(frame.picture, stereo_format, PUBLISHED, frame.second))
         return _encode(PictureKind.ANAGLYPH, picture, FINDING_LEVEL).jpeg
@@ -163,7 +169,7 @@ def finding_picture(finding: Finding, frame: Frame, stereo_format: StereoFormat)
         width, height = size_within(source.width, source.height, FINDING_LEVEL.view_side**2 // len(stored))
         part = source.to_ndarray(width=width, height=height, format="rgb24", interpolation="AREA")
         if finding.box_px and eye == (len(stored) > 1 and finding.eye == "right"):
-            left, top, right, bottom = np.divide(finding.box_px, (source.width, source.height) * 2)
+            left, top, right, bottom = np.divide(finding.box_px, (size or (source.width, source.height)) * 2)
             part = boxed(part, (left, top, right, bottom))
         parts.append(np.ascontiguousarray(stereo_format.turns[eye](part)))
     picture = np.hstack([cv2.resize(part, size_of(parts[0])) for part in parts])

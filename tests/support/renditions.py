@@ -13,7 +13,12 @@ ENCODERS = {
     "av01": ("libsvtav1", {"crf": "14", "preset": "12"}),
 }
 MUXERS = {
-    ".webm": {"dash": "1", "cues_to_front": "1", "cluster_time_limit": "99000", "cluster_size_limit": "99000000"},
+    ".webm": {
+        "dash": "1",
+        "cues_to_front": "1",
+        "cluster_time_limit": "99000",
+        "cluster_size_limit": "99000000",
+    },
     ".mp4": {"movflags": "dash+global_sidx+frag_keyframe+skip_trailer"},
 }
 
@@ -22,7 +27,9 @@ def write_rendition(path, frames, size, *, fps=10, every=10, codec="vp9", indexe
     """RGB frames, resized, with a keyframe `every` so many. The container follows the suffix."""
     encoder, options = ENCODERS[codec]
     with av.open(str(path), "w", options=MUXERS[path.suffix] if indexed else {}) as container:
-        stream = container.add_stream(encoder, rate=fps, options=options | {"g": str(every), "keyint_min": str(every)})
+        stream = container.add_stream(
+            encoder, rate=fps, options=options | {"g": str(every), "keyint_min": str(every)}
+        )
         stream.width, stream.height = size
         for frame in frames:
             pixels = np.ascontiguousarray(cv2.resize(frame, size, interpolation=cv2.INTER_AREA))
@@ -36,4 +43,6 @@ def stream_of(path, itag, **claims):
     with av.open(str(path)) as container:
         video = container.streams.video[0]
         facts = {"width": video.width, "height": video.height, "fps": round(video.guessed_rate)}
-        return Stream(itag, codec=CODECS[video.codec.canonical_name], media=path.read_bytes(), **facts | claims)
+        return Stream(
+            itag, codec=CODECS[video.codec.canonical_name], media=path.read_bytes(), **facts | claims
+        )
