@@ -1,4 +1,4 @@
-# `docker compose up` crawls YouTube until 1,000 VR180 videos are measured. See docs/how-to/compose.md.
+# `docker compose up` surveys YouTube until 1,000 VR180 videos are measured. See docs/how-to/compose.md.
 name: stereoqc
 
 x-stereoqc: &stereoqc

@@ -58,7 +58,10 @@ class Added:
 
 
 def add_videos(
-    connection: Connection, candidates: Sequence[Candidate], options: dict[str, Any] | None
+    connection: Connection,
+    candidates: Sequence[Candidate],
+    options: dict[str, Any] | None,
+    for_new: dict[str, Any] | None = None,
 ) -> Added:
     """Queue what is new or has changed. With `options` None, a known video keeps its own."""
     take_lock(connection, Lock.QUEUE)
@@ -67,7 +70,8 @@ def add_videos(
     fresh, outdated, changed = [], [], []
     for key, candidate in unique.items():
         old = known.get(key)
-        row = {**vars(candidate), "options": options if options is not None else old.options if old else {}}
+        own = old.options if old else for_new or {}
+        row = {**vars(candidate), "options": own if options is None else options}
         if old is None:
             fresh.append(row)
             continue
@@ -106,6 +110,13 @@ def queue_videos(connection: Connection, ids: Iterable[int]) -> None:
     # Not ON CONFLICT: that would wait for a job that is just ending, and then miss its result.
     wanted = select(*columns.values()).where(among(videos.c.id, ids), ~has_job(videos)).order_by(videos.c.id)
     connection.execute(insert(jobs).from_select(list(columns), wanted))
+
+
+def begin_crawl(connection: Connection, sample: str) -> str:
+    """The sampling that the corpus's crawl began with, which is this one if it begins now."""
+    take_lock(connection, Lock.QUEUE)
+    begun = update(corpus).values(crawl_sample=func.coalesce(corpus.c.crawl_sample, sample))
+    return connection.execute(begun.returning(corpus.c.crawl_sample)).scalar_one()
 
 
 def set_quota(connection: Connection, quota: int) -> None:
@@ -165,7 +176,10 @@ class SearchHit:
 
 
 def add_listings(
-    connection: Connection, named: Sequence[NamedListing], options: dict[str, Any] | None
+    connection: Connection,
+    named: Sequence[NamedListing],
+    options: dict[str, Any] | None,
+    for_new: dict[str, Any] | None = None,
 ) -> Added:
     """Queue what is new, failed, or wanted deeper than before: naming a source again repeats nothing."""
     take_lock(connection, Lock.QUEUE)
@@ -173,8 +187,8 @@ def add_listings(
     for listing in dict.fromkeys(named):
         old = connection.execute(select(listings).where(listings.c.source == listing.source)).first()
         if old is None:
-            new = insert(listings).values(**vars(listing), options=options or {}).returning(listings.c.id)
-            ids.append(connection.execute(new).scalar_one())
+            new = insert(listings).values(**vars(listing), options=options or for_new or {})
+            ids.append(connection.execute(new.returning(listings.c.id)).scalar_one())
             due.append(ids[-1])
             continue
         ids.append(old.id)

@@ -1,14 +1,26 @@
 """The videos and listings that failed or were excluded, and choosing those to be done again."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Table, case, exists, func, select
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    Table,
+    bindparam,
+    case,
+    delete,
+    exists,
+    func,
+    select,
+    update,
+)
 
 from stereoqc.db.connection import Lock, take_lock
 from stereoqc.db.corpus import among, has_job, queue_listings, queue_videos
-from stereoqc.db.models import analyses, listings, videos
+from stereoqc.db.models import analyses, jobs, listings, videos
 
 OUTCOMES = ("failed", "excluded")
 
@@ -108,7 +120,23 @@ def older_than(connection: Connection, metrics_version: int) -> Choice:
     return Choice(_ids(connection, videos, old))
 
 
-def queue_again(connection: Connection, choice: Choice, *, dry_run: bool = False) -> Requeued:
+def change_options(
+    connection: Connection, choice: Choice, change: Callable[[dict[str, Any], bool], dict[str, Any]]
+) -> None:
+    """`change` gets a video's options, and whether it is a file. A job under the old options is dropped."""
+    take_lock(connection, Lock.QUEUE)
+    chosen = select(videos.c.id, videos.c.options, videos.c.youtube_id.is_(None))
+    rows = [
+        {"video": video, "options": new}
+        for video, old, is_file in connection.execute(chosen.where(among(videos.c.id, choice.videos)))
+        if (new := change(old, is_file)) != old
+    ]
+    if rows:
+        connection.execute(delete(jobs).where(among(jobs.c.video_id, [row["video"] for row in rows])))
+        connection.execute(update(videos).where(videos.c.id == bindparam("video")), rows)
+
+
+def queue_again(connection: Connection, choice: Choice) -> Requeued:
     """What has a job already keeps it."""
     take_lock(connection, Lock.QUEUE)
     idle_videos, idle_listings = (
@@ -119,9 +147,8 @@ def queue_again(connection: Connection, choice: Choice, *, dry_run: bool = False
         ).all()
         for table, ids in ((videos, choice.videos), (listings, choice.listings))
     )
-    if not dry_run:
-        queue_videos(connection, [row.id for row in idle_videos])
-        queue_listings(connection, [row.id for row in idle_listings])
+    queue_videos(connection, [row.id for row in idle_videos])
+    queue_listings(connection, [row.id for row in idle_listings])
     return Requeued(idle_videos, idle_listings, len(choice) - len(idle_videos) - len(idle_listings))
 
 

@@ -16,7 +16,16 @@ from stereoqc.settings import RetryPolicy
 
 MOST_MISSING = 200  # files looked at in one go, so that the scheduler keeps handing out work
 
-Progress = tuple[float | None, float | None]  # seconds measured, and in all; neither while downloading
+
+@dataclass(frozen=True)
+class Progress:
+    """A job is measuring, fetching or waiting, and has only the fields of that."""
+
+    done_s: float | None = None
+    total_s: float | None = None
+    done_bytes: int | None = None
+    total_bytes: int | None = None
+    waits_for_turn: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,7 @@ def claim(connection: Connection, job_id: int, worker: str, pid: int, seconds: f
             started_at=func.now(),
             progressed_at=func.now(),
             lease_expires_at=from_now(seconds),
-            done_s=None,
+            **vars(Progress()),
             notice=None,
             waits_for_file=False,
             missing=False,
@@ -88,6 +97,14 @@ def claim_remote(
     return None
 
 
+def reserve_visit(connection: Connection, interval_s: float) -> float:
+    """Take the next turn to ask YouTube, for a job that is under way. Gives the seconds until it."""
+    now, interval = func.clock_timestamp(), timedelta(seconds=interval_s)
+    reserved = update(corpus).values(next_request_at=func.greatest(corpus.c.next_request_at, now) + interval)
+    wait = connection.execute(reserved.returning(corpus.c.next_request_at - now)).scalar_one() - interval
+    return wait.total_seconds()
+
+
 def subject(connection: Connection, lease: Lease) -> Row[Any]:
     """The video or the listing that the job is about."""
     table, row_id = _subject_key(lease)
@@ -109,7 +126,7 @@ def renew(
     connection: Connection, lease: Lease, seconds: float, progress: Progress | None, notice: str | None = None
 ) -> bool:
     """Extend the lease and note any new progress. False: the lease is lost."""
-    news = {"done_s": progress[0], "total_s": progress[1], "progressed_at": func.now()} if progress else {}
+    news = vars(progress) | {"progressed_at": func.now()} if progress else {}
     return _change(connection, lease, lease_expires_at=from_now(seconds), notice=notice, **news) is not None
 
 

@@ -78,6 +78,8 @@ corpus = Table(
     Column("last_full_streak", ARRAY(BigInteger), nullable=False, server_default="{}"),
     Column("player_client", Text),  # the one that last served stereo
     Column("metrics_version", Integer, nullable=False, server_default="0"),  # what its workers must have
+    Column("crawl_sample", Text),  # for videos on YouTube that are added without `--sample`
+    Column("fetched_bytes", BigInteger, nullable=False, server_default="0"),  # for all that was measured
 )
 
 # Each worker renews its row every few seconds.
@@ -158,6 +160,9 @@ jobs = Table(
     Column("lease_expires_at", Moment),
     Column("done_s", Double),
     Column("total_s", Double),
+    Column("done_bytes", BigInteger),  # these two only while it is being fetched
+    Column("total_bytes", BigInteger),
+    Column("waits_for_turn", Boolean, nullable=False, server_default="false"),  # see worker/turns.py
     Column("progressed_at", Moment),
     Column("notice", Text),  # what the metrics have to say, such as that they are being compiled
     Column("waits_for_file", Boolean, nullable=False, server_default="false"),  # last_error says why
@@ -189,6 +194,8 @@ analyses = Table(
     Column("fps", Double),
     Column("checked_s", Double),  # null: an older version measured it, and did not search for findings
     Column("unchecked", JSONB, nullable=False, server_default="[]"),
+    Column("renditions", JSONB(none_as_null=True)),
+    Column("fetched_bytes", BigInteger),
     *(Column(name, Double) for name in METRIC_COLUMNS),
 )
 
@@ -205,6 +212,7 @@ shots = Table(
     Column("grades", JSONB, nullable=False),
     Column("turn_rate", Double),
     Column("travel", Double),
+    Column("keyframes", Integer),
     *(Column(name, Double) for name in METRIC_COLUMNS),
 )
 

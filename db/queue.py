@@ -68,6 +68,10 @@ def has_queued(connection: Connection) -> bool:
     return _any(connection, _QUEUED)
 
 
+def has_remote(connection: Connection) -> bool:
+    return _any(connection, jobs.c.remote)
+
+
 def has_work(connection: Connection) -> bool:
     """Whether any job is under way or will be, now or after its back-off."""
     take_lock(connection, Lock.QUEUE)  # nothing is dispatched between the two questions

@@ -14,6 +14,7 @@ from stereoqc.db.models import (
     METRIC_COLUMNS,
     SAMPLE_COLUMNS,
     analyses,
+    corpus,
     evidence,
     findings,
     samples,
@@ -26,7 +27,17 @@ from stereoqc.metrics.record import Values
 from stereoqc.metrics.regions import Region
 from stereoqc.notes import Note
 from stereoqc.options import Options
-from stereoqc.result import Evidence, Finding, Picture, Result, Sample, Shot, Status, regions_to_json
+from stereoqc.result import (
+    Evidence,
+    Finding,
+    Picture,
+    Rendition,
+    Result,
+    Sample,
+    Shot,
+    Status,
+    regions_to_json,
+)
 
 UNCODED = "uncoded"  # the code of what was stored before notes had one
 # What a column holds under the name of the field.
@@ -60,6 +71,8 @@ def store_result(
     failure = result.failure or (Note(UNCODED, text=result.message) if result.message else None)
     if not leases.finish(connection, lease, result.status, result.reason, failure):
         return False
+    if result.fetched_bytes:
+        connection.execute(update(corpus).values(fetched_bytes=corpus.c.fetched_bytes + result.fetched_bytes))
     if stream:  # while old results stand, so does the format that they were measured on
         unmeasured = ~exists().where(analyses.c.video_id == lease.video_id)
         chosen = update(videos).where(videos.c.id == lease.video_id).values(format=stream)
@@ -99,6 +112,8 @@ def _analysis_row(result: Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in _RESULT_FIELDS},
         **{name: _number(getattr(result, name)) for name in _RESULT_NUMBERS},
         "unchecked": [[float(start), float(end)] for start, end in result.unchecked],
+        "renditions": [vars(rendition) for rendition in result.renditions] or None,
+        "fetched_bytes": result.fetched_bytes,
         "warnings": [storable(warning) for warning in result.warnings],
         "note_codes": [codes.get(warning, UNCODED) for warning in result.warnings],
         "shots": len(result.shots),
@@ -119,6 +134,7 @@ def _shot_row(shot: Shot) -> dict[str, Any]:
         "regions": regions_to_json(shot.regions),
         "turn_rate": _number(shot.turn_rate),
         "travel": _number(shot.travel),
+        "keyframes": shot.keyframes,
         **_metrics(shot.metrics),
     }
 
@@ -198,6 +214,7 @@ def load_result(connection: Connection, video_id: int) -> Result:
         limits={name: (warn, bad) for name, (warn, bad) in row["limits"].items()},
         findings=tuple(map(_finding, _rows(connection, findings, video_id, "id"))),
         unchecked=tuple((start, end) for start, end in row["unchecked"]),
+        renditions=tuple(Rendition(**rendition) for rendition in row["renditions"] or ()),
     )
 
 
@@ -232,7 +249,8 @@ def _shot(row: RowMapping, arrays: Mapping[Any, Any], names: list[str]) -> Shot:
         for frame, time_s, *values in zip_longest(*columns)
     )
     span = row["start_frame"], row["end_frame"], row["start_s"], row["end_s"]
-    return Shot(*span, frames, metrics, row["grades"], _regions(row), row["turn_rate"], row["travel"])
+    others = {name: row[name] for name in ("turn_rate", "travel", "keyframes")}
+    return Shot(*span, frames, metrics, row["grades"], _regions(row), **others)
 
 
 def _finding(row: RowMapping) -> Finding:

@@ -17,7 +17,7 @@ STATUSES = ("pending", "running", "done", "excluded", "failed")
 # One statement, so that all figures are of the same moment.
 _STATUS = text("""
     WITH recent AS (
-        SELECT started_at, finished_at FROM videos
+        SELECT id, started_at, finished_at FROM videos
         WHERE outcome = 'done' AND message IS NULL AND finished_at > now() - interval '1 hour'
         ORDER BY finished_at DESC LIMIT 100
     )
@@ -39,12 +39,17 @@ _STATUS = text("""
          WHERE j.waits_for_file ORDER BY j.id LIMIT 1) AS file_message,
         (SELECT count(*) / nullif(extract(epoch FROM max(finished_at) - min(started_at)), 0)::float * 3600
          FROM recent) AS videos_per_hour,
+        (SELECT fetched_bytes FROM corpus) AS fetched_bytes,
+        (SELECT count(video_id) FROM jobs WHERE remote) AS to_fetch,
+        (SELECT avg(a.fetched_bytes)::float FROM recent JOIN analyses a ON a.video_id = recent.id)
+            AS bytes_per_video,
         extract(epoch FROM clock_timestamp() - greatest(
             (SELECT max(finished_at) FROM videos), (SELECT max(progressed_at) FROM jobs),
             (SELECT max(finished_at) FROM listings)
         ))::float AS since_progress_s,
         (SELECT json_agg(json_build_object(
-             'id', v.id, 'title', coalesce(v.title, v.source), 'done_s', j.done_s, 'total_s', j.total_s
+             'id', v.id, 'title', coalesce(v.title, v.source), 'done_s', j.done_s, 'total_s', j.total_s,
+             'done_bytes', j.done_bytes, 'total_bytes', j.total_bytes, 'waits_for_turn', j.waits_for_turn
          ) ORDER BY j.id)
          FROM jobs j JOIN videos v ON v.id = j.video_id WHERE j.state = 'running') AS measuring
 """)
@@ -56,6 +61,9 @@ class Measuring:
     title: str
     done_s: float | None
     total_s: float | None
+    done_bytes: int | None  # while it is being fetched
+    total_bytes: int | None
+    waits_for_turn: bool  # it is fetched, and its worker is measuring others
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,8 @@ class CorpusStatus:
     waiting_for_file: int  # videos whose file is still being written, or out of the workers' sight
     file_message: str | None  # the first of them, and why
     videos_per_hour: float | None
+    fetched_bytes: int
+    bytes_left: int | None  # were the videos to come like the latest
     since_progress_s: float | None
     measuring: tuple[Measuring, ...]
 
@@ -112,6 +122,7 @@ def read_status(connection: Connection) -> CorpusStatus:
     remaining = counts["pending"] + counts["running"]
     if row.quota is not None:
         remaining = min(remaining, max(0, row.quota - row.measured) + row.again)
+    to_fetch = min(remaining, row.to_fetch)
     return CorpusStatus(
         counts=counts,
         listings={"pending": 0, "done": 0, "failed": 0} | (row.listings or {}),
@@ -123,6 +134,8 @@ def read_status(connection: Connection) -> CorpusStatus:
         waiting_for_file=row.waiting_for_file,
         file_message=row.file_message,
         videos_per_hour=row.videos_per_hour,
+        fetched_bytes=row.fetched_bytes,
+        bytes_left=to_fetch and row.bytes_per_video and round(to_fetch * row.bytes_per_video),
         since_progress_s=row.since_progress_s,
         measuring=tuple(Measuring(**video) for video in row.measuring or ()),
     )

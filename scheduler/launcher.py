@@ -44,10 +44,11 @@ EARLY_EXITS = 3
 class LocalWorker:
     """The Celery worker that `run` starts and looks after."""
 
-    def __init__(self, settings: Settings, name: str, slots: int, run_lock: IO[str]) -> None:
+    def __init__(self, settings: Settings, name: str, slots: int, ahead: bool, run_lock: IO[str]) -> None:
         self.name = name
         self.log = settings.home / "worker.log"
-        self._settings, self._slots, self._run_lock = settings, slots, run_lock
+        self._settings, self._run_lock = settings, run_lock
+        self._arguments = [str(slots), name, *["--ahead"] * ahead]
         self._early_exits = 0
         trim_log(self.log)
         self._start()
@@ -102,7 +103,7 @@ class LocalWorker:
         with self.log.open("ab") as log:
             self._process = subprocess.Popen(
                 # -P: a folder named `stereoqc` where the user stands is not ours.
-                [sys.executable, "-P", "-m", "stereoqc.worker.process", str(self._slots), self.name],
+                [sys.executable, "-P", "-m", "stereoqc.worker.process", *self._arguments],
                 env={**os.environ, "STEREOQC_HOME": str(self._settings.home)},
                 stdin=subprocess.PIPE,
                 stdout=log,
@@ -131,11 +132,11 @@ def work_off(services: Services, slots: int | None, observe: Observer) -> None:
             name = f"run-{identity}@{socket.gethostname()}"
             _take_back(services, name)
             with services.engine.connect() as connection:
-                status = read_status(connection)
+                status, ahead = read_status(connection), queue.has_remote(connection)
             most = default_slots(usable_cores())
             # Until the listings are read, there is no telling how many videos will come.
             slots = slots or (most if status.listings["pending"] else max(1, min(most, status.remaining)))
-            worker = LocalWorker(settings, name, slots, run_lock)
+            worker = LocalWorker(settings, name, slots, ahead, run_lock)
             try:
                 _supervise(services, dispatcher, worker, observe)
             finally:

@@ -18,10 +18,13 @@ from sqlalchemy import text
 from stereoqc.db.embedded.programs import Program, find_broker
 from stereoqc.db.pauses import read_pause
 from stereoqc.db.schema import require_fit
-from stereoqc.errors import ServiceError
+from stereoqc.errors import NoSurveyError, ServiceError
+from stereoqc.labels import data_size
+from stereoqc.notes import Note
 from stereoqc.settings import Settings
 from stereoqc.worker import servers
-from stereoqc.youtube.errors import Trouble
+from stereoqc.youtube.download import Offer
+from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.formats import GB
 from stereoqc.youtube.trial import Verdict, try_youtube
 
@@ -153,7 +156,8 @@ CONTAINER_MARKS = (Path("/.dockerenv"), Path("/run/.containerenv"))
 def check_youtube(settings: Settings) -> str:
     trial, program = try_youtube(settings), f"yt-dlp {version('yt-dlp')}"
     if offer := trial.offer:
-        return f"YouTube serves stereo to {program} as {offer.client}: {offer.format} of {trial.video_id}."
+        served = f"YouTube serves stereo to {program} as {offer.client}: {offer.format} of {trial.video_id}."
+        return f"{served} {_try_survey(offer, settings)}"
     if trial.error is None:
         raise ServiceError(f"The VR180 search finds nothing with {program}. {upgrade_advice()}")
     if trial.verdict == Verdict.BROKEN:
@@ -167,6 +171,28 @@ def check_youtube(settings: Settings) -> str:
         Verdict.UNDECIDED: "Undecided, as too few videos could be tried; try again later.",
     }
     raise ServiceError(f"{opening[trial.verdict]} {trial.error}")
+
+
+def _try_survey(offer: Offer, settings: Settings) -> str:
+    """A crawl that cannot survey still works, so only a fault that would stop it fails the check."""
+    from stereoqc.analysis.keyframes import fetch_index, fetch_keyframes
+    from stereoqc.youtube.ranges import open_ranges
+
+    try:
+        with open_ranges(offer, settings) as ranges:
+            index = fetch_index(ranges.read, offer.size)
+            fetch_keyframes(ranges.read, index, index.segments[-1:], offer.size)
+    except NoSurveyError as error:
+        obstacle = error.note
+    except YouTubeError as error:
+        raise ServiceError(
+            f"YouTube serves stereo, but a keyframe of it could not be fetched. {error}"
+        ) from None
+    else:
+        if offer.small:
+            return f"A survey works: its index and last keyframe came by byte range, in {data_size(ranges.received)}."
+        obstacle = Note("no_small_rendition")
+    return f"A survey would have to download all {data_size(offer.size)} of it. {obstacle}"
 
 
 def upgrade_advice() -> str:

@@ -9,6 +9,7 @@ from stereoqc.metrics.catalog import CATALOG, METRICS, metrics_of
 from stereoqc.metrics.grades import from_stated
 from stereoqc.metrics.record import DEGREES, PER_MILLE_OF_WIDTH, PERCENT_OF_HEIGHT, PERCENT_OF_WIDTH, Metric
 from stereoqc.metrics.regions import Box, Region
+from stereoqc.options import Sampling
 from stereoqc.result import Result, Shot
 
 # Control characters, line separators, overrides of the writing direction, undecodable bytes of file names.
@@ -45,6 +46,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def data_size(size: float) -> str:
+    unit, name = next((it for it in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if size >= it[0]), (1e3, "kB"))
+    return f"{size / unit:,.1f} {name}"
+
+
 def listed(words: Iterable[str], last_joint: str = "and") -> str:
     *others, last = words
     return f"{', '.join(others)} {last_joint} {last}" if others else last
@@ -71,6 +77,14 @@ def coverage(result: Result) -> str:
         return "The views could not be compared." if result.unchecked else "The views were compared."
     share = math.floor(100 * result.checked_s / result.duration_s + 1e-3) if result.duration_s else 0
     return f"Checked {clock(result.checked_s)} of {clock(result.duration_s or 0)} ({share} %)."
+
+
+def survey_facts(result: Result) -> list[str]:
+    """Nothing unless it was surveyed."""
+    if result.sample != Sampling.SURVEY:
+        return []
+    keyframes = count(sum(shot.keyframes or 0 for shot in result.shots), "keyframe")
+    return [f"surveyed from a small rendition and {keyframes} of the tall one"]
 
 
 def layout_of(result: Result) -> str:

@@ -6,8 +6,8 @@ import socket
 import threading
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -24,6 +24,7 @@ from stereoqc.files import is_full
 from stereoqc.notes import Note
 from stereoqc.result import Reason, Result, Status
 from stereoqc.settings import Settings
+from stereoqc.worker.turns import Turn
 from stereoqc.youtube.secrets import redact
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ class Heartbeat:
 
     def __init__(self, engine: Engine, lease: leases.Lease, settings: Settings, label: str) -> None:
         self._engine, self._lease, self._settings, self._label = engine, lease, settings, label
-        self._progress: leases.Progress = (None, None)
+        self._progress = leases.Progress()
         self._progressed_at = self._waited_at = time.monotonic()
         self._lost = False
         self._notices = BufferingHandler(capacity=100)
@@ -62,17 +63,25 @@ class Heartbeat:
         self._finished.set()
         self._thread.join()
 
-    def on_transfer(self, _done_bytes: int, _total_bytes: int | None) -> None:
-        self.on_progress(None, None)
+    def on_transfer(self, done_bytes: int, total_bytes: int | None) -> None:
+        self._note(leases.Progress(done_bytes=done_bytes, total_bytes=total_bytes))
 
     def on_progress(self, done_s: float | None, total_s: float | None) -> None:
-        if self._lost:
-            raise LeaseLostError
-        self._progress, self._progressed_at = (done_s, total_s), time.monotonic()
+        self._note(leases.Progress(done_s, total_s))
+
+    def on_wait_for_turn(self) -> None:
+        if self._lost or not self._progress.waits_for_turn:
+            self._note(leases.Progress(waits_for_turn=True))
+        self.on_wait()
 
     def on_wait(self) -> None:
         """A wait that is not the video's fault is no stall, though it is no progress either."""
         self._waited_at = time.monotonic()
+
+    def _note(self, progress: leases.Progress) -> None:
+        if self._lost:
+            raise LeaseLostError
+        self._progress, self._progressed_at = progress, time.monotonic()
 
     def _beat(self) -> None:
         seconds = self._settings.lease_seconds
@@ -106,9 +115,19 @@ class Attempt:
     label: str
     heartbeat: Heartbeat
     threads: int
+    turn: Turn  # a local file's job has it from the start
 
     def say(self, news: str | Note) -> None:
         log.info("%s: %s", self.label, redact(str(news), self.settings))
+
+    @contextmanager
+    def measuring(self) -> Iterator[None]:
+        self.turn.take(self.heartbeat.on_wait_for_turn)
+        try:
+            self.heartbeat.on_progress(None, None)
+            yield
+        finally:
+            self.turn.close()
 
     def measure(self, path: Path) -> Result:
         from stereoqc.analysis.steps import analyze_file  # heavy, and of no use to Celery's main process

@@ -1,24 +1,36 @@
 """The jobs that ask YouTube. `policy` decides what a refusal means, and this module carries that out."""
 
+import time
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from sqlalchemy import Connection
 
+from stereoqc.analysis.pacing import Pacing
 from stereoqc.db import leases, pauses, refusals
 from stereoqc.db.corpus import Candidate, SearchHit, add_hits
 from stereoqc.db.pauses import Cause
-from stereoqc.db.results import known_details, store_details
+from stereoqc.db.results import known_details, options_from_json, store_details
+from stereoqc.errors import StereoqcError
 from stereoqc.notes import Note
-from stereoqc.result import Status
+from stereoqc.options import Sampling
+from stereoqc.result import Result, Status
 from stereoqc.worker import downloads, policy
-from stereoqc.worker.attempt import Attempt
+from stereoqc.worker.attempt import BEAT_SECONDS, Attempt
 from stereoqc.worker.policy import Crawl, CrawlJob, Ending, Ruling
-from stereoqc.youtube.download import Offer, fetch
+from stereoqc.youtube.download import Download, Offer, fetch
 from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.listing import Found, list_videos
 from stereoqc.youtube.trial import CONVINCING, try_youtube
 from stereoqc.youtube.urls import watch_url
+
+DELETING_SECONDS = 1  # from the end of a video's turn until its files are gone
+
+
+class PausedError(StereoqcError):
+    """The crawl was paused before this job had all that it needs."""
 
 
 def read_listing(attempt: Attempt) -> None:
@@ -51,17 +63,22 @@ def download_and_measure(attempt: Attempt) -> None:
             note = Note("home_unwritable", home=settings.home, said=error.strerror)
             _refused(attempt, YouTubeError(Trouble.DISK_SHORT, note))
             return
-        client = policy.first_client(attempt.lease.job_id, attempt.commit(refusals.player_client))
         try:
-            download = fetch(video.youtube_id, folder, settings, attempt.heartbeat.on_transfer, client)
+            result, download = _fetch_and_measure(attempt, folder)
+        except PausedError:  # what has been fetched stays for the next attempt
+            attempt.commit_job(leases.hand_back)
+            return
         except YouTubeError as error:
+            if error.trouble == Trouble.DISK_SHORT and attempt.turn.take(attempt.heartbeat.on_wait):
+                # It was fetched ahead, and may fit now that the video before it is gone.
+                attempt.commit_job(leases.hand_back, DELETING_SECONDS)
+                return
+            attempt.turn.close()
             ending = _refused(attempt, error)
             gave_up = ending == Ending.RETRY and settings.retry_policy.gives_up_after(attempt.lease.attempt)
             if gave_up or ending in (Ending.FINISH, Ending.DEFER):
                 downloads.discard(folder)
             return
-        attempt.commit(lambda connection: _note_download(connection, attempt, download.offer))
-        result = attempt.measure(download.path)
         if not download.offer.is_mesh and result.status == Status.DONE:
             attempt.commit(lambda connection: _note_stereo(connection, attempt, download.offer))
         if settings.keep_downloads:
@@ -73,6 +90,45 @@ def download_and_measure(attempt: Attempt) -> None:
             result, message=text, failure=result.failure and Note(result.failure.code, text=text)
         )
     attempt.store(result, download.offer.format)
+
+
+def _fetch_and_measure(attempt: Attempt, folder: Path) -> tuple[Result, Download]:
+    video, settings, heartbeat = attempt.subject, attempt.settings, attempt.heartbeat
+    options = options_from_json(video.options)
+    client = policy.first_client(attempt.lease.job_id, attempt.commit(refusals.player_client))
+    small = options.sample == Sampling.SURVEY
+    download = fetch(video.youtube_id, folder, settings, heartbeat.on_transfer, client, small)
+    attempt.commit(lambda connection: _note_download(connection, attempt, download.offer))
+
+    from stereoqc.analysis.fetched import analyze_download  # heavy, and of no use to Celery's main process
+
+    return analyze_download(
+        download,
+        options,
+        settings,
+        source=video.source,
+        threads=attempt.threads,
+        on_progress=heartbeat.on_progress,
+        on_download=heartbeat.on_transfer,
+        evidence=True,
+        pacing=Pacing(attempt.measuring, partial(_heed_pause, attempt), partial(_wait_for_visit, attempt)),
+    )
+
+
+def _heed_pause(attempt: Attempt) -> None:
+    pause = attempt.commit(pauses.youtube_pause)
+    if pause and pause.cause != Cause.DISK_SHORT:  # finishing is what makes room
+        attempt.say(pause.message)
+        raise PausedError
+
+
+def _wait_for_visit(attempt: Attempt) -> None:
+    seconds = attempt.commit(partial(leases.reserve_visit, interval_s=attempt.settings.request_interval))
+    due = time.monotonic() + seconds
+    while (left := due - time.monotonic()) > 0:
+        attempt.heartbeat.on_wait()
+        time.sleep(min(left, BEAT_SECONDS))
+    _heed_pause(attempt)
 
 
 def _hit(entry: Found) -> SearchHit:

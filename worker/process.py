@@ -23,6 +23,7 @@ from stereoqc.settings import Settings, load_settings
 from stereoqc.worker.app import create_app
 from stereoqc.worker.downloads import keep_sweeping
 from stereoqc.worker.servers import Services, open_services, require_corpus
+from stereoqc.worker.turns import lock_files
 from stereoqc.worker.watchdog import keep_watch
 
 log = logging.getLogger("stereoqc.worker.process")
@@ -32,22 +33,27 @@ ORPHAN_SECONDS = 30
 CHECK_IN_SECONDS = 2
 
 
-def serve(settings: Settings, slots: int, name: str | None = None) -> int:
-    """Measure `slots` videos at a time until stopped, and give the exit status."""
+def serve(settings: Settings, slots: int, name: str | None = None, *, ahead: bool) -> int:
+    """Measure `slots` videos at a time until stopped, and give the exit status.
+
+    With `ahead`, one more process fetches a video meanwhile.
+    """
     threads = threads_per_slot(usable_cores(), slots)
     # The slots inherit this. BLAS would start a thread for every core in each of them.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
     # Celery's worry about root concerns pickle, and our messages are JSON.
     warnings.filterwarnings("ignore", category=SecurityWarning)
-    with open_services(settings, with_broker=True) as services:
+    with open_services(settings, with_broker=True) as services, lock_files(slots if ahead else 0) as turns:
         corpus = _wait_for_corpus(services)
         app = create_app(services.broker_url(), corpus)
-        app.conf.update(stereoqc_database_url=services.database_url(), stereoqc_threads=threads)
+        app.conf.update(
+            stereoqc_database_url=services.database_url(), stereoqc_threads=threads, stereoqc_turns=turns
+        )
         threading.Thread(target=keep_sweeping, args=(services.engine, settings), daemon=True).start()
         signals.worker_ready.connect(_stop_without_waiting)
         worker = app.Worker(
             hostname=name or f"{os.getpid()}@{socket.gethostname()}",
-            concurrency=slots,
+            concurrency=slots + ahead,
             loglevel=logging.WARNING,
             quiet=True,
             without_mingle=True,
@@ -116,6 +122,6 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     threading.Thread(target=_leave_with_launcher, daemon=True).start()
     try:
-        sys.exit(serve(load_settings(), int(sys.argv[1]), sys.argv[2]))
+        sys.exit(serve(load_settings(), int(sys.argv[1]), sys.argv[2], ahead="--ahead" in sys.argv))
     except ServiceError as error:
         sys.exit(str(error))

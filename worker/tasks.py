@@ -2,7 +2,7 @@
 
 import logging
 import os
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache
 from importlib import import_module
 
@@ -22,6 +22,7 @@ from stereoqc.worker.app import TASK
 from stereoqc.worker.attempt import Attempt, Heartbeat, LeaseLostError
 from stereoqc.worker.crawl import download_and_measure, read_listing
 from stereoqc.worker.local_files import measure_file
+from stereoqc.worker.turns import Turn
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +33,15 @@ NO_RUNTIME_SECONDS = 60
 
 @shared_task(name=TASK, bind=True)
 def do_job(task: Task, job_id: int) -> None:
+    with closing(Turn(task.app.conf.stereoqc_turns)) as turn:
+        _claim_and_do(task, job_id, turn)
+
+
+def _claim_and_do(task: Task, job_id: int, turn: Turn) -> None:
     settings = load_settings()
     try:
         engine = _engine(task.app.conf.stereoqc_database_url, settings.lease_seconds)
-        if (lease := _claim(engine, job_id, task.request.hostname, settings)) is None:
+        if (lease := _claim(engine, job_id, task.request.hostname, settings, turn)) is None:
             return
         with engine.connect() as connection:
             subject, label = leases.subject(connection, lease), leases.label(connection, lease)
@@ -51,7 +57,8 @@ def do_job(task: Task, job_id: int) -> None:
         return
     try:
         with Heartbeat(engine, lease, settings, label) as heartbeat:
-            _do(Attempt(engine, settings, lease, subject, label, heartbeat, task.app.conf.stereoqc_threads))
+            threads = task.app.conf.stereoqc_threads
+            _do(Attempt(engine, settings, lease, subject, label, heartbeat, threads, turn))
     except LeaseLostError:
         log.warning("%s: the lease is lost, so this attempt is dropped", label)
     except MisfitError as error:
@@ -86,16 +93,21 @@ def _engine(url: str, lease_seconds: float) -> Engine:
     return engine
 
 
-def _claim(engine: Engine, job_id: int, worker: str, settings: Settings) -> leases.Lease | None:
+def _claim(engine: Engine, job_id: int, worker: str, settings: Settings, turn: Turn) -> leases.Lease | None:
     terms = (job_id, worker, os.getpid(), settings.lease_seconds)
     with engine.begin() as connection:
         schema.require_fit(connection)
-        if not leases.is_remote(connection, job_id):
-            return leases.claim(connection, *terms)
-    # Loading yt-dlp after taking the turn would push this request up against the next worker's.
-    import_module("stereoqc.youtube.session")
+        is_remote = leases.is_remote(connection, job_id)
+    if is_remote:
+        # Loading yt-dlp after the claim would push this request up against the next worker's.
+        import_module("stereoqc.youtube.session")
+    else:
+        turn.take()  # a file has nothing to fetch, and until it is claimed an idle worker can have it
     with engine.begin() as connection:
-        return leases.claim_remote(connection, *terms, settings.request_interval)
+        schema.require_fit(connection)
+        if is_remote:
+            return leases.claim_remote(connection, *terms, settings.request_interval)
+        return leases.claim(connection, *terms)
 
 
 def _do(attempt: Attempt) -> None:

@@ -34,6 +34,8 @@ SELECT
          THEN s.grades - 'positive_parallax' - 'negative_parallax'
          ELSE s.grades END AS fault_grades,  -- The same as grades, but without the grades for positive and
         -- negative parallax that older versions gave to a swapped shot.
+    s.keyframes,  -- In a survey, the keyframes of the tall rendition that were measured. With 0, its values
+        -- come from the small rendition alone. Null if the video was not surveyed.
 FROM shots s JOIN videos v ON v.id = s.video_id
 /* PostgreSQL drops a left join on a key from every query that does not ask for its columns. */
 LEFT JOIN analyses a ON a.video_id = s.video_id

@@ -58,4 +58,7 @@ SELECT
         )
     ELSE a.grades END AS fault_grades,  -- The same as grades, but without the grades for positive and negative
         -- parallax that older versions gave to swapped shots.
+    a.renditions,  -- The streams read from YouTube, the tall one first: the format, size and fetched_bytes of each.
+        -- Null for a file, or if an older version measured it.
+    a.fetched_bytes,  -- The bytes fetched of all its renditions. Null where renditions is.
 FROM videos v LEFT JOIN jobs j ON j.video_id = v.id LEFT JOIN analyses a ON a.video_id = v.id

@@ -1,9 +1,9 @@
 """A download becomes a result. The `analyze` command and the Celery task both come through here."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
+from stereoqc.analysis.pacing import UNPACED, Pacing
 from stereoqc.analysis.steps import OnProgress, analyze_file
 from stereoqc.cores import usable_cores
 from stereoqc.errors import NoSurveyError
@@ -27,12 +27,12 @@ def analyze_download(
     on_download: Callable[[int, int | None], None] | None = None,
     evidence: bool = False,
     tolerances: Tolerances = DEFAULT_LIMITS,
-    fetching: Callable[[], AbstractContextManager[object]] = nullcontext,
+    pacing: Pacing = UNPACED,
 ) -> tuple[Result, Download]:
     """The result, and the download that was watched. Raises YouTubeError.
 
     A small rendition is surveyed. If that cannot be done, the tall one is fetched whole into the same folder.
-    `fetching` is entered around all further fetching. The other arguments are those of `analyze_file`.
+    The other arguments are those of `analyze_file`.
     """
     offer, small, in_ranges, obstacle = download.offer, [], 0, Note("no_small_rendition")
     if download.is_small:
@@ -40,9 +40,10 @@ def analyze_download(
 
         size = download.path.stat().st_size
         small = [Rendition(download.format, size, size)]
-        with open_ranges(offer, settings, on_download) as ranges:
-            tall = Tall(ranges.read, offer.size, offer.stream.get("fps"), fetching)
-            survey = Survey(download.path, tall, options, threads or usable_cores(), tolerances, on_progress)
+        with open_ranges(offer, settings, on_download, pacing.before_visit) as ranges:
+            tall = Tall(ranges.read, offer.size, offer.stream.get("fps"))
+            threads = threads or usable_cores()
+            survey = Survey(download.path, tall, options, threads, tolerances, on_progress, pacing)
             try:
                 result = survey.run(source, evidence)
             except NoSurveyError as error:
@@ -50,18 +51,19 @@ def analyze_download(
             else:
                 renditions = (Rendition(offer.format, offer.size, ranges.received), *small)
                 return replace(result, renditions=renditions), download
-        with fetching():
-            download = fetch(offer.video_id, download.path.parent, settings, on_download, offer.client)
+        pacing.before_visit()
+        download = fetch(offer.video_id, download.path.parent, settings, on_download, offer.client)
 
-    result = analyze_file(
-        download.path,
-        options,
-        source=source,
-        threads=threads,
-        on_progress=on_progress,
-        evidence=evidence,
-        tolerances=tolerances,
-    )
+    with pacing.measuring():
+        result = analyze_file(
+            download.path,
+            options,
+            source=source,
+            threads=threads,
+            on_progress=on_progress,
+            evidence=evidence,
+            tolerances=tolerances,
+        )
     if options.sample == Sampling.SURVEY and result.status == Status.DONE:
         result = result.with_note(Note("survey_fell_back", why=obstacle))
     whole = Rendition(download.format, download.offer.size, download.offer.size + in_ranges)

@@ -1,7 +1,7 @@
 """A survey: a small rendition is watched whole, and keyframes of the tall one give back what it loses."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 from stereoqc.analysis.evidence import TallFrames, Wanted, fetch_frames, with_evidence
 from stereoqc.analysis.keyframes import by_priority, fetch_index, fetch_keyframes, write_keyframes
 from stereoqc.analysis.measuring import BurstTracker, MeasuredFrame, measure_frame, measure_frames
+from stereoqc.analysis.pacing import Pacing
 from stereoqc.analysis.refinement import is_twin, refined
 from stereoqc.analysis.steps import not_stereo
 from stereoqc.analysis.summary import summarize
@@ -23,7 +24,7 @@ from stereoqc.video.container import UnreadableError, open_stream
 from stereoqc.video.decoding import Frame, Reader
 from stereoqc.video.detection.choice import NotStereoError
 from stereoqc.video.format import StereoFormat
-from stereoqc.video.segments import Index, Read, Segment
+from stereoqc.video.segments import MAX_DELAY_S, Index, Read, Segment
 from stereoqc.video.snapshots import THOROUGH
 from stereoqc.video.source import open_source
 
@@ -37,7 +38,6 @@ class Tall:
     read: Read
     size: int  # bytes
     fps: float | None  # as listed, so perhaps rounded
-    fetching: Callable[[], AbstractContextManager[object]]  # entered while the cores are not needed
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,15 @@ class Survey:
     threads: int
     tolerances: Tolerances
     on_progress: OnProgress | None
+    pacing: Pacing
 
     def run(self, source: str, evidence: bool) -> Result:
         """Raises NoSurveyError if only the whole of the tall rendition can tell."""
-        with self.tall.fetching():
-            index = fetch_index(self.tall.read, self.tall.size)
+        self.pacing.before_ranges()
+        index = fetch_index(self.tall.read, self.tall.size)
         moments = [segment.time_s for segment in index.segments]
         try:
-            with self._opened(self.small) as (stereo_format, reader):
+            with self.pacing.measuring(), self._opened(self.small) as (stereo_format, reader):
                 watched = watch(
                     reader,
                     stereo_format,
@@ -74,8 +75,9 @@ class Survey:
             raise NoSurveyError("renditions_differ", what="length")
         tick = partial(self.on_progress, end_s, end_s) if self.on_progress else lambda: None
 
+        # The keyframes are few. Waiting for another turn would hold up the fetching of the next video.
         path, segments = self._fetch(index, list(by_priority(_candidates(watched, index))))
-        numbers = [watched.frames_at[segment.time_s] for segment in segments]
+        numbers = {index.origin_s + it.time_s: watched.frames_at[it.time_s] for it in segments}
         tall, keyframes = self._measure(path, numbers, stereo_format, tick)
         keyframes = _with_twins(keyframes, watched)
         tall = replace(tall, wanted={number: tall.wanted[number] for number in keyframes})
@@ -98,8 +100,8 @@ class Survey:
             raise NoSurveyError("rendition_unreadable", which=which, why=error.note) from None
 
     def _fetch(self, index: Index, wanted: Sequence[Segment]) -> tuple[Path, list[Segment]]:
-        with self.tall.fetching():
-            fetched = fetch_keyframes(self.tall.read, index, wanted, self.tall.size)
+        self.pacing.before_ranges()
+        fetched = fetch_keyframes(self.tall.read, index, wanted, self.tall.size)
         return write_keyframes(self.small.parent, index, fetched.values()), list(fetched)
 
     def _confirm_flat(self, source: str, index: Index) -> Result:
@@ -112,16 +114,18 @@ class Survey:
             return not_stereo(source, self.options, error)
 
     def _measure(
-        self, path: Path, numbers: Sequence[int], small_format: StereoFormat, tick: Callable[[], None]
+        self, path: Path, numbers: dict[float, int], small_format: StereoFormat, tick: Callable[[], None]
     ) -> tuple[TallFrames, dict[int, MeasuredFrame]]:
-        """Each keyframe goes by the number of the small rendition's frame at its moment."""
+        """Each keyframe goes by the small rendition's frame at its moment: `numbers`, by timestamp."""
         wanted: dict[int, Wanted] = {}
 
         def numbered(reader: Reader) -> Iterator[tuple[Frame, bool]]:
             for frame in reader.keyframes():
                 tick()
-                wanted[numbers[frame.number]] = Wanted(frame.number, frame.time_s, frame.picture.pts)
-                yield replace(frame, number=numbers[frame.number]), False
+                stamp_s = min(numbers, key=lambda it: abs(it - frame.picture.time))
+                if abs(stamp_s - frame.picture.time) <= MAX_DELAY_S:
+                    wanted[numbers[stamp_s]] = Wanted(frame.number, frame.time_s, frame.picture.pts)
+                    yield replace(frame, number=numbers[stamp_s]), False
 
         try:
             with self._opened(path) as (own, reader):

@@ -15,6 +15,7 @@ import typer
 
 from stereoqc.cli.terminal import fail, printable, say
 from stereoqc.metrics.catalog import METRICS_VERSION
+from stereoqc.options import Sampling
 from stereoqc.result import Reason, Status
 from stereoqc.youtube import urls
 
@@ -97,6 +98,12 @@ def requeue(
     outdated: Annotated[
         bool, typer.Option("--outdated", help="All that an older version of the metrics measured.")
     ] = False,
+    sample: Annotated[
+        Sampling | None,
+        typer.Option(
+            "--sample", help="Sample the chosen videos this way from now on; shots reads them in full."
+        ),
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what would be queued.")] = False,
 ) -> None:
     """Queue videos or searches again. Old results stay until new ones are stored."""
@@ -104,6 +111,7 @@ def requeue(
         raise typer.BadParameter("give ids, or one of --failed, --excluded, --reason and --outdated.")
     from stereoqc.cli.session import command_for, reading_corpus
     from stereoqc.db.failures import OUTCOMES, Choice, by_outcome, older_than, queue_again
+    from stereoqc.scheduler.intake import change_sampling
 
     outcomes = [Status.FAILED] * failed + [Status.EXCLUDED] * excluded
     with reading_corpus() as services:
@@ -116,11 +124,18 @@ def requeue(
                 choice |= by_outcome(connection, outcomes or OUTCOMES, reasons or ())
             if outdated:
                 choice |= older_than(connection, METRICS_VERSION)
-            done = queue_again(connection, choice, dry_run=dry_run)
+            with connection.begin_nested() as changes:
+                if sample:
+                    change_sampling(connection, choice, sample)
+                done = queue_again(connection, choice)
+                if dry_run:
+                    changes.rollback()
             outlook = _outlook(connection, command_for(services.settings))
         unknown = [name for name, one in named.items() if not one]
         for name in unknown:
             say(f"Error: {name}: not in the corpus. `failures` lists ids; `add` queues what is new.", "red")
+        if sample and choice.listings:
+            say("Searches and lists keep their own sampling. `add SOURCE --sample` changes it.", "yellow")
         _report(done, dry_run)
         if (done.videos or done.listings) and not dry_run:
             say(outlook)
@@ -203,9 +218,7 @@ def resume() -> None:
 
 
 def doctor(
-    youtube: Annotated[
-        bool, typer.Option(help="Ask YouTube for one search and the start of a video.")
-    ] = True,
+    youtube: Annotated[bool, typer.Option(help="Ask YouTube for one search and parts of a video.")] = True,
 ) -> None:
     """Check the database, broker, disk, decoders, and that YouTube still serves stereo."""
     from stereoqc.checks import examine

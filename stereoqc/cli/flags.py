@@ -29,12 +29,12 @@ def options_from_flags(
     layout: Layout,
     projection: Projection,
     squeeze: Squeeze,
-    sample: Sampling,
+    sample: Sampling | None,
     method: Method,
     fov: float | None,
 ) -> Options:
     with wrong_usage():
-        return Options(layout, projection, squeeze, sample, method, fov)
+        return Options(layout, projection, squeeze, sample or Options.sample, method, fov)
 
 
 def tolerances_from_flag(limits: Path | None) -> Tolerances:
@@ -96,14 +96,17 @@ SqueezeFlag = Annotated[
         "--squeeze", help="half if flat views were squeezed to fit one frame.", rich_help_panel=PANEL
     ),
 ]
-SampleFlag = Annotated[
-    Sampling,
+SAMPLINGS = (
+    "shots: two frames a second and at least three a shot. all: every frame. "
+    "keyframes: decode nothing else, the fastest. "
+    "survey: of a YouTube video, fetch only a small rendition and keyframes of the tall one."
+)
+SampleFlag = Annotated[Sampling, typer.Option("--sample", help=SAMPLINGS, rich_help_panel=PANEL)]
+CorpusSampleFlag = Annotated[
+    Sampling | None,
     typer.Option(
         "--sample",
-        help="shots: two frames a second and at least three a shot. all: every frame. "
-        "keyframes: decode nothing else, the fastest. "
-        "survey: of a YouTube video, fetch only a small rendition and keyframes of the tall one. "
-        "A new corpus crawls that way unless told otherwise.",
+        help=f"{SAMPLINGS} By default files get shots, and a crawl goes on as it began: a new one surveys.",
         rich_help_panel=PANEL,
     ),
 ]

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from stereoqc.cli.flags import (
+    CorpusSampleFlag,
     FovFlag,
     LayoutFlag,
     MethodFlag,
     ProjectionFlag,
-    SampleFlag,
     SqueezeFlag,
     options_from_flags,
 )
@@ -55,7 +55,7 @@ def run(
     projection: ProjectionFlag = Options.projection,
     fov: FovFlag = Options.fov,
     squeeze: SqueezeFlag = Options.squeeze,
-    sample: SampleFlag = Options.sample,
+    sample: CorpusSampleFlag = None,
     method: MethodFlag = Options.method,
 ) -> None:
     """Measure a corpus into the database, starting what is needed. With no source, work off the queue."""
@@ -66,7 +66,7 @@ def run(
     from stereoqc.scheduler.launcher import work_off
 
     options = _if_typed(context, options_from_flags(layout, projection, squeeze, sample, method, fov))
-    with taking_in(sources or [], options, quota, pages, with_broker=True) as intake:
+    with taking_in(sources or [], options, sample, quota, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)
         try:
@@ -93,7 +93,7 @@ def add(
     projection: ProjectionFlag = Options.projection,
     fov: FovFlag = Options.fov,
     squeeze: SqueezeFlag = Options.squeeze,
-    sample: SampleFlag = Options.sample,
+    sample: CorpusSampleFlag = None,
     method: MethodFlag = Options.method,
 ) -> None:
     """Queue videos without measuring them."""
@@ -102,7 +102,7 @@ def add(
     from stereoqc.cli.session import taking_in
 
     options = _if_typed(context, options_from_flags(layout, projection, squeeze, sample, method, fov))
-    with taking_in(sources or [], options, quota, pages, with_broker=False) as intake:
+    with taking_in(sources or [], options, sample, quota, pages, with_broker=False) as intake:
         print(intake.summary)
         if not intake.complete:
             raise typer.Exit(1)
@@ -117,7 +117,7 @@ def scheduler(
     projection: ProjectionFlag = Options.projection,
     fov: FovFlag = Options.fov,
     squeeze: SqueezeFlag = Options.squeeze,
-    sample: SampleFlag = Options.sample,
+    sample: CorpusSampleFlag = None,
     method: MethodFlag = Options.method,
 ) -> None:
     """Queue any sources, then hand work to the workers until stopped."""
@@ -126,7 +126,7 @@ def scheduler(
     from stereoqc.scheduler.dispatcher import schedule_forever
 
     options = _if_typed(context, options_from_flags(layout, projection, squeeze, sample, method, fov))
-    with taking_in(sources or [], options, quota, pages, with_broker=True) as intake:
+    with taking_in(sources or [], options, sample, quota, pages, with_broker=True) as intake:
         if sources:
             say(intake.summary)
         schedule_forever(intake.services)
@@ -140,7 +140,7 @@ def worker(concurrency: Slots = None) -> None:
     from stereoqc.worker.process import serve
 
     with ending_cleanly():
-        raise typer.Exit(serve(choose_settings(), concurrency or default_slots(usable_cores())))
+        raise typer.Exit(serve(choose_settings(), concurrency or default_slots(usable_cores()), ahead=True))
 
 
 def upgrade() -> None:

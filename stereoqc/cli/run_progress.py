@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column
 from sqlalchemy import Connection, Engine, Row
 
-from stereoqc.cli.status import counts_in_words, duration
+from stereoqc.cli.status import counts_in_words, duration, transfer
 from stereoqc.cli.terminal import printable, say, stderr
 from stereoqc.db.status import (
     CorpusStatus,
@@ -143,6 +143,9 @@ class RunProgress:
                 self._bars.update(
                     self._videos[video.id], completed=video.done_s, total=video.total_s, note=note
                 )
+            elif video.done_bytes or video.waits_for_turn:
+                note = "fetched, waiting" if video.waits_for_turn else f"fetching, {transfer(video)}"
+                self._bars.update(self._videos[video.id], note=note)
 
 
 def _verdict(video: Row[Any]) -> str:

@@ -13,11 +13,11 @@ import typer
 
 from stereoqc.cli.terminal import fail, say, warn
 from stereoqc.db import schema
-from stereoqc.db.corpus import Added, Candidate, NamedListing, add_listings, add_videos, set_quota
-from stereoqc.db.results import options_to_json
+from stereoqc.db.corpus import Added, Candidate, NamedListing, set_quota
 from stereoqc.errors import ServiceError
 from stereoqc.files import is_out_of_room
-from stereoqc.options import Options
+from stereoqc.options import Options, Sampling
+from stereoqc.scheduler.intake import queue_found
 from stereoqc.scheduler.lists import expand_lists
 from stereoqc.scheduler.sources import DEMO, SourceError, find_on_youtube, find_videos, is_remote
 from stereoqc.settings import Settings, default_home, load_settings
@@ -105,7 +105,13 @@ class Intake:
 
 @contextmanager
 def taking_in(
-    sources: Sequence[str], options: Options | None, quota: int | None, pages: int, *, with_broker: bool
+    sources: Sequence[str],
+    options: Options | None,
+    sample: Sampling | None,
+    quota: int | None,
+    pages: int,
+    *,
+    with_broker: bool,
 ) -> Iterator[Intake]:
     """Queue the sources and keep the corpus open. A bad source is reported, and the others go on."""
     with ending_cleanly():
@@ -128,16 +134,12 @@ def taking_in(
                 complain(f"{entry.place}{error}")
         if sources and not found:
             raise typer.Exit(1)
-        stored = options_to_json(options) if options else None
         with open_services(settings, with_broker=with_broker) as services:
             schema.upgrade(services.engine)
             with services.engine.begin() as connection:
                 if quota is not None:
                     set_quota(connection, quota)
-                added = add_videos(connection, [it for it in found if isinstance(it, Candidate)], stored)
-                listed = add_listings(
-                    connection, [it for it in found if isinstance(it, NamedListing)], stored
-                )
+                added, listed = queue_found(connection, found, options, sample)
             if (added.new or listed.new) and not settings.database_url:
                 (settings.home / IN_USE).touch()
             yield Intake(services, added.ids, listed.ids, _summary(added, listed), not errors)

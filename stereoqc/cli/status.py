@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stereoqc.cli.terminal import printable, stdout
+from stereoqc.labels import data_size
 
 if TYPE_CHECKING:
-    from stereoqc.db.status import CorpusStatus
+    from stereoqc.db.status import CorpusStatus, Measuring
     from stereoqc.worker.servers import Services
 
 WATCH_SECONDS = 2
@@ -20,7 +21,7 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     watch: Annotated[bool, typer.Option("--watch", help="Look again every 2 s, until Ctrl-C.")] = False,
 ) -> None:
-    """Show the counts by status, the rate and the time left."""
+    """Show the counts by status, the bytes fetched, the rate and the time left."""
     from stereoqc.cli.session import reading_corpus
 
     with reading_corpus() as services:
@@ -87,14 +88,28 @@ def status_lines(status: "CorpusStatus") -> list[str]:
             facts["limit"] += " (not reached: the sources ran out)"
         elif status.quota_reached:
             facts["limit"] += " (reached)"
+    if status.fetched_bytes:
+        left = f" (about {data_size(status.bytes_left)} to come)" if status.bytes_left else ""
+        facts["fetched"] = data_size(status.fetched_bytes) + left
     if status.videos_per_hour:
         facts["rate"] = f"{status.videos_per_hour:,.1f} videos an hour"
     if status.remaining:
         facts["time left"] = "not known yet" if status.time_left_s is None else duration(status.time_left_s)
     if status.since_progress_s is not None:
         facts["last progress"] = f"{duration(status.since_progress_s)} ago"
-    lines = [f"{name:<17}{value}" for name, value in facts.items()]
-    for video in status.measuring:
-        share = f" ({min(1, (video.done_s or 0) / video.total_s):.0%})" if video.total_s else ""
-        lines.append(f"{'measuring':<17}{video.title}{share}")
-    return lines
+    return [f"{name:<17}{value}" for name, value in (*facts.items(), *map(_under_way, status.measuring))]
+
+
+def transfer(video: "Measuring") -> str:
+    return data_size(video.done_bytes or 0) + (
+        f" of {data_size(video.total_bytes)}" if video.total_bytes else ""
+    )
+
+
+def _under_way(video: "Measuring") -> tuple[str, str]:
+    if video.waits_for_turn:
+        return "fetched, waiting", video.title
+    if video.done_bytes is not None:
+        return "fetching", f"{video.title} ({transfer(video)})"
+    share = f" ({min(1, (video.done_s or 0) / video.total_s):.0%})" if video.total_s else ""
+    return "measuring", video.title + share

@@ -21,6 +21,7 @@ from stereoqc.labels import (
     short_unit,
     shown_metrics,
     stretch,
+    survey_facts,
 )
 from stereoqc.metrics.catalog import ADVICE, CATALOG, metrics_of
 from stereoqc.metrics.grades import amount
@@ -73,7 +74,7 @@ def _summary(result: Result) -> str:
         return f"{form}; photo"
     samples = sum(len(shot.samples) for shot in result.shots)
     length = f"{clock(result.duration_s or 0)}, {shots} shot{'s' * (shots != 1)}"
-    return f"{form}; {length}, {samples} of {frames} frames measured"
+    return "; ".join([form, f"{length}, {samples} of {frames} frames measured", *survey_facts(result)])
 
 
 def _table(result: Result, columns: list[Metric]) -> list[Text]:

@@ -1,8 +1,9 @@
 """What the corpus report concludes, as plain sentences."""
 
+from collections import Counter
 from statistics import median
 
-from stereoqc.labels import count, in_sentence, listed, name_in_sentence
+from stereoqc.labels import count, data_size, in_sentence, listed, name_in_sentence
 from stereoqc.metrics.catalog import ADVICE, CATALOG
 from stereoqc.report.corpus_charts import DEPTH_CLASSES
 from stereoqc.report.corpus_data import (
@@ -15,6 +16,15 @@ from stereoqc.report.corpus_data import (
     tallies,
 )
 from stereoqc.report.trends import MIN_CLUSTERS, NEEDS_TWO_VIEWS, VARIABLES, Trend, counts_for
+
+SAMPLINGS = {
+    "survey": "surveyed, from a small rendition and keyframes of the tall one, which can miss small and "
+    "brief faults",
+    "shots": "read in full, with two frames measured a second",
+    "all": "read in full, with every frame measured",
+    "keyframes": "measured at keyframes only",
+    None: "measured by an older version, which did not record its sampling",
+}
 
 
 def signed(value: float) -> str:
@@ -34,6 +44,14 @@ def conclusions(corpus: Corpus, trends: list[Trend]) -> list[str]:
         _identical(corpus),
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def sampling(corpus: Corpus) -> str:
+    """How the videos were read, the commonest way first."""
+    ways = Counter(video["sample"] for video in corpus.videos).most_common()
+    told = "; ".join(f"{count(videos, 'video')} {SAMPLINGS[name]}" for name, videos in ways)
+    fetched = sum(video["fetched_bytes"] or 0 for video in corpus.videos)
+    return f"Sampling: {told}." + (f" {data_size(fetched)} were fetched for them." if fetched else "")
 
 
 def caveats(corpus: Corpus) -> list[str]:

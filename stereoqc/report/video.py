@@ -10,7 +10,7 @@ from typing import Any
 from markupsafe import Markup
 
 from stereoqc.analysis.drawing import ANAGLYPH_KINDS
-from stereoqc.labels import clock, count, decided_by, is_photo, layout_of, shown_metrics
+from stereoqc.labels import clock, count, decided_by, is_photo, layout_of, shown_metrics, survey_facts
 from stereoqc.metrics.catalog import CATALOG
 from stereoqc.metrics.record import Metric
 from stereoqc.metrics.regions import Region
@@ -141,6 +141,7 @@ def _facts(result: Result, photo: bool) -> list[str]:
         form,
         f"{clock(result.shots[-1].end_s)} in {count(len(result.shots), 'shot')}",
         f"{samples:,} of {result.shots[-1].end_frame:,} frames measured",
+        *survey_facts(result),
     ]
 
 

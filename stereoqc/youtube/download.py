@@ -83,7 +83,6 @@ def fetch(
     settings: Settings,
     on_progress: OnProgress | None = None,
     first_client: str | None = None,
-    *,
     small: bool = False,
 ) -> Download:
     """Download into the video's own folder, going on from what an earlier attempt left there.

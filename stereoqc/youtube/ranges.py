@@ -1,7 +1,7 @@
 """Reading parts of a stream by byte range, on one connection. What is given out is whole and in its place."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from yt_dlp.downloader.http import HttpFD
@@ -21,15 +21,15 @@ from stereoqc.youtube.transfer import headers_for, persist, rate_check
 CHUNK = 2**16
 OVERLAP = 16  # bytes of the range before, by which one that continues it is known to fit
 REFUSALS = (400, 405, 416, 501)  # of the range, not of the stream
-MOST_RENEWALS = 3  # each is a visit to the video outside the workers' pace
+MOST_RENEWALS = 3
 
 
 class Ranges:
-    def __init__(self, session: Session, offer: Offer) -> None:
+    def __init__(self, session: Session, offer: Offer, before_visit: Callable[[], None]) -> None:
         self.received = 0  # bytes, with those of failed requests
         self._session, self._offer, self._stream = session, offer, offer.stream
         self._downloader = HttpFD(session, session.params)
-        self._renewals = 0
+        self._before_visit, self._renewals = before_visit, 0
         self._latest = 0, b""  # where the last range ended, and with what
         self._misplaced = False
 
@@ -89,13 +89,24 @@ class Ranges:
     def _renew(self) -> None:
         """A stream's URL expires after some hours, and when the address that asked for it changes."""
         self._renewals += 1
-        offer, listed = self._offer, self._session.read_video(self._offer.video_id, self._offer.client)
-        if not (stream := formats.find_again(listed.get("formats") or [], offer.stream)):
-            raise self._session.refusal() or YouTubeError(Trouble.PASSING, Note("youtube_stream_changed"))
+        self._before_visit()
+        try:
+            listed = self._session.read_video(self._offer.video_id, self._offer.client).get("formats") or []
+        except YouTubeError as error:
+            if not error.is_final:
+                raise
+            listed = []  # one client's word excludes no video: the next attempt asks them all
+        if not (stream := formats.find_again(listed, self._offer.stream)):
+            raise YouTubeError(Trouble.PASSING, Note("youtube_stream_changed"))
         self._stream = stream
 
 
 @contextmanager
-def open_ranges(offer: Offer, settings: Settings, on_progress: OnProgress | None = None) -> Iterator[Ranges]:
+def open_ranges(
+    offer: Offer,
+    settings: Settings,
+    on_progress: OnProgress | None = None,
+    before_visit: Callable[[], None] = lambda: None,
+) -> Iterator[Ranges]:
     with start_session(settings, on_progress) as session:
-        yield Ranges(session, offer)
+        yield Ranges(session, offer, before_visit)

@@ -82,7 +82,9 @@ def clip(tmp_path_factory):
 def work(engine, monkeypatch):
     """Call it to run the real task in this process on each job that is due, as the worker of that name."""
     monkeypatch.setattr(tasks, "_engine", lambda *_: engine)
-    app = SimpleNamespace(conf=SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1))
+    app = SimpleNamespace(
+        conf=SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1, stereoqc_turns=[])
+    )
 
     def work(name="tester"):
         with engine.begin() as connection:

@@ -51,7 +51,7 @@ def crawl(engine, youtube, tmp_path, monkeypatch):
     for name, value in {"HOME": tmp_path, "RETRY_SECONDS": 0, "MAX_ATTEMPTS": 2}.items():
         monkeypatch.setenv(f"STEREOQC_{name}", str(value))
     monkeypatch.setattr(tasks, "_engine", lambda *_: engine)
-    conf = SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1)
+    conf = SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1, stereoqc_turns=[])
     task = SimpleNamespace(app=SimpleNamespace(conf=conf), request=SimpleNamespace(hostname="tester"))
 
     def crawl(*sources, pages=10):
