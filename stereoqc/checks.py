@@ -190,7 +190,7 @@ def _try_survey(offer: Offer, settings: Settings) -> str:
         ) from None
     else:
         if offer.small:
-            return f"A survey works: its index and last keyframe came by byte range, in {data_size(ranges.received)}."
+            return f"A survey works: its index and last keyframe came in {data_size(ranges.received)}."
         obstacle = Note("no_small_rendition")
     return f"A survey would have to download all {data_size(offer.size)} of it. {obstacle}"
 

@@ -69,7 +69,7 @@ def download_and_measure(attempt: Attempt) -> None:
             attempt.commit_job(leases.hand_back)
             return
         except YouTubeError as error:
-            if error.trouble == Trouble.DISK_SHORT and attempt.turn.take(attempt.heartbeat.on_wait):
+            if error.trouble == Trouble.DISK_SHORT and attempt.turn.take(attempt.heartbeat.on_wait_for_turn):
                 # It was fetched ahead, and may fit now that the video before it is gone.
                 attempt.commit_job(leases.hand_back, DELETING_SECONDS)
                 return

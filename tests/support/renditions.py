@@ -1,11 +1,19 @@
 """Streams as YouTube serves them: fragmented, with the index in front."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import av
 import cv2
 import numpy as np
 
+from stereoqc.synthetic.footage import render_shots
+from tests.support.media import Faults, Take, make_camera
 from tests.support.responses import Stream
 
+SMALL, TALL = (384, 192), (768, 384)
 CODECS = {"vp9": "vp9", "h264": "avc1", "av1": "av01"}
 ENCODERS = {
     "vp9": ("libvpx-vp9", {"crf": "12", "b": "0", "deadline": "realtime", "cpu-used": "8"}),
@@ -25,6 +33,13 @@ MUXERS = {
 
 def write_rendition(path, frames, size, *, fps=10, every=10, codec="vp9", indexed=True):
     """RGB frames, resized, with a keyframe `every` so many. The container follows the suffix."""
+    with ThreadPoolExecutor(
+        1
+    ) as pool:  # under root, SVT-AV1 leaves its caller's thread at real-time priority
+        return pool.submit(_encode, path, frames, size, fps, every, codec, indexed).result()
+
+
+def _encode(path, frames, size, fps, every, codec, indexed):
     encoder, options = ENCODERS[codec]
     with av.open(str(path), "w", options=MUXERS[path.suffix] if indexed else {}) as container:
         stream = container.add_stream(
@@ -45,4 +60,23 @@ def stream_of(path, itag, **claims):
         facts = {"width": video.width, "height": video.height, "fps": round(video.guessed_rate)}
         return Stream(
             itag, codec=CODECS[video.codec.canonical_name], media=path.read_bytes(), **facts | claims
+        )
+
+
+@cache
+def film(blur=8):
+    """Three shots, from frames 0, 11 and 19. The second has no keyframe, and the third is turned and blurred."""
+    takes = [Take(0, 11), Take(1, 8), Take(2, 12, Faults(rotation=1.5, blur=blur))]
+    return list(render_shots(takes, make_camera(size=(TALL[1], TALL[1])), 10))
+
+
+@cache
+def ladder():
+    """The film's small rendition and its tall one. They claim to be 480p and 4K."""
+    with TemporaryDirectory() as folder:
+        return tuple(
+            stream_of(
+                write_rendition(Path(folder, f"{itag}.webm"), film(), size), itag, width=width, height=height
+            )
+            for itag, size, width, height in ((244, SMALL, 854, 480), (313, TALL, 3840, 2160))
         )
