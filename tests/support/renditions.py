@@ -1,6 +1,7 @@
 """Streams as YouTube serves them: fragmented, with the index in front."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -65,9 +66,10 @@ def stream_of(path, itag, **claims):
 
 @cache
 def film(blur=8):
-    """Three shots, from frames 0, 11 and 19. The second has no keyframe, and the third is turned and blurred."""
+    """Shots from frames 0, 11 and 19. The second has no keyframe, and the third is turned and blurred."""
     takes = [Take(0, 11), Take(1, 8), Take(2, 12, Faults(rotation=1.5, blur=blur))]
-    return list(render_shots(takes, make_camera(size=(TALL[1], TALL[1])), 10))
+    stills = render_shots([replace(it, frames=1) for it in takes], make_camera(size=(TALL[1], TALL[1])), 10)
+    return [still for still, take in zip(stills, takes, strict=True) for _ in range(take.frames)]
 
 
 @cache

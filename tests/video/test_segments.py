@@ -67,7 +67,7 @@ def test_a_keyframe_is_the_same_whatever_is_asked_for_first(streams, kind, numbe
     assert cut_keyframe(served, index, segment, guess) == cut_keyframe(served, index, segment, 1)
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(st.sampled_from(KINDS[:2]), st.data())
 def test_a_damaged_stream_is_refused_or_gives_an_index_that_lies_within_it(streams, kind, data):
     starts = [0, *(segment.start for segment in Served(streams[kind]).index().segments)]

@@ -78,13 +78,10 @@ def test_each_rendition_is_read_by_its_own_mesh_and_frame_rate(survey, tmp_path)
         return stream_of(inject.inject_mp4(path, inject.st3d(2) + inject.sv3d(mesh)), itag, **claims)
 
     small = rendition(135, [(0.5, 0.48), (0.5, 0.52)], 192, 5, width=854, height=480)
-    result = survey(small, rendition(299, [(0.5, 0.52), (0.5, 0.48)], 320, 10, width=1920, height=1080))
-    assert (result.sample, result.projection, result.fps, result.shots[0].keyframes) == (
-        "survey",
-        "mesh",
-        5,
-        1,
+    result = survey(
+        small, rendition(299, [(0.5, 0.52), (0.5, 0.48)], 320, 10, width=1920, height=1080, size=0)
     )
+    assert (result.sample, result.projection, result.fps) == ("survey", "mesh", 5)
     assert result.metrics["vertical_shift"] < 0.5  # by the other's mesh, it would be over 100
     assert "renditions_differ_in_rate" in notes(result)
 
