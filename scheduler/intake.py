@@ -25,7 +25,7 @@ def queue_found(
     listings = [it for it in found if isinstance(it, NamedListing)]
     files = [it for it in found if isinstance(it, Candidate) and not it.youtube_id]
     videos = [it for it in found if isinstance(it, Candidate) and it.youtube_id]
-    local = add_videos(connection, files, options and options_to_json(options.for_a_file()))
+    local = add_videos(connection, files, options_to_json(options.for_a_file()) if options else None)
     if not (videos or listings):
         return local, Added([], 0)
 

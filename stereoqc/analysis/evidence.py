@@ -136,7 +136,9 @@ def _make(
         if choice := choices.get(frame.number):
             made[frame.number] = _draw(frame, measured[frame.number], choice, its_format, result.method)
         for finding in (it for it, number in shown.items() if number == frame.number):
-            pictures[finding] = drawing.finding_picture(finding, frame, its_format, tall and tall.size)
+            pictures[finding] = drawing.finding_picture(
+                finding, frame, its_format, tall.size if tall else None
+            )
     in_order = [made[number] for number in choices if number in made]
     encoded = encode_within_budget([drawn for _, drawn in in_order])
     result = replace(
