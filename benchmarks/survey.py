@@ -13,6 +13,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import stereoqc
+from tests.support.media import Take, write_clip
 from tests.support.renditions import stream_of
 from tests.support.standin import StandIn
 
@@ -39,6 +41,11 @@ def analyze(youtube: StandIn, sample: str, home: Path) -> dict:
             "connections": len({request.port for request in requests}),
         }
     }
+
+
+def warm_up(home: Path) -> None:
+    """So that neither run pays for compiling the metrics."""
+    stereoqc.analyze(write_clip(home / "warm.mp4", [Take(frames=12)]), evidence=True)
 
 
 def compare(whole: dict, survey: dict) -> None:
@@ -88,7 +95,7 @@ def main() -> None:
         home = arguments.keep or Path(scratch)
         home.mkdir(exist_ok=True)
         youtube.add_video(ID, b"", formats=streams)
-        analyze(youtube, "survey", home)  # so that neither run pays for compiling the metrics
+        warm_up(home)
         compare(analyze(youtube, "shots", home), analyze(youtube, "survey", home))
 
 

@@ -23,6 +23,8 @@ class Detail:
 
 FULL = Detail(luma=640**2, depth=320**2, color=160**2, survey=96**2)
 QUICK = Detail(luma=256**2, depth=128**2, color=64**2, survey=64**2)
+# For a survey's small rendition. Its maps are coarser than its pixels, as those of a large picture are.
+SMALL = replace(FULL, depth=200**2, color=112**2, survey=64**2)
 PUBLISHED = replace(FULL, color=FULL.luma)  # the papers compare colours pixel by pixel
 
 

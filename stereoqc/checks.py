@@ -181,7 +181,7 @@ def _try_survey(offer: Offer, settings: Settings) -> str:
     try:
         with open_ranges(offer, settings) as ranges:
             index = fetch_index(ranges.read, offer.size)
-            fetch_keyframes(ranges.read, index, index.segments[-1:], offer.size)
+            fetch_keyframes(ranges.read, index, index.segments[-1:], budget=0)
     except NoSurveyError as error:
         obstacle = error.note
     except YouTubeError as error:

@@ -1,10 +1,10 @@
 """The keyframes of a tall rendition that a survey measures: choosing them, and fetching them into a file."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
-from statistics import median
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from stereoqc.errors import NoSurveyError
 from stereoqc.video.segments import Index, Read, Segment, cut_keyframe, read_index
@@ -12,21 +12,29 @@ from stereoqc.video.segments import Index, Read, Segment, cut_keyframe, read_ind
 T = TypeVar("T")
 
 EVERY_S, MOST_IN_A_SHOT = 10.0, 9
-# The budget of one video. A short one gets its few keyframes whatever their share.
-SHARE_OF_BYTES, MOST_BYTES = 0.06, 100 * 10**6
-FEWEST, MOST = 4, 100
-FIRST_GUESS = 2**17  # bytes of a keyframe
-GUESS_MARGIN = 1.2  # over the usual size: a few bytes too many save a second request
+# The keyframes get what the small rendition leaves of the first share of the tall one's bytes, or the second.
+SHARE_IN_ALL, LEAST_SHARE = 0.12, 0.04
+MOST_BYTES = 100 * 10**6
+FEWEST, MOST = 4, 100  # a short video gets its few keyframes whatever their share
+# Keyframes differ tenfold in size, so a larger guess would waste more than the request for the rest costs.
+FIRST_REQUEST_BYTES = 2**17
 TRIES = 3
+
+
+class ShotKeyframes(NamedTuple):
+    suspect: bool  # the small rendition shows a fault, which a keyframe may confirm or explain
+    seconds: float
+    segments: Sequence[Segment]
 
 
 def fetch_index(read: Read, size: int) -> Index:
     return _retried(lambda: read_index(read, size))
 
 
-def by_priority(shots: Iterable[tuple[float, Sequence[Segment]]]) -> Iterator[Segment]:
-    """Of each shot's duration and keyframes: one of every shot, the longest first, then further ones."""
-    rounds = [_spread(segments, seconds) for seconds, segments in sorted(shots, key=lambda shot: -shot[0])]
+def by_priority(shots: Iterable[ShotKeyframes]) -> Iterator[Segment]:
+    """One of every shot, then further ones. Suspect shots go first, and among equals the longer."""
+    ranked = sorted(shots, key=lambda shot: (not shot.suspect, -shot.seconds))
+    rounds = [_spread(shot.segments, shot.seconds) for shot in ranked]
     return (segment for turn in zip_longest(*rounds) for segment in turn if segment)
 
 
@@ -37,24 +45,25 @@ def _spread(segments: Sequence[Segment], seconds: float) -> list[Segment]:
     return [segments[(2 * step + 1) * len(segments) // (2 * count)] for step in steps]
 
 
-def fetch_keyframes(read: Read, index: Index, wanted: Iterable[Segment], size: int) -> dict[Segment, bytes]:
-    """As many as the budget for a stream of this size allows, in the order of time."""
+def budget_for(tall_bytes: int, small_bytes: int) -> float:
+    return min(max(SHARE_IN_ALL * tall_bytes - small_bytes, LEAST_SHARE * tall_bytes), MOST_BYTES)
+
+
+def fetch_keyframes(
+    read: Read, index: Index, wanted: Iterable[Segment], budget: float
+) -> dict[Segment, bytes]:
+    """As many as that many bytes allow, in the order of time."""
     fetched: dict[Segment, bytes] = {}
-    budget = min(SHARE_OF_BYTES * size, MOST_BYTES)
 
     def spending(start: int, stop: int) -> bytes:
         nonlocal budget
         budget -= stop - start
         return read(start, stop)
 
-    def fetch(segment: Segment, guess: int) -> bytes:
-        return _retried(lambda: cut_keyframe(spending, index, segment, guess))
-
     for segment in wanted:
-        guess = round(GUESS_MARGIN * median(map(len, fetched.values()))) if fetched else FIRST_GUESS
-        if len(fetched) == MOST or (len(fetched) >= FEWEST and guess > budget):
+        if len(fetched) == MOST or (len(fetched) >= FEWEST and max(map(len, fetched.values())) > budget):
             break
-        fetched[segment] = fetch(segment, guess)
+        fetched[segment] = _retried(partial(cut_keyframe, spending, index, segment, FIRST_REQUEST_BYTES))
     return dict(sorted(fetched.items(), key=lambda item: item[0].time_s))
 
 

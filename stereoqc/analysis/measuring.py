@@ -10,7 +10,7 @@ import cv2
 
 from stereoqc.metrics.grades import Tolerances, limits_for
 from stereoqc.metrics.temporal.burst import Burst
-from stereoqc.metrics.views import FULL, PUBLISHED, QUICK, resized
+from stereoqc.metrics.views import FULL, PUBLISHED, QUICK, Detail, resized
 from stereoqc.options import Method
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
@@ -97,9 +97,14 @@ def _track(numbers: range, burst: Burst) -> TrackedBurst:
 
 
 def measure_frame(
-    stereo_format: StereoFormat, method: Method, quick: bool, tolerances: Tolerances, frame: Frame, look: bool
+    stereo_format: StereoFormat,
+    method: Method,
+    detail: Detail,
+    tolerances: Tolerances,
+    frame: Frame,
+    look: bool,
 ) -> MeasuredFrame:
-    """If `quick`, only a frame with `look` can show depth conflicts."""
+    """`detail` is for the standard method. At QUICK, only a frame with `look` can show depth conflicts."""
     # Imported here so that numba loads while the first frames are decoded.
     from stereoqc.analysis.observation import observe
     from stereoqc.metrics.measure import measure_pair
@@ -107,7 +112,7 @@ def measure_frame(
     from stereoqc.video.views import extract_views
 
     cv2.setNumThreads(1)
-    detail = {Method.PUBLISHED: PUBLISHED, Method.NEURAL: FULL}.get(method, QUICK if quick else FULL)
+    detail = {Method.PUBLISHED: PUBLISHED, Method.NEURAL: FULL}.get(method, detail)
     pair = extract_views(frame.picture, stereo_format, detail, frame.second)
     if method == Method.PUBLISHED:
         measurement = measure_as_published(pair)

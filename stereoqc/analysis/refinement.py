@@ -5,6 +5,7 @@ small one loses, and is added to all samples of that shot. So the samples keep t
 a keyframe that falls on a brief fault does not speak for its whole shot.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +20,7 @@ from stereoqc.metrics.catalog import with_derived
 from stereoqc.metrics.views import Size
 from stereoqc.video.wide import PixelBox
 
-BLUR, COLOR = "sharpness_mismatch", "color_mismatch"
+BLUR, COLOR, SWAP = "sharpness_mismatch", "color_mismatch", "channel_mismatch"
 # By this much a small picture's value scatters from frame to frame while nothing changes.
 SCATTER = {
     "vertical_shift": 0.3,
@@ -30,6 +31,7 @@ SCATTER = {
     COLOR: 1.5,
     BLUR: 0.4,
 }
+SAME_ODDS = 2.5  # likewise for the log odds of a swap
 SAME_PICTURE = 0.8  # correlation of two glances
 
 
@@ -62,9 +64,18 @@ def _corrected(samples: Sequence[MeasuredFrame], twins: Twins) -> list[MeasuredF
         for name, loss in losses.items():
             if (value := values[name]) is not None:
                 values[name] = max(value + loss, 0.0) if name in (BLUR, COLOR) else value + loss
-        better = replace(sample, measurement=replace(sample.measurement, values=with_derived(values)))
-        if losses[BLUR] > (sample.measurement.values[BLUR] or 0):
-            better = _with_blur_of(min(twins, key=lambda it: abs(it[0].time_s - sample.time_s))[1], better)
+        # The cues of a swap need detail, so the keyframes decide for all samples with their order of eyes.
+        if swaps := [tall.measurement.values[SWAP] or 0 for twin, tall in twins if _same_order(twin, sample)]:
+            values[SWAP] = median(swaps)
+        far = sample.observation.surely_far + losses["far_parallax"]
+        better = replace(
+            sample,
+            measurement=replace(sample.measurement, values=with_derived(values)),
+            observation=replace(sample.observation, surely_far=far),
+        )
+        _, nearest = min(twins, key=lambda it: abs(it[0].time_s - sample.time_s))
+        if 2 * (nearest.measurement.values[BLUR] or 0) > (values[BLUR] or math.inf):
+            better = _with_blur_of(nearest, better)
         corrected.append(better)
     return corrected
 
@@ -74,14 +85,32 @@ def _loss(name: str, samples: Sequence[MeasuredFrame], twins: Twins) -> float:
     losses = []
     for twin, keyframe in twins:
         small, tall = twin.measurement.values[name], keyframe.measurement.values[name]
-        if small is not None and tall is not None:
-            # Where nothing sets the twin apart from its shot, the shot's value is the same with less noise.
-            losses.append(tall - (median(known) if abs(small - median(known)) < SCATTER[name] else small))
+        if small is None or tall is None:
+            continue
+        usual = median(known)
+        if abs(small - usual) < SCATTER[name]:
+            losses.append(tall - usual)  # the shot's value is the twin's, with less noise
+        elif name not in (BLUR, COLOR) or small < 2 * usual:  # what a brief fault loses, the rest does not
+            losses.append(tall - small)
     return median(losses) if losses else 0.0
 
 
+def _same_order(twin: MeasuredFrame, sample: MeasuredFrame) -> bool:
+    """A swap within the shot mirrors the parallax, and turns the odds of a swap round."""
+    (odds, depth), (other_odds, other_depth) = _order(twin), _order(sample)
+    return abs(odds - other_odds) < SAME_ODDS and abs(depth - other_depth) <= abs(depth + other_depth)
+
+
+def _order(frame: MeasuredFrame) -> tuple[float, float]:
+    """The log odds of a swap, and the middle of the parallax. NaN if the views were not matched."""
+    swap, near, far = (frame.measurement.values[name] for name in (SWAP, "near_parallax", "far_parallax"))
+    if swap is None or near is None or far is None:
+        return math.nan, math.nan
+    return math.log((swap + 1e-3) / (1 - swap + 1e-3)), (near + far) / 2
+
+
 def _with_blur_of(keyframe: MeasuredFrame, sample: MeasuredFrame) -> MeasuredFrame:
-    """Of blur that the small picture hardly shows, only the keyframe knows the eye and the place."""
+    """For blur that the keyframe shows too. It knows the eye and the place better."""
     seen, own = keyframe.observation, sample.observation
     boxes = own.boxes | {kind: box for kind, box in seen.boxes.items() if kind == BLUR}
     regions = (

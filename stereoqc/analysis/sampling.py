@@ -9,6 +9,7 @@ from stereoqc.video.shots.timeline import Cue
 INTERVAL_S = 0.5
 PER_SHOT = 3
 LOOK_INTERVAL_S = 0.9  # every other sample
+SURVEY_LOOK_INTERVAL_S = 1.9  # a look costs more than the sample of a small picture does
 ROUNDING_S = 0.002  # Matroska rounds timestamps to milliseconds
 
 
@@ -47,10 +48,12 @@ def few_per_shot(frames: Iterable[tuple[Frame, Cue]], *asked: Container[int]) ->
     yield from list(spares)[: max(PER_SHOT - taken, 0)]
 
 
-def with_looks(frames: Iterable[Frame], *asked: Container[int]) -> Iterator[tuple[Frame, bool]]:
-    """Each sample, and whether its whole view is searched: about once a second, and where asked."""
+def with_looks(
+    frames: Iterable[Frame], interval_s: float, *asked: Container[int]
+) -> Iterator[tuple[Frame, bool]]:
+    """Each sample, and whether its whole view is searched: at that interval, and where asked."""
     due_s = 0.0
     for frame in frames:
         if look := frame.time_s >= due_s or any(frame.number in numbers for numbers in asked):
-            due_s = frame.time_s + LOOK_INTERVAL_S
+            due_s = frame.time_s + interval_s
         yield frame, look

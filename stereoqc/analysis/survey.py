@@ -7,16 +7,23 @@ from functools import partial, reduce
 from pathlib import Path
 
 from stereoqc.analysis.evidence import TallFrames, Wanted, fetch_frames, with_evidence
-from stereoqc.analysis.keyframes import by_priority, fetch_index, fetch_keyframes, write_keyframes
+from stereoqc.analysis.keyframes import (
+    ShotKeyframes,
+    budget_for,
+    by_priority,
+    fetch_index,
+    fetch_keyframes,
+    write_keyframes,
+)
 from stereoqc.analysis.measuring import BurstTracker, MeasuredFrame, measure_frame, measure_frames
 from stereoqc.analysis.pacing import Pacing
-from stereoqc.analysis.refinement import is_twin, refined
+from stereoqc.analysis.refinement import SCATTER, SWAP, is_twin, refined
 from stereoqc.analysis.steps import not_stereo
 from stereoqc.analysis.summary import summarize
 from stereoqc.analysis.watching import OnProgress, Watched, watch
 from stereoqc.errors import NoSurveyError
 from stereoqc.metrics.grades import Tolerances
-from stereoqc.metrics.views import Size
+from stereoqc.metrics.views import FULL, Size
 from stereoqc.notes import Note
 from stereoqc.options import Options, Sampling
 from stereoqc.result import Result
@@ -29,6 +36,8 @@ from stereoqc.video.snapshots import THOROUGH
 from stereoqc.video.source import open_source
 
 LENGTH_SLACK_S = 1.0  # by which the renditions' ends may differ
+DOUBTFUL_SWAP = 0.2  # a small picture shows the cues of a swap faintly
+PARALLAX = ("negative_parallax", "positive_parallax")
 
 
 @dataclass(frozen=True)
@@ -75,8 +84,10 @@ class Survey:
             raise NoSurveyError("renditions_differ", what="length")
         tick = partial(self.on_progress, end_s, end_s) if self.on_progress else lambda: None
 
+        draft = summarize(source, stereo_format, self.options, watched, self.tolerances)
+
         # The keyframes are few. Waiting for another turn would hold up the fetching of the next video.
-        path, segments = self._fetch(index, list(by_priority(_candidates(watched, index))))
+        path, segments = self._fetch(index, list(by_priority(_candidates(draft, watched, index))))
         numbers = {index.origin_s + it.time_s: watched.frames_at[it.time_s] for it in segments}
         tall, keyframes = self._measure(path, numbers, stereo_format, tick)
         keyframes = _with_twins(keyframes, watched)
@@ -101,7 +112,8 @@ class Survey:
 
     def _fetch(self, index: Index, wanted: Sequence[Segment]) -> tuple[Path, list[Segment]]:
         self.pacing.before_ranges()
-        fetched = fetch_keyframes(self.tall.read, index, wanted, self.tall.size)
+        budget = budget_for(self.tall.size, self.small.stat().st_size)
+        fetched = fetch_keyframes(self.tall.read, index, wanted, budget)
         return write_keyframes(self.small.parent, index, fetched.values()), list(fetched)
 
     def _confirm_flat(self, source: str, index: Index) -> Result:
@@ -131,7 +143,7 @@ class Survey:
             with self._opened(path) as (own, reader):
                 if (own.layout, own.projection) != (small_format.layout, small_format.projection):
                     raise NoSurveyError("renditions_differ", what="layout or projection")
-                measure = partial(measure_frame, own, self.options.method, False, self.tolerances)
+                measure = partial(measure_frame, own, self.options.method, FULL, self.tolerances)
                 measured = measure_frames(numbered(reader), measure, self.threads, BurstTracker())
         except NotStereoError:
             raise NoSurveyError("renditions_differ", what="layout") from None
@@ -153,8 +165,8 @@ class Survey:
         return reduce(Result.with_note, notes, replace(result, shots=shots))
 
 
-def _candidates(watched: Watched, index: Index) -> Iterator[tuple[float, list[Segment]]]:
-    """Each shot's duration, and its keyframes at whose moments the small rendition's views were matched."""
+def _candidates(draft: Result, watched: Watched, index: Index) -> Iterator[ShotKeyframes]:
+    """Each shot's keyframes at whose moments the small rendition's views were matched."""
     matched = {
         frame.number for frame in watched.measured if _is_matched(frame)
     } - watched.division.unmeasurable
@@ -165,9 +177,12 @@ def _candidates(watched: Watched, index: Index) -> Iterator[tuple[float, list[Se
     }
     if not usable:
         raise NoSurveyError("no_keyframe_usable")
-    for shot in watched.division.shots:
+    for shot in draft.shots:
         own = [segment for number, segment in usable.items() if shot.start_frame <= number < shot.end_frame]
-        yield shot.end_s - shot.start_s, own
+        in_doubt = (shot.metrics[SWAP] or 0) > DOUBTFUL_SWAP
+        yield ShotKeyframes(
+            in_doubt or any(map(shot.is_faulty, (SWAP, *SCATTER, *PARALLAX))), shot.end_s - shot.start_s, own
+        )
 
 
 def _with_twins(keyframes: dict[int, MeasuredFrame], watched: Watched) -> dict[int, MeasuredFrame]:

@@ -14,9 +14,16 @@ from stereoqc.analysis.measuring import (
     measure_frames,
 )
 from stereoqc.analysis.motion import MotionTracker
-from stereoqc.analysis.sampling import every_frame, few_per_shot, with_looks
+from stereoqc.analysis.sampling import (
+    LOOK_INTERVAL_S,
+    SURVEY_LOOK_INTERVAL_S,
+    every_frame,
+    few_per_shot,
+    with_looks,
+)
 from stereoqc.analysis.signs import SignReader, Signs
 from stereoqc.metrics.grades import Tolerances
+from stereoqc.metrics.views import FULL, QUICK, SMALL
 from stereoqc.notes import Note
 from stereoqc.options import Layout, Options, Projection, Sampling
 from stereoqc.video.decoding import Frame, Reader
@@ -88,8 +95,10 @@ def watch(
     if moving:
         cued = noting_bursts(cued, stereo_format, tracker.add)
     chosen = few_per_shot(cued, signs.asked, at_moments) if few else every_frame(cued)
-    samples = with_looks(_with_both_views(chosen, stereo_format, oddities), shot_starts, signs.asked)
-    measure = partial(measure_frame, stereo_format, options.method, sampling == Sampling.ALL, tolerances)
+    look_s = SURVEY_LOOK_INTERVAL_S if sampling == Sampling.SURVEY else LOOK_INTERVAL_S
+    samples = with_looks(_with_both_views(chosen, stereo_format, oddities), look_s, shot_starts, signs.asked)
+    detail = {Sampling.ALL: QUICK, Sampling.SURVEY: SMALL}.get(sampling, FULL)
+    measure = partial(measure_frame, stereo_format, options.method, detail, tolerances)
     measured = measure_frames(samples, measure, threads, tracker)
 
     return Watched(

@@ -128,16 +128,17 @@ def test_the_limits_hold_before_the_bytes_are_fetched(streams, monkeypatch):
 
 
 def test_each_shot_gets_a_keyframe_before_a_long_one_gets_more():
-    def shot(start, seconds):
-        return seconds, [Segment(time_s, 0, 0) for time_s in range(start, start + seconds, 5)]
+    def shot(start, seconds, suspect=False):
+        own = [Segment(time_s, 0, 0) for time_s in range(start, start + seconds, 5)]
+        return keyframes.ShotKeyframes(suspect, seconds, own)
 
-    order = keyframes.by_priority([shot(0, 5), shot(100, 25), (1, []), shot(200, 9)])
-    assert [segment.time_s for segment in order] == [110, 205, 0, 100, 120]
+    order = keyframes.by_priority([shot(0, 5), shot(100, 25), shot(150, 0), shot(200, 9), shot(300, 2, True)])
+    assert [segment.time_s for segment in order] == [300, 110, 205, 0, 100, 120]
 
 
 def test_the_budget_ends_the_fetching(streams, monkeypatch):
     served = Served(streams["vp9.webm"])
     index = served.index()
     monkeypatch.setattr(keyframes, "FEWEST", 2)
-    counts = [len(keyframes.fetch_keyframes(served, index, index.segments, size)) for size in (10**4, 10**7)]
+    counts = [len(keyframes.fetch_keyframes(served, index, index.segments, it)) for it in (10**4, 10**7)]
     assert counts == [2, 4]
