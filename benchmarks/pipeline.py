@@ -6,6 +6,7 @@ It exits with 1 if a target is missed.
 """
 
 import argparse
+import io
 import os
 import random
 import shutil
@@ -17,6 +18,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import av
 import psutil
 import redis
 
@@ -32,6 +34,7 @@ from stereoqc.youtube.download import fetch
 from stereoqc.youtube.urls import SEARCHES, search_url, watch_url
 from tests.support.media import Take, write_clip
 from tests.support.processes import COMMAND, running_slot, select, stereoqc, wait_for
+from tests.support.renditions import stream_of, write_rendition
 from tests.support.standin import CLIENTS, StandIn, Stream
 
 
@@ -55,8 +58,21 @@ def launched(home, *arguments, stall_seconds=300):
             run.terminate()
 
 
-def awkward_video(youtube, name, number, clip):
-    """One in 10 is private, one in 50 flat and one in 100 too long. The rest can be measured."""
+def renditions_of(clip):
+    """A small and a tall one, as their claims go."""
+    with av.open(io.BytesIO(clip)) as container, tempfile.TemporaryDirectory() as folder:
+        frames = [frame.to_ndarray(format="rgb24") for frame in container.decode(video=0)]
+        path = write_rendition(Path(folder, "clip.webm"), frames, frames[0].shape[1::-1])
+        return stream_of(path, 244, width=854, height=480), stream_of(
+            path, 313, width=3840, height=2160, size=0
+        )
+
+
+def awkward_video(youtube, name, number, clip, renditions):
+    """One in 10 is private, one in 50 flat and one in 100 too long. The rest can be measured.
+
+    Those with `renditions` can be surveyed. The others have one stream, and are downloaded whole.
+    """
     kinds = {
         1: {"formats": (Stream(stereo=False),)},
         2: {"formats": (Stream(stereo=False), Stream(571, 7680, 4320, "av01"))},
@@ -65,8 +81,11 @@ def awkward_video(youtube, name, number, clip):
         5: {"formats": (Stream(size=0),), "media_faults": [None, "cut"]},
         6: {"media_faults": ["cut", 503] * 4},
         7: {"media_faults": [403, 403]},
+        11: {"formats": renditions, "media_faults": [None, None, "cut", 503, "shifted"]},
+        12: {"formats": renditions, "media_faults": [None, None, "expired"]},
+        13: {"formats": renditions, "media_faults": [None, None, "whole"]},
     }
-    fields = kinds.get(number % 50, {})
+    fields = kinds.get(number % 50, {"formats": renditions} if number % 2 else {})
     if number % 100 == 8:
         fields = {"duration_s": 13 * 3600}
     if number % 500 == 9:
@@ -77,8 +96,9 @@ def awkward_video(youtube, name, number, clip):
 def survival(home, youtube, clip, count):
     """Overlapping searches with half again as many videos as needed, through one fault after another."""
     ids = [f"s{number:010}" for number in range(count * 3 // 2)]
+    renditions = renditions_of(clip)
     for number, name in enumerate(ids):
-        awkward_video(youtube, name, number, clip)
+        awkward_video(youtube, name, number, clip, renditions)
     youtube.shorts = [youtube.add_video("short000000", clip).id]
     chance = random.Random(0)
     for number, query in enumerate(SEARCHES):
@@ -128,12 +148,15 @@ def survival(home, youtube, clip, count):
         )
         results = select(engine, "SELECT count(*), count(DISTINCT source) FROM shot_summary")[0]
         retried = select(engine, "SELECT count(*) FROM video_summary WHERE attempts > 1")[0][0]
+        surveyed = select(engine, "SELECT count(*) FROM video_summary WHERE sample = 'survey'")[0][0]
         ended = "SELECT right(source, 11), reason, format FROM video_summary WHERE status <> 'pending'"
         wrong = [row for row in select(engine, ended) if not ended_rightly(youtube, *row)]
     left = len(list((home / "downloads").rglob("*")))
     print(f"survival: {counts} in {time.monotonic() - began:.0f} s, {retried} tried twice")
+    print(f"survival: {surveyed} surveyed, and the others downloaded whole")
     print(f"survival: {results[0]} results for {results[1]} videos, {left} files left, wrong: {wrong}")
-    return (status, counts["done"], results, left, wrong) == (0, count, (count,) * 2, 0, [])
+    exact = (status, counts["done"], results, left, wrong) == (0, count, (count,) * 2, 0, [])
+    return exact and surveyed > count / 4
 
 
 def ended_rightly(youtube, name, reason, stream):
