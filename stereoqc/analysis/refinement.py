@@ -91,7 +91,8 @@ def _loss(name: str, samples: Sequence[MeasuredFrame], twins: Twins) -> float:
         if abs(small - usual) < SCATTER[name]:
             losses.append(tall - usual)  # the shot's value is the twin's, with less noise
         elif name not in (BLUR, COLOR) or small < 2 * usual:  # what a brief fault loses, the rest does not
-            losses.append(tall - small)
+            # The twin shows a brief change, or is a stray. The keyframe sides with it or with the rest.
+            losses.append(min(tall - small, tall - usual, key=abs))
     return median(losses) if losses else 0.0
 
 
