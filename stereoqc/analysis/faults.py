@@ -58,7 +58,7 @@ class ShotSearch:
             shared = range(max(episode.frames.start, frames.start), min(episode.frames.stop, frames.stop))
             if shared and not self._is_other_still(episode):
                 self.episodes.append(replace(episode, frames=shared, peak=shared[len(shared) // 2]))
-        self._unmatched()
+        self._add("unmatched_views", self._observed("unmatched_views"))
         self._swaps()
         of_lag = self._lag().values()
         self.values |= of_lag
@@ -70,8 +70,8 @@ class ShotSearch:
         for kind in self.limits:
             if kind in METRICS and METRICS[kind].scope == Scope.FRAME and kind != SWAP:
                 self._metric(kind, pooled=kind in of_lag or (lagging and kind not in UNMOVED_BY_LAG))
-        for kind in ("no_depth", "window_violation"):
-            self._add(kind, [it.observation.values.get(kind) for it in self.series.samples])
+        self._no_depth()
+        self._add("window_violation", self._observed("window_violation"))
         for source in ("titles", "around"):
             self._sightings(DEPTH_CONFLICT, source)
         self.episodes = [episode for episode in self.episodes if not self._is_of_one_eye_thing(episode)]
@@ -117,10 +117,16 @@ class ShotSearch:
     def _steady(self, kind: str, value: float | None) -> None:
         self._add(kind, [value] * len(self.series.samples))
 
-    def _unmatched(self) -> None:
-        self._add(
-            "unmatched_views", [it.observation.values.get("unmatched_views") for it in self.series.samples]
-        )
+    def _observed(self, kind: str) -> list[float | None]:
+        return [it.observation.values.get(kind) for it in self.series.samples]
+
+    def _no_depth(self) -> None:
+        """Coding may hide in one sample that the views are copies."""
+        values = self._observed("no_depth")
+        for index in range(1, len(values) - 1):
+            if values[index - 1] and values[index + 1]:
+                values[index] = 1.0
+        self._add("no_depth", values)
 
     def _swaps(self) -> None:
         """The eyes can change places only with a jolt, so the samples between two jolts decide together."""
@@ -267,9 +273,7 @@ class ShotSearch:
         looked = [it for it in self.series.samples if "horizon_tilt" in it.observation.values]
         known = [value for it in looked if (value := it.observation.values["horizon_tilt"]) is not None]
         if len(known) >= len(looked) / 2:  # lines that show only now and then may be something else's
-            self._add(
-                "horizon_tilt", [it.observation.values.get("horizon_tilt") for it in self.series.samples]
-            )
+            self._add("horizon_tilt", self._observed("horizon_tilt"))
 
     def _camera_motion(self) -> None:
         if not self.motion or "camera_motion" not in self.limits:

@@ -29,6 +29,7 @@ from stereoqc.video.format import RIGHT_FIRST, SIDE_BY_SIDE, StereoFormat
 
 # Titles are often flat in a stereo film, so it takes nearly all of it to call the views identical.
 IDENTICAL_SHARE = 0.9
+STRAY_SHARE = 0.9
 HARMLESS_FADE_S = 1.0  # a shorter blank, fade or dissolve is not held against a video as unchecked
 
 
@@ -86,7 +87,8 @@ def _search_shots(
     broken, division = broken_eyes(watched.signs, limits), watched.division
     spoilt = {number for episode in broken for number in episode.frames}
     untimed = replace(division, unmeasurable=division.unmeasurable | spoilt)
-    kept = [frame for frame in watched.measured if frame.number not in division.unmeasurable]
+    left_out = division.unmeasurable | _strays(watched)
+    kept = [frame for frame in watched.measured if frame.number not in left_out]
     numbers = [frame.number for frame in kept]
     for shot in time_shots(untimed, watched.timeline, watched.bursts, spherical):
         frames = range(shot.span.start_frame, shot.span.end_frame)
@@ -99,6 +101,20 @@ def _search_shots(
         search = ShotSearch(ShotSamples(frames, samples, watched.signs), values, shot, motion, limits)
         search.run(broken)
         yield search
+
+
+def _strays(watched: Watched) -> set[int]:
+    """Single frames that are matched worse than those around them, as when an encoder runs out of bits."""
+    measured, cuts = watched.measured, {shot.start_frame for shot in watched.division.shots}
+    return {
+        frame.number
+        for before, frame, after in zip(measured, measured[1:], measured[2:], strict=False)
+        if 0
+        < frame.observation.matched_share
+        < STRAY_SHARE * min(it.observation.matched_share for it in (before, after))
+        and cuts.isdisjoint((frame.number, frame.number + 1))
+        and watched.signs.jolt_within(frame.number, frame.number + 1)
+    }
 
 
 def _order(finding: Finding) -> tuple[int, int]:
@@ -154,6 +170,7 @@ def _coverage(
     for start, stop in pairwise(watched.signs.sudden):  # they may come faster than samples are allowed
         if bisect_left(sampled, start) == bisect_left(sampled, stop) and stop - start > 1:
             checked[start:stop] = False
+    checked[list(_strays(watched))] = False
     checked &= ~blended
     stretches = [
         (round(float(times[run.start]), 6), round(float(times[run.stop]), 6), blended[run].all())

@@ -7,6 +7,7 @@ from functools import partial, reduce
 from pathlib import Path
 
 from stereoqc.analysis.evidence import TallFrames, Wanted, fetch_frames, with_evidence
+from stereoqc.analysis.faults import PARALLAX
 from stereoqc.analysis.keyframes import (
     ShotKeyframes,
     budget_for,
@@ -37,7 +38,6 @@ from stereoqc.video.source import open_source
 
 LENGTH_SLACK_S = 1.0  # by which the renditions' ends may differ
 DOUBTFUL_SWAP = 0.2  # a small picture shows the cues of a swap faintly
-PARALLAX = ("negative_parallax", "positive_parallax")
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ class Survey:
             raise NoSurveyError("renditions_differ", what="length")
         tick = partial(self.on_progress, end_s, end_s) if self.on_progress else lambda: None
 
-        draft = summarize(source, stereo_format, self.options, watched, self.tolerances)
+        # It only says which shots need a keyframe most, and can do without the costly fit of their lags.
+        draft = summarize(source, stereo_format, self.options, replace(watched, bursts=[]), self.tolerances)
 
         # The keyframes are few. Waiting for another turn would hold up the fetching of the next video.
         path, segments = self._fetch(index, list(by_priority(_candidates(draft, watched, index))))

@@ -244,7 +244,8 @@ def _options(settings: Settings) -> dict[str, Any]:
         "raise_incomplete_data": ["true"],  # or a search that breaks off looks complete
     }
     options |= {"extractor_args": extractors | {"youtube": youtube}, "logger": _Log(settings)}
-    options |= {"noprogress": True, "color": "never"}
+    # Even with `noprogress`, yt-dlp words a line for every block unless it is told to wait.
+    options |= {"noprogress": True, "progress_delta": 3600, "color": "never"}
     if settings.proxy:
         options["proxy"] = settings.proxy
     if settings.cookies:  # a copy, as yt-dlp rewrites its cookie file and workers share this one

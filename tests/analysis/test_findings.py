@@ -136,6 +136,16 @@ def test_a_blur_that_spoils_the_matching_is_not_passed(scene, projection, measur
     assert any(start <= 18 / FPS and end >= 21 / FPS for start, end in named)
 
 
+@pytest.mark.parametrize("projection", ["equirect180"], scope="module")
+def test_one_badly_coded_frame_is_unchecked_and_no_fault(scene, projection, measure):
+    def coarse(*views):
+        coded = (cv2.imencode(".jpg", view, (cv2.IMWRITE_JPEG_QUALITY, 2))[1] for view in views)
+        return tuple(cv2.imdecode(it, cv2.IMREAD_COLOR) for it in coded)
+
+    result = measure(during(scene, [19], coarse), projection)
+    assert (result.findings, result.unchecked) == ((), (pytest.approx((19 / FPS, 20 / FPS), abs=1e-3),))
+
+
 def test_a_fault_that_turns_round_is_two_and_is_not_repaired(scene, projection, measure, tmp_path):
     frames = [
         (brighter(left), right) if n < 20 else (left, brighter(right))
