@@ -8,6 +8,7 @@ from stereoqc.video.shots.timeline import Cue
 
 INTERVAL_S = 0.5
 PER_SHOT = 3
+THINNED_FROM = 4  # samples
 LOOK_INTERVAL_S = 0.9  # every other sample
 SURVEY_LOOK_INTERVAL_S = 1.9  # a look costs more than the sample of a small picture does
 ROUNDING_S = 0.002  # Matroska rounds timestamps to milliseconds
@@ -17,11 +18,14 @@ def every_frame(frames: Iterable[tuple[Frame, Cue]]) -> Iterator[Frame]:
     return (frame for frame, cue in frames if cue is not Cue.NOT_MEASURABLE)
 
 
-def few_per_shot(frames: Iterable[tuple[Frame, Cue]], *asked: Container[int]) -> Iterator[Frame]:
+def few_per_shot(
+    frames: Iterable[tuple[Frame, Cue]], *asked: Container[int], thinning: bool = False
+) -> Iterator[Frame]:
     """Two frames a second and at least three a shot, and those that are `asked` for, not always in order.
 
     A shot's length is unknown until it ends, so two spare frames are held back in case it ends early.
     They are the latest at 1, 2, 4, 8... frames into the shot, which spreads them over it at any length.
+    With `thinning`, a shot gets one frame a second once it has enough to show a wobble.
     """
     spares: deque[Frame] = deque(maxlen=PER_SHOT - 1)
     seen = taken = 0
@@ -39,7 +43,7 @@ def few_per_shot(frames: Iterable[tuple[Frame, Cue]], *asked: Container[int]) ->
         if frame.time_s >= due_s - ROUNDING_S:
             yield frame
             taken += 1
-            due_s += INTERVAL_S
+            due_s += INTERVAL_S * (2 if thinning and taken >= THINNED_FROM else 1)
         elif any(frame.number in numbers for numbers in asked):
             yield frame
         elif len(spares) < PER_SHOT - 1 or (seen.bit_count() == 1 and cue is not Cue.DIMS):

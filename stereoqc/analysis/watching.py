@@ -60,7 +60,7 @@ def watch(
 ) -> Watched:
     """The frames nearest to the `moments`, which are seconds in rising order, are among the samples."""
     sampling = Sampling.SHOTS if reader.is_photo else options.sample
-    few = sampling in (Sampling.SHOTS, Sampling.SURVEY)
+    few, survey = sampling in (Sampling.SHOTS, Sampling.SURVEY), sampling == Sampling.SURVEY
     moving = sampling != Sampling.KEYFRAMES and not reader.is_photo
     timeline, tracker, signs, make_thumbnail = (
         Timeline(),
@@ -94,8 +94,8 @@ def watch(
     cued = follow(reader.keyframes() if sampling == Sampling.KEYFRAMES else reader.frames())
     if moving:
         cued = noting_bursts(cued, stereo_format, tracker.add)
-    chosen = few_per_shot(cued, signs.asked, at_moments) if few else every_frame(cued)
-    look_s = SURVEY_LOOK_INTERVAL_S if sampling == Sampling.SURVEY else LOOK_INTERVAL_S
+    chosen = few_per_shot(cued, signs.asked, at_moments, thinning=survey) if few else every_frame(cued)
+    look_s = SURVEY_LOOK_INTERVAL_S if survey else LOOK_INTERVAL_S
     samples = with_looks(_with_both_views(chosen, stereo_format, oddities), look_s, shot_starts, signs.asked)
     detail = {Sampling.ALL: QUICK, Sampling.SURVEY: SMALL}.get(sampling, FULL)
     measure = partial(measure_frame, stereo_format, options.method, detail, tolerances)
