@@ -40,7 +40,12 @@ _TOKEN = re.compile(
     rf"(^| )({'|'.join([*_LAYOUTS, *_PROJECTIONS, *_SQUEEZES, _CUBEMAP, _FILLERS])})$",
 )
 # Kodi finds these two anywhere in a film's name, as its source and codec follow them.
-_FILM = re.compile(r"(?<![^\W_])3d[._-](?:\w+[._-])*?((?:h|f|half|full)?[._-]?(?:sbs|tab|ou))(?![^\W_])")
+_FILM = re.compile(
+    r"(?<![^\W_])3d[._-]+(?:[^\W_]+[._-]+)*?((?:h|f|half|full)?[._-]?(?:sbs|tab|ou))(?![^\W_])"
+)
+# Between the dots of such a name these are no word of its title, and need no `3D`.
+_FILM_SQUEEZE = re.compile(r"\.((?:h|f|half|full)[.-]?sbs|half[.-]?ou)[.-]")
+_COLOR_STANDARD = re.compile(r"(?<![^\W_])bt[\W_]?(601|709|2020|2100)(?![^\W_])")
 _INITIALS = re.compile(r" (rl|bt)\b")
 # Photos of these kinds hold the right eye first.
 _CROSS_EYED = (".jps", ".pns")
@@ -59,8 +64,8 @@ def read_name(name: str) -> NameHints:
     stem, extension = os.path.splitext(name.lower())  # noqa: PTH122 (a name is no path)
     # A bracketed YouTube id is random, and may hold any token between its dashes.
     stem = re.sub(r"\[[\w-]{11}\]$", "", stem)
-    words = _suffixes(stem)
-    if film := _FILM.search(stem):
+    words = _suffixes(_COLOR_STANDARD.sub("", stem))
+    if film := _FILM.search(stem) or _FILM_SQUEEZE.search(stem):
         words += f" 3d {_words(film[1])}"
     degrees = re.search(r"\bfisheye ?(1[0-9]{2}|2[0-4][0-9])\b", words)
     layout = _first(_LAYOUTS, words)
