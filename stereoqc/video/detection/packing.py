@@ -39,7 +39,7 @@ def find_places(
     if gap.within_views:
         return WHOLE, 0, (Note("gap_kept", pixels=gap.size),)
     side = snapshots[0].size[0 if across else 1]
-    start, stop = gap.border / side, 1 - gap.border / side
+    start, stop = gap.borders[0] / side, 1 - gap.borders[1] / side
     area = (start, 0, stop, 1) if across else (0, start, 1, stop)
     return area, gap.size / side, (Note("gap_left_out", pixels=gap.size),)
 
@@ -107,8 +107,15 @@ def choose_layout(
     """The layout of single frames: MONO if neither pair of halves shows the same scene."""
 
     @cache
-    def pairs(packing: Layout) -> list[tuple[Grey, ...]]:
-        return list(zip(*split(packing, snapshots, *find_places(packing, snapshots)[:2]), strict=True))
+    def pairs(packing: Layout) -> list[tuple[Grey, Grey]]:
+        common = find_places(packing, snapshots)[:2]
+        found = []
+        for snapshot in snapshots:
+            # A 2D intro covers the gap of the frames after it.
+            own = common if common[1] or len(snapshots) == 1 else find_places(packing, [snapshot])[:2]
+            (left,), (right,) = split(packing, [snapshot], *(own if own[1] else common))
+            found.append((left, right))
+        return found
 
     @cache
     def evidence(packing: Layout, thorough: bool) -> Likeness:

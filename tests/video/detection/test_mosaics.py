@@ -4,9 +4,11 @@ import cv2
 import numpy as np
 import pytest
 
-from stereoqc.options import Layout, Projection
+from stereoqc.options import Layout, Options, Projection
 from stereoqc.video.container import UnreadableError
-from tests.video.detection.views import choose, codes, eyes, resized, spheres, v360
+from stereoqc.video.detection.choice import choose_format
+from stereoqc.video.format import WHOLE, Snapshot
+from tests.video.detection.views import NOTHING, choose, codes, eyes, resized, spheres, v360
 
 
 def test_youtubes_stereo_cubemap_is_refused_at_any_scale():
@@ -65,6 +67,40 @@ def test_a_gap_is_left_out(axis, gap, level, border):
 def test_hdmis_gap_is_known_by_the_frames_size_however_dark_the_picture():
     found = choose(np.zeros((1470, 1280), np.uint8), layout=Layout.TB, projection=Projection.FLAT)
     assert found.gap * 1470 == pytest.approx(30)
+
+
+@pytest.mark.parametrize(("axis", "gap", "gain"), [(0, 8, 0.06), (1, 10, 0.06), (0, 2, 1)])
+def test_the_shape_of_the_views_gives_away_a_dark_or_narrow_gap(axis, gap, gain):
+    left, right = ((np.maximum(view, 40) * gain).astype(np.uint8) for view in eyes("flat"))
+    frame = np.concatenate([left, np.zeros_like(left.take(range(gap), axis)), right], axis)
+    assert choose(frame).gap * frame.shape[axis] == pytest.approx(gap)
+
+
+def test_rows_that_an_encoder_adds_to_hdmis_frame_are_left_out():
+    left, right = (resized(np.maximum(view, 30), 1280, 720) for view in eyes("flat"))
+    found = choose(np.vstack([np.pad(left, ((0, 30), (0, 0))), np.pad(right, ((0, 2), (0, 0)))]))
+    assert np.ravel([box[1::2] for box in found.boxes]) * 1472 == pytest.approx([0, 720, 750, 1470])
+
+
+@pytest.mark.parametrize("gap", [0, 4, 12])
+def test_letterboxed_views_keep_their_bars_and_lose_the_gap(gap):
+    left, right = (np.pad(np.maximum(view, 30), ((30, 30), (0, 0))) for view in eyes("flat"))
+    frame = np.vstack([left, np.zeros_like(left[:gap]), right])
+    found = choose(frame)
+    assert (found.area, found.gap * len(frame)) == (WHOLE, pytest.approx(gap))
+
+
+def test_bars_that_happen_to_be_as_wide_as_a_gap_are_none():
+    views = [np.pad(np.maximum(view[:138], 30), ((6, 6), (0, 0))) for view in eyes("flat")]
+    assert choose(np.vstack(views)).gap == 0
+
+
+def test_a_2d_intro_hides_neither_the_gap_nor_the_layout():
+    left, right = (np.maximum(view, 30) for view in eyes("flat"))
+    frame = np.vstack([left, np.zeros_like(left[:24]), right])
+    intro = resized(eyes("flat", 1)[0], *frame.shape[::-1])
+    found = choose_format(Options(), NOTHING, "a.mp4", [Snapshot(intro), Snapshot(frame)])
+    assert (found.layout, codes(found)) == ("tb", ["gap_left_out"])
 
 
 def test_the_bars_that_shifted_views_leave_are_no_gap():
