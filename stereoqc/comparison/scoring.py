@@ -12,7 +12,7 @@ from stereoqc.metrics.reference.ssim import WINDOW, ssim, ssim_and_ms_ssim
 from stereoqc.metrics.views import Mask, Size
 from stereoqc.notes import Note
 from stereoqc.options import Projection
-from stereoqc.video.format import Box, StereoFormat, eye_boxes
+from stereoqc.video.format import WHOLE, Box, StereoFormat, eye_boxes
 from stereoqc.video.lenses import bounds_of
 from stereoqc.video.projections import coverage, native_size, view_coordinates
 from stereoqc.video.resampling import Resampler, plan_resampling
@@ -107,6 +107,8 @@ class Scorer:
 
     def _picture_in_view(self, eye: int) -> Box:
         """Where the eye's picture lies in its half of the frame, which may hold a bar too."""
+        if self._format.gap:  # it was cut out with its borders
+            return WHOLE
         left, top, right, bottom = eye_boxes(self._format.layout)[eye]
         x0, y0, x1, y1 = self._format.boxes[eye]
         across, down = (np.clip((x0, x1), left, right) - left), (np.clip((y0, y1), top, bottom) - top)

@@ -17,8 +17,9 @@ from stereoqc.notes import Note
 from stereoqc.options import Layout, Projection, Squeeze
 from stereoqc.video.container import UnreadableError
 from stereoqc.video.decoding import Frame
+from stereoqc.video.detection.borders import crop
 from stereoqc.video.detection.choice import NotStereoError, PackingError
-from stereoqc.video.format import APART, StereoFormat, eye_boxes, is_packed
+from stereoqc.video.format import APART, SIDE_BY_SIDE, WHOLE, Box, StereoFormat, eye_boxes, is_packed
 from stereoqc.video.metadata.claims import declared_by
 from stereoqc.video.orientation import Turn, turn_of
 from stereoqc.video.planes import BT601, is_rgb, plain_name, planes_of, samples_of
@@ -100,6 +101,9 @@ class Side:
     layout: Layout
     first: Frame
     declared: Layout | None  # by its metadata
+    # As in StereoFormat, if there is a gap. Other bars are compared as a part of the views.
+    area: Box = WHOLE
+    gap: float = 0.0
 
     @property
     def turns(self) -> tuple[Turn, Turn]:
@@ -112,7 +116,7 @@ class Side:
 
     def view_sizes(self, frame: Frame) -> list[Size]:
         sizes = [turn.size(picture) for picture, turn in self._pictures(frame)]
-        return [_view_size(self.layout, sizes[0])] * 2 if is_packed(self.layout) else sizes
+        return [self._view_size(sizes[0])] * 2 if is_packed(self.layout) else sizes
 
     def views(self, frame: Frame, coding: Coding) -> list[np.ndarray]:
         """Each eye's luma, or that of the one view of a 2D clip."""
@@ -120,11 +124,21 @@ class Side:
         if not is_packed(self.layout):
             return planes
         width, height = self.view_sizes(frame)[0]
+        both = crop(planes[0], self.area)
         # Of an odd number of lines, the middle one belongs to neither eye.
         return [
-            planes[0][-height if top else 0 :, -width if left else 0 :][:height, :width]
+            both[-height if top else 0 :, -width if left else 0 :][:height, :width]
             for left, top, _, _ in eye_boxes(self.layout)
         ]
+
+    def _view_size(self, frame: Size) -> Size:
+        left, top, right, bottom = (
+            round(share * side) for share, side in zip(self.area, frame * 2, strict=True)
+        )
+        width, height = right - left, bottom - top
+        if self.layout in SIDE_BY_SIDE:
+            return (width - round(self.gap * frame[0])) // 2, height
+        return width, (height - round(self.gap * frame[1])) // 2
 
     def _pictures(self, frame: Frame) -> list[tuple[av.VideoFrame, Turn]]:
         if self.layout not in APART:
@@ -160,12 +174,16 @@ def open_reference(clip: Clip, request: Request) -> tuple[Side, StereoFormat]:
                     pass
             except (NotStereoError, PackingError):
                 stereo_format = replace(_MONO, warnings=(Note("compared_as_2d"),))
+    if stereo_format.gap:
+        side = replace(side, area=stereo_format.area, gap=stereo_format.gap)
     return replace(side, layout=stereo_format.layout), stereo_format
 
 
 def open_distorted(clip: Clip, request: Request, reference: Side) -> tuple[Side, list[Note]]:
     """With warnings. Its pixels are never asked for the layout: they may be ruined."""
     side = _peek(clip)
+    if side.frame_size == reference.frame_size:
+        side = replace(side, area=reference.area, gap=reference.gap)
     wanted = reference.view_sizes(reference.first)
 
     def fits(layout: Layout) -> bool:
@@ -214,8 +232,3 @@ def _first_frame(path: Path) -> tuple[Frame, Layout | None]:
         if (first := next(reader.frames(), None)) is None:
             raise UnreadableError("no_picture")
         return first, declared_by(path, stream, first.picture).layout
-
-
-def _view_size(layout: Layout, frame: Size) -> Size:
-    left, top, right, bottom = eye_boxes(layout)[0]
-    return int(frame[0] * (right - left)), int(frame[1] * (bottom - top))

@@ -169,3 +169,18 @@ def test_a_gap_is_no_shift_and_a_copy_is_without_it(tmp_path, reference):
     copy = stereoqc.analyze(plan.output)
     assert_alike(copy, reference, "tb")
     assert not copy.notes
+
+
+@pytest.mark.parametrize(("axis", "border"), [(0, 0), (1, 6)])
+def test_a_gap_is_left_out_of_a_comparison(tmp_path, axis, border):
+    def card(name, views):
+        edge, band = (np.full_like(views[0].take(range(size), axis), 255) for size in (border, 20))
+        return save(tmp_path / name, np.concatenate([edge, views[0], band, views[1], edge], axis))
+
+    views = [view.clip(30, 200) for view in pair()]
+    brighter = [view + 10 for view in views]
+    source, plain = card("a.png", views), save(tmp_path / "b.png", np.hstack(views))
+    copies = card("c.png", brighter), save(tmp_path / "d.png", np.hstack(brighter))
+    expected = stereoqc.compare(plain, copies[1], metrics="psnr").metrics
+    for copy in copies:
+        assert stereoqc.compare(source, copy, metrics="psnr").metrics == expected
