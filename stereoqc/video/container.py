@@ -108,9 +108,9 @@ def is_heic(stream: av.VideoStream) -> bool:
 
 
 def eye_tracks(stream: av.VideoStream) -> list[av.VideoStream]:
-    """Two video tracks that may be the left and the right eye, `stream` among them, or else none.
+    """Two video tracks that may be the left and the right eye and are like `stream`, or else none.
 
-    The first is the left, unless their titles say otherwise.
+    The first is the left, unless their titles say otherwise. Only titles tell the eyes among more tracks.
     """
     tracks = [
         it
@@ -119,7 +119,15 @@ def eye_tracks(stream: av.VideoStream) -> list[av.VideoStream]:
         and (it.name, it.width, it.height) == (stream.name, stream.width, stream.height)
         and not (is_photo(it) or it.disposition & (Disposition.attached_pic | Disposition.multilayer))
     ]
-    if len(tracks) != 2 or stream not in tracks:
+    if stream not in tracks:
+        return []
+    if len(tracks) > 2:
+        tracks = list(filter(_named_eye, tracks))
+    if len(tracks) != 2:
+        return []
+    # A much shorter track is a preview, and would hide the rest of the other.
+    shorter, longer = sorted(declared_duration(it) or 0 for it in tracks)
+    if 0 < shorter < longer / 2:
         return []
     first, second = (_named_eye(track) for track in tracks)
     return tracks[::-1] if first != second and (first == "right" or second == "left") else tracks

@@ -40,7 +40,7 @@ def write_heic(path, pictures, **settings):
     return path
 
 
-def write_tracks(path, pictures, titles=("", ""), codec="libx264"):
+def write_tracks(path, pictures, titles=("", ""), codec="libx264", counts=(3, 3, 3)):
     with av.open(str(path), "w") as container:
         streams = [
             container.add_stream(codec, rate=10, options={"crf": "10"} if codec == "libx264" else {})
@@ -51,8 +51,8 @@ def write_tracks(path, pictures, titles=("", ""), codec="libx264"):
             stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
             stream.bit_rate = 10**7 if codec == "mjpeg" else 0
             stream.metadata["title"] = title
-        for _ in range(3):
-            for stream, pixels in zip(streams, pictures, strict=True):
+        for stream, pixels, count in zip(streams, pictures, counts, strict=False):
+            for _ in range(count):
                 container.mux(
                     stream.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), "rgb24"))
                 )
@@ -120,6 +120,22 @@ def test_a_second_track_need_not_be_an_eye(tmp_path, reference):
     result = stereoqc.analyze(packed)
     assert_alike(result, reference, "sbs")
     assert result.metrics["color_mismatch"] < 5
+
+
+def test_a_second_encoding_or_a_preview_is_no_eye(tmp_path):
+    left, right = pair()
+    twice = write_tracks(tmp_path / "a.mkv", [left, left // 4 * 4])
+    result = stereoqc.analyze(twice)
+    assert result.reason == "not_stereo" and "the same view" in result.message
+    assert stereoqc.analyze(twice, layout="multiview").layout == "multiview"
+    preview = write_tracks(tmp_path / "b.mp4", [left, right], counts=(8, 2))
+    assert stereoqc.analyze(preview).reason == "not_stereo"
+
+
+def test_titles_tell_the_eyes_among_three_tracks(tmp_path, reference):
+    left, right = pair()
+    path = write_tracks(tmp_path / "a.mkv", [left[::-1], right, left], ("Rear", "Right", "Left"))
+    assert_alike(stereoqc.analyze(path), reference, "multiview")
 
 
 def coded(suffix, pixels):

@@ -75,6 +75,14 @@ def _evened(picture: Grey) -> Grey:
     return np.asarray(np.clip(128 + 40 * detail / contrast, 0, 255), np.uint8)
 
 
+def is_same_picture(matches: PointPairs) -> bool:
+    """Whether nothing moves by more than coding noise, as between two encodings of one view."""
+    if len(matches) < LEAST_POINTS:
+        return False
+    across, down = np.percentile(np.abs(matches.moves), 95, axis=1) * matches.size
+    return bool(across < _ROUND_TRIP and across <= _LEAST_RATIO * down + 0.02)
+
+
 def is_sideways(matches: PointPairs) -> bool:
     """Whether depth moves things up and down between the views, as when each is stored on its side."""
     if len(matches) < LEAST_POINTS:

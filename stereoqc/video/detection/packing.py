@@ -11,6 +11,7 @@ from stereoqc.options import Layout
 from stereoqc.video.detection.borders import crop, find_content
 from stereoqc.video.detection.gaps import Gap, find_gap
 from stereoqc.video.detection.likeness import Grey, Likeness, compare
+from stereoqc.video.detection.matches import is_same_picture, match
 from stereoqc.video.format import (
     LABELS,
     SIDE_BY_SIDE,
@@ -94,7 +95,10 @@ def choose_tracks(first_track: Inference[Layout], snapshots: Sequence[Snapshot])
     """A second track of the same size may be the other eye, but also a rear camera or another encoding."""
     if first_track.value != Layout.MONO and not first_track.warnings:
         return first_track
-    tracks = _halves(list(zip(*split(Layout.MULTIVIEW, snapshots), strict=True)), thorough=True)
+    pairs = list(zip(*split(Layout.MULTIVIEW, snapshots), strict=True))
+    if all(is_same_picture(match(*pair)) for pair in pairs):
+        return replace(first_track, warnings=(*first_track.warnings, Note("tracks_same")))
+    tracks = _halves(pairs, thorough=True)
     if tracks.unlike:
         return replace(first_track, warnings=(*first_track.warnings, Note("tracks_unlike")))
     doubt = Note("layout_assumed", layout=Layout.MULTIVIEW, doubt=f"{Note('layout_hidden')} ")
