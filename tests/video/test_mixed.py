@@ -59,6 +59,12 @@ def test_an_anaglyph_of_any_colours(tmp_path, channel):
     assert refusal(save(tmp_path / "a.jpg", frame)) == "anaglyph"
 
 
+def test_an_anaglyph_of_two_colours(tmp_path):
+    left, right = (view[..., 1] for view in pair())
+    assert refusal(save(tmp_path / "a.jpg", np.dstack([left, 0 * left, right]))) == "anaglyph"
+    assert refusal(save(tmp_path / "b.jpg", pair()[0] * np.uint8([1, 0, 1]))) == "not_stereo"
+
+
 @pytest.mark.parametrize(("axis", "code"), [(0, "row_interleaved"), (1, "column_interleaved")])
 def test_interleaved_lines(tmp_path, axis, code):
     frame = woven(*(cv2.resize(view, None, fx=2, fy=2) for view in pair()), axis)

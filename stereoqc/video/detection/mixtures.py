@@ -19,6 +19,10 @@ _BLOCK, _REACH = 24, 16  # px
 def is_anaglyph(rgb: np.ndarray) -> bool:
     """Whether one colour channel shows things further left or right than the other two do."""
     channels = [_edges(channel) for channel in cv2.split(rgb)]
+    faint, first, second = sorted(channels, key=np.std)
+    # For red-blue and red-green glasses, the third channel is empty.
+    if faint.std() < first.std() / 4 and _displaced_share(first, second) > _LEAST_SHARE:
+        return True
     red_green, red_blue, green_blue = (
         _displaced_share(channels[first], channels[second]) for first, second in ((0, 1), (0, 2), (1, 2))
     )
