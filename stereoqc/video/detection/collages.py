@@ -32,6 +32,11 @@ def has_pairs_in_a_row(frame: Grey) -> bool:
 def is_tiled(eyes: EyePictures, flat: bool) -> bool:
     """Whether each view is cut into tiles, by a black gutter or by an edge that is no horizon."""
     for axis, pictures in ((1, eyes.lefts), (0, [picture.T for picture in eyes.lefts])):
+        # One edge may be a shelf or a door, but hardly one at each third.
+        if flat and all(
+            _is_cut(pictures, at, 0.3) and _has_detail_on_both_sides(pictures[0], at) for at in _PLACES[1:]
+        ):
+            return True
         for place in _PLACES:
             if _has_gutter(eyes.brightest[0] if axis else eyes.brightest[0].T, place):
                 return True

@@ -47,6 +47,12 @@ def test_pairs_above_each_other_are_doubted_until_a_flag_says_otherwise():
     assert "collage_suspected" not in codes(choose(frame, layout=Layout.SBS))
 
 
+def test_three_pairs_above_each_other_are_doubted_even_at_one_depth():
+    first, second = (eyes("flat", seed)[0][60:] // 2 for seed in (1, 2))
+    view = np.vstack([first, second + 100, first[:, ::-1]])
+    assert "collage_suspected" in codes(choose(np.hstack([view, np.roll(view, 2, axis=1)])))
+
+
 @pytest.mark.parametrize(
     ("axis", "gap", "level", "border"),
     [(0, 6, 0, 0), (0, 9, 128, 0), (1, 12, 255, 0), (1, 10, 0, 0), (0, 8, 255, 8)],
