@@ -32,16 +32,15 @@ _HALF = (
 )
 # A film without its bars keeps the width of its video standard. A cropped photo of that shape has any width.
 _CINEMA, _CINEMA_ODDS = (2.3, 2.43), 2.0
+_NO_STANDARD_ODDS = -1.5  # a frame with neither a standard's shape nor its width gave no reason to squeeze
+_TOO_NARROW = 1.0  # odds from the shape of things, which that reason alone must not silence
 
 
 def choose_squeeze(
     named: Squeeze | None, layout: Layout, eyes: EyePictures, width: int
 ) -> Inference[Squeeze]:
     """`width` is the stored frame's."""
-    stretch = packing_stretch(layout)
-    odds = _odds(stretch, eyes)
-    if _CINEMA[0] < eyes.aspect * stretch < _CINEMA[1] and width % 320 == 0:
-        odds += _CINEMA_ODDS
+    odds = _odds(packing_stretch(layout), eyes, width)
     seen, other = (Squeeze.HALF, Squeeze.FULL) if odds > 0 else (Squeeze.FULL, Squeeze.HALF)
     if named is None:
         doubt = Note("squeeze_assumed", doubt=Note("squeeze_open", other=other), squeeze=seen)
@@ -53,11 +52,18 @@ def choose_squeeze(
     return Inference(chosen, basis, (Note("squeeze_assumed", doubt=against, squeeze=chosen),))
 
 
-def _odds(stretch: float, eyes: EyePictures) -> float:
+def _odds(stretch: float, eyes: EyePictures, width: int) -> float:
     """For squeezed views."""
     full, half = (_narrowness(eyes.without_bars, eyes.content_aspect * by) - _NATURAL for by in (1, stretch))
     things = np.clip(np.nan_to_num((full**2 - half**2) / (2 * _SPREAD**2)), -_MOST_ODDS, _MOST_ODDS)
-    return _usualness(eyes.aspect * stretch, *_HALF) - _usualness(eyes.aspect, *_FULL) + float(things)
+    frame = eyes.aspect * stretch
+    odds = _usualness(frame, *_HALF) - _usualness(eyes.aspect, *_FULL) + float(things)
+    has_video_width = width % 320 == 0 or width % 1024 == 0
+    if _CINEMA[0] < frame < _CINEMA[1]:  # full views of 6:5 are never sure to be no squeezed film
+        return max(odds + _CINEMA_ODDS * has_video_width, -_MOST_ODDS)
+    if has_video_width or any(near(frame, shape) for shape in _HALF[0]):
+        return odds
+    return max(odds + _NO_STANDARD_ODDS, -_MOST_ODDS if things > _TOO_NARROW else -np.inf)
 
 
 def _usualness(aspect: float, exact: dict[float, float], curve: Sequence[Sequence[float]]) -> float:

@@ -109,6 +109,19 @@ def test_full_and_half_views(view, stored, pack, squeeze):
     assert choose(frame, projection=Projection.FLAT).squeeze == squeeze
 
 
+def test_views_of_6_by_5_may_be_a_squeezed_film_however_squat_things_are():
+    squat = [resized(it, 240, 200) for it in eyes("flat", 2, (144, 256))]
+    assert codes(choose(np.hstack(squat), projection=Projection.FLAT)) == ["squeeze_assumed"]
+
+
+@pytest.mark.parametrize(("size", "notes"), [((250, 226), []), ((320, 290), ["squeeze_assumed"])])
+def test_a_frame_that_fits_no_standard_is_seldom_squeezed(size, notes):
+    # Stripes have no shape that could tell, so the frame alone decides.
+    stripes = np.tile(np.arange(size[0]) % 16 * 8 + 60, (size[1], 2)).astype(np.uint8)
+    found = choose(stripes, layout=Layout.SBS, projection=Projection.FLAT)
+    assert (found.squeeze, codes(found)) == ("full", notes)
+
+
 def test_a_name_that_the_squeeze_belies_is_doubted():
     found = choose(np.hstack(eyes("flat")), "a_HSBS.mp4")
     assert (found.squeeze, codes(found)) == ("full", ["squeeze_assumed"])
