@@ -31,7 +31,7 @@ FORMATS = ",".join(
     ]
 )
 PHOTO_CODECS = {"mjpeg", "png", "bmp", "webp"}
-_HEIC_BRANDS = {"heic", "heix", "mif1", "mif2"}
+_HEIC_BRANDS = {"heic", "heix", "heim", "heis", "mif1", "mif2"}
 
 # PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise. PyAV 19 has no such option.
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
@@ -143,7 +143,9 @@ def _named_eye(track: av.VideoStream) -> str | None:
 
 def declared_duration(stream: av.VideoStream) -> float | None:
     """Seconds of picture according to the header, where it says."""
-    if stream.duration and stream.time_base:
+    # For a Matroska track that ends early, FFmpeg makes up a duration from the file's.
+    is_tagged = "matroska" in stream.container.format.name and "DURATION" in stream.metadata
+    if stream.duration and stream.time_base and not is_tagged:
         return float(stream.duration * stream.time_base)
     # Matroska states when a track ends, not how long it lasts.
     start = float((stream.start_time or 0) * (stream.time_base or 0))

@@ -69,6 +69,12 @@ def test_a_spatial_photos_group_names_its_eyes(tmp_path, reference, tile_size):
     assert_alike(stereoqc.analyze(inject.spatial_photo(path, left=2, right=1)), reference, "multiview")
 
 
+def test_a_spatial_photo_may_have_the_multiview_brand(tmp_path, reference):
+    path = inject.spatial_photo(write_heic(tmp_path / "a.heic", pair()), 0, 1)
+    path.write_bytes(path.read_bytes().replace(b"ftypheic", b"ftypheim"))
+    assert_alike(stereoqc.analyze(path), reference, "multiview")
+
+
 def test_a_heic_without_a_group_is_one_picture(tmp_path, reference):
     assert stereoqc.analyze(write_heic(tmp_path / "a.heic", pair())).reason == "not_stereo"
     assert_alike(stereoqc.analyze(write_heic(tmp_path / "b.heic", [np.hstack(pair())])), reference, "sbs")
@@ -128,8 +134,9 @@ def test_a_second_encoding_or_a_preview_is_no_eye(tmp_path):
     result = stereoqc.analyze(twice)
     assert result.reason == "not_stereo" and "the same view" in result.message
     assert stereoqc.analyze(twice, layout="multiview").layout == "multiview"
-    preview = write_tracks(tmp_path / "b.mp4", [left, right], counts=(8, 2))
-    assert stereoqc.analyze(preview).reason == "not_stereo"
+    for name in ("b.mp4", "b.mkv"):
+        preview = write_tracks(tmp_path / name, [left, right], counts=(8, 2))
+        assert stereoqc.analyze(preview).reason == "not_stereo"
 
 
 def test_titles_tell_the_eyes_among_three_tracks(tmp_path, reference):
