@@ -9,7 +9,7 @@ from stereoqc.analysis.steps import OnProgress, analyze_file
 from stereoqc.errors import DownloadSetupError, ServiceError
 from stereoqc.metrics.grades import DEFAULT_LIMITS, Tolerances
 from stereoqc.notes import Note
-from stereoqc.options import Options, Sampling
+from stereoqc.options import Options
 from stereoqc.result import Reason, Result, Status
 from stereoqc.youtube import urls
 
@@ -52,7 +52,7 @@ def analyze_input(
                 return analyze_file(
                     fetch(video, folder, settings, on_download).path, options, right=right, **how
                 )
-            download = fetch(video, folder, settings, on_download, small=options.sample == Sampling.SURVEY)
+            download = fetch(video, folder, settings, on_download, sample=options.sample)
             return analyze_download(download, options, settings, on_download=on_download, **how)[0]
     except YouTubeError as error:
         return Result(source, error.status, error.reason, failure=error.note, method=options.method)

@@ -15,7 +15,6 @@ from stereoqc.db.pauses import Cause
 from stereoqc.db.results import known_details, options_from_json, store_details
 from stereoqc.errors import StereoqcError
 from stereoqc.notes import Note
-from stereoqc.options import Sampling
 from stereoqc.result import Result, Status
 from stereoqc.worker import downloads, policy
 from stereoqc.worker.attempt import BEAT_SECONDS, Attempt
@@ -96,8 +95,7 @@ def _fetch_and_measure(attempt: Attempt, folder: Path) -> tuple[Result, Download
     video, settings, heartbeat = attempt.subject, attempt.settings, attempt.heartbeat
     options = options_from_json(video.options)
     client = policy.first_client(attempt.lease.job_id, attempt.commit(refusals.player_client))
-    small = options.sample == Sampling.SURVEY
-    download = fetch(video.youtube_id, folder, settings, heartbeat.on_transfer, client, small)
+    download = fetch(video.youtube_id, folder, settings, heartbeat.on_transfer, client, options.sample)
     attempt.commit(lambda connection: _note_download(connection, attempt, download.offer))
 
     from stereoqc.analysis.fetched import analyze_download  # heavy, and of no use to Celery's main process

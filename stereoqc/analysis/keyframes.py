@@ -1,4 +1,4 @@
-"""The keyframes of a tall rendition that a survey measures: choosing them, and fetching them into a file."""
+"""The keyframes of a tall rendition that are measured: choosing them, and fetching them into a file."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from stereoqc.errors import NoSurveyError
+from stereoqc.options import MAX_HOURS
 from stereoqc.video.segments import Index, Read, Segment, cut_keyframe, read_index
 
 T = TypeVar("T")
@@ -67,11 +68,19 @@ def fetch_keyframes(
     return dict(sorted(fetched.items(), key=lambda item: item[0].time_s))
 
 
+def every_keyframe(read: Read, index: Index) -> Iterator[bytes]:
+    """Each in two requests, of which the first only finds its size."""
+    if not index.segments[-1].time_s < index.duration_s <= MAX_HOURS * 3600:
+        raise NoSurveyError("stream_index_unusable", why="it does not say how long the video is")
+    return (_retried(partial(cut_keyframe, read, index, segment, 0)) for segment in index.segments)
+
+
 def write_keyframes(folder: Path, index: Index, keyframes: Iterable[bytes]) -> Path:
     """A video of these frames alone, under the stream's own header."""
     path = folder / f"keyframes{index.suffix}"
     with path.open("wb") as file:
-        file.writelines([index.header, *keyframes])
+        file.write(index.header)
+        file.writelines(keyframes)
     return path
 
 

@@ -34,6 +34,7 @@ EBML, INFO, TICK, CLUSTER, STAMP = map(bytes.fromhex, ["1a45dfa3", "1549a966", "
 CUES, CUE, CUE_TIME, CUE_TRACK, CUE_CLUSTER, CUE_WITHIN = map(
     bytes.fromhex, ["1c53bb6b", "bb", "b3", "b7", "f1", "f0"]
 )
+DURATION = bytes.fromhex("4489")
 SIMPLE_BLOCK, BLOCK_GROUP, BLOCK, REFERENCE = map(bytes.fromhex, ["a3", "a0", "a1", "fb"])
 OPEN_ENDED = b"\xff"  # as an element's length
 FIRST_BLOCK_WITHIN = 32  # bytes of its cluster
@@ -57,6 +58,7 @@ class Index:
     segments: tuple[Segment, ...]  # those that begin with a keyframe
     origin_s: float  # the first frame's timestamp
     tick_s: float  # the unit of the segments' own timestamps
+    duration_s: float  # as stated, and not checked; 0 if it is not
 
 
 class _Stretch(io.BytesIO):
@@ -180,7 +182,9 @@ def _webm_index(tree: Tree) -> Index:
     )
     header = _bytes(tree, 0, before[-1].end) + SEGMENT + OPEN_ENDED
     header += b"".join(element(part.kind, _payload(tree, part)) for part in (info, tracks))
-    return Index(".webm", header, tuple(segments), origin * tick_s, tick_s)
+    stated = tree.read(info, DURATION) or bytes(4)
+    (end,) = unpack(">d" if len(stated) == 8 else ">f", stated)
+    return Index(".webm", header, tuple(segments), origin * tick_s, tick_s, max(end - origin, 0) * tick_s)
 
 
 def _webm_keyframe(tree: Tree) -> tuple[int, bytes]:
@@ -219,7 +223,8 @@ def _mp4_index(tree: Tree) -> Index:
         ticks, start = ticks + duration, start + length
     if start < MIN_INDEXED_SHARE * tree.size:
         raise DamageError("it covers only a part of the stream")
-    return Index(".mp4", _bytes(tree, 0, boxes[-2].end), tuple(segments), origin / scale, 1 / media_scale)
+    header = _bytes(tree, 0, boxes[-2].end)
+    return Index(".mp4", header, tuple(segments), origin / scale, 1 / media_scale, ticks / scale)
 
 
 def _mp4_keyframe(tree: Tree) -> tuple[int, bytes]:

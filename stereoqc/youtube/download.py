@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from stereoqc.errors import ServiceError
 from stereoqc.files import locked
 from stereoqc.notes import Note
+from stereoqc.options import Sampling
 from stereoqc.settings import Settings
 from stereoqc.youtube import formats
 from stereoqc.youtube.errors import DoesNotFitError, Trouble, YouTubeError
@@ -59,10 +60,7 @@ class Download:
     path: Path
     offer: Offer
     format: str  # of the file: the offer's, or that of its small rendition
-
-    @property
-    def is_small(self) -> bool:
-        return self.format != self.offer.format
+    only_for: Sampling | None = None  # the sampling that it serves, unless it is the whole video
 
 
 def probe(video_id: str, settings: Settings, on_progress: OnProgress | None = None) -> Offer:
@@ -83,11 +81,12 @@ def fetch(
     settings: Settings,
     on_progress: OnProgress | None = None,
     first_client: str | None = None,
-    small: bool = False,
+    sample: Sampling = Sampling.SHOTS,
 ) -> Download:
     """Download into the video's own folder, going on from what an earlier attempt left there.
 
-    With `small`, it takes the small rendition if there is one. Raises YouTubeError.
+    For a survey it takes the small rendition, if there is one. For `keyframes` it leaves the file to be
+    fetched in ranges. Raises YouTubeError.
     `on_progress` gets the bytes done and the total; what it raises propagates.
     """
     from stereoqc.youtube.transfer import save
@@ -103,7 +102,9 @@ def fetch(
         session.users_words.append(str(folder))
         stream, size = offer.stream, offer.size
         tall = path = _file_for(folder, stream, size)
-        if small and offer.small:
+        if sample == Sampling.KEYFRAMES:
+            return Download(path, offer, offer.format, sample)
+        if sample == Sampling.SURVEY and offer.small:
             stream, size = offer.small, _size(session, offer.small)
             path = _file_for(folder, stream, size)
         formats.check_size(size, settings)
@@ -119,7 +120,7 @@ def fetch(
         if received != size:
             path.unlink(missing_ok=True)
             raise YouTubeError(Trouble.PASSING, Note("download_incomplete", received=received, size=size))
-        return Download(path, offer, formats.describe(stream))
+        return Download(path, offer, formats.describe(stream), None if path == tall else sample)
 
     return _with_any_client(video_id, settings, first_client, watch, download)
 

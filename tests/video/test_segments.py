@@ -59,6 +59,20 @@ def test_the_cut_keyframes_are_the_streams_own_and_little_else_is_read(streams, 
     assert sum(stop - start for start, stop in served.ranges) < sum(map(len, cuts)) + 3 * 4500
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_keyframe_comes_without_the_frames_between_if_the_length_is_known(streams, kind):
+    served = Served(streams[kind])
+    index = served.index()
+    assert index.duration_s == pytest.approx(3.5)
+    served.ranges.clear()
+    cuts = list(keyframes.every_keyframe(served, index))
+    assert decoded(b"".join([index.header, *cuts])) == decoded(streams[kind])[::10]
+    assert sum(stop - start for start, stop in served.ranges) < sum(map(len, cuts)) + 4 * 4500
+    for unknown in (0, float("nan"), float("inf")):
+        with pytest.raises(NoSurveyError, match="how long"):
+            keyframes.every_keyframe(served, replace(index, duration_s=unknown))
+
+
 @given(st.sampled_from(KINDS), st.integers(0, 3), st.integers(1, 10**6))
 def test_a_keyframe_is_the_same_whatever_is_asked_for_first(streams, kind, number, guess):
     served = Served(streams[kind])

@@ -1,6 +1,7 @@
 """Surveys of a video on the stand-in, beside the whole download of the same."""
 
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -124,6 +125,32 @@ def test_what_cannot_be_surveyed_is_measured_whole_and_says_why(survey, tmp_path
     assert (result.status, result.sample) == ("done", "shots")
     assert why in notes(result)["survey_fell_back"]
     assert result.renditions[0].fetched_bytes >= len(tall.media)
+
+
+@pytest.mark.parametrize("kind", ["vp9.webm", "avc1.mp4"])
+def test_under_keyframes_nothing_else_is_fetched_and_the_result_is_that_of_the_file(
+    survey, youtube, tmp_path, kind
+):
+    path, codec = tmp_path / kind, kind.split(".")[0]
+    write_rendition(path, film(), SMALL, fps=Fraction(24000, 1001), every=12, codec=codec)
+    tall = stream_of(path, 313, width=3840, height=2160)
+    result = survey(ladder()[0], tall, sample="keyframes", evidence=True, **READ_AS)
+    whole = stereoqc.analyze(path, sample="keyframes", evidence=True, **READ_AS)
+    assert {it.parameters["itag"] for it in youtube.seen("media")} == {"313"}
+    assert result.fetched_bytes == youtube.media_bytes
+    assert (result.sample, result.notes, result.fps) == ("keyframes", whole.notes, whole.fps)
+    assert result.duration_s == pytest.approx(whole.duration_s, abs=0.002)
+    assert [(it.end_frame, it.samples) for it in result.shots] == [
+        (it.end_frame, it.samples) for it in whole.shots
+    ]
+    assert result.evidence == whole.evidence != ()
+
+
+def test_keyframes_that_cannot_be_fetched_alone_come_from_the_whole_download(survey):
+    small = replace(ladder()[0], width=3840, height=2160)
+    result = survey(small, faults=["whole"], sample="keyframes", **READ_AS)
+    assert (result.status, result.sample) == ("done", "keyframes")
+    assert "sends the whole stream" in notes(result)["keyframes_fell_back"]
 
 
 def test_only_the_tall_rendition_can_exclude_a_video_as_2d(survey, tmp_path):
