@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from stereoqc.errors import NoSurveyError
+from stereoqc.files import is_out_of_room
 from stereoqc.options import MAX_HOURS
 from stereoqc.video.segments import Index, Read, Segment, cut_keyframe, read_index
+from stereoqc.youtube.errors import Trouble, quoting
 
 T = TypeVar("T")
 
@@ -78,9 +80,14 @@ def every_keyframe(read: Read, index: Index) -> Iterator[bytes]:
 def write_keyframes(folder: Path, index: Index, keyframes: Iterable[bytes]) -> Path:
     """A video of these frames alone, under the stream's own header."""
     path = folder / f"keyframes{index.suffix}"
-    with path.open("wb") as file:
-        file.write(index.header)
-        file.writelines(keyframes)
+    try:
+        with path.open("wb") as file:
+            file.write(index.header)
+            file.writelines(keyframes)
+    except OSError as error:
+        if is_out_of_room(error):
+            raise quoting(Trouble.DISK_SHORT, str(error.strerror)) from None
+        raise
     return path
 
 

@@ -3,18 +3,20 @@
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import stereoqc
+from stereoqc.analysis.keyframes import write_keyframes
 from stereoqc.synthetic.camera import spherical
 from stereoqc.synthetic.render import render_pair
 from stereoqc.synthetic.scene import make_scene
 from stereoqc.youtube.formats import choose_small
 from tests.support import inject
 from tests.support.lenses import fisheye_box, fisheye_rays
-from tests.support.renditions import SMALL, TALL, film, ladder, stream_of, write_rendition
+from tests.support.renditions import MUXERS, SMALL, TALL, film, ladder, stream_of, write_rendition
 
 ID = "abcdefghijk"
 URL = f"https://youtu.be/{ID}"
@@ -87,6 +89,21 @@ def test_each_rendition_is_read_by_its_own_mesh_and_frame_rate(survey, tmp_path)
     assert "renditions_differ_in_rate" in notes(result)
 
 
+def test_keyframes_are_paired_in_time_under_an_edit_list_and_across_codecs(survey, tmp_path, monkeypatch):
+    flags = MUXERS[".mp4"]["movflags"] + "+delay_moov"
+    monkeypatch.setitem(MUXERS, ".mp4", {"movflags": flags, "use_editlist": "1"})
+    small = stream_of(
+        write_rendition(tmp_path / "a.mp4", film(), SMALL, codec="av01"), 397, width=854, height=480
+    )
+    tall = stream_of(
+        write_rendition(tmp_path / "b.mp4", film(), TALL, codec="avc1"), 266, width=3840, height=2160, size=0
+    )
+    assert b"elst" in tall.media
+    result = survey(small, tall, **READ_AS)
+    assert result.sample == "survey", result.notes
+    assert [(it.start_frame, it.keyframes) for it in result.shots] == [(0, 1), (11, 0), (19, 1)]
+
+
 def test_torn_wrong_and_expired_ranges_are_fetched_again(survey, youtube):
     clean = survey(**READ_AS)
     faults = [None, "garbled", "cut", 503, None, "shifted", "garbled", None, "expired"]
@@ -151,6 +168,21 @@ def test_keyframes_that_cannot_be_fetched_alone_come_from_the_whole_download(sur
     result = survey(small, faults=["whole"], sample="keyframes", **READ_AS)
     assert (result.status, result.sample) == ("done", "keyframes")
     assert "sends the whole stream" in notes(result)["keyframes_fell_back"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_keyframes_that_fill_the_disk_fail_the_video_in_words(survey, monkeypatch):
+    def on_a_full_disk(folder, *others):
+        (folder / "keyframes.webm").symlink_to("/dev/full")
+        return write_keyframes(folder, *others)
+
+    monkeypatch.setattr("stereoqc.analysis.fetched.write_keyframes", on_a_full_disk)
+    result = survey(sample="keyframes")
+    assert (result.status, result.reason, result.failure.code) == (
+        "failed",
+        "download",
+        "download_filled_disk",
+    )
 
 
 def test_only_the_tall_rendition_can_exclude_a_video_as_2d(survey, tmp_path):
