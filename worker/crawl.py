@@ -78,10 +78,9 @@ def download_and_measure(attempt: Attempt) -> None:
             if gave_up or ending in (Ending.FINISH, Ending.DEFER):
                 downloads.discard(folder)
             return
-        if not download.offer.is_mesh and result.status == Status.DONE:
-            attempt.commit(lambda connection: _note_stereo(connection, attempt, download.offer))
         if settings.keep_downloads:
-            downloads.keep(download.path, settings.home, video.youtube_id)
+            part = f".{download.only_for}" if download.only_for else ""
+            downloads.keep(download.path, settings.home, video.youtube_id + part)
         downloads.discard(folder)
     if result.message:  # the file is gone, so its path would tell nobody anything
         text = result.message.replace(str(download.path), video.source)
@@ -96,11 +95,13 @@ def _fetch_and_measure(attempt: Attempt, folder: Path) -> tuple[Result, Download
     options = options_from_json(video.options)
     client = policy.first_client(attempt.lease.job_id, attempt.commit(refusals.player_client))
     download = fetch(video.youtube_id, folder, settings, heartbeat.on_transfer, client, options.sample)
-    attempt.commit(lambda connection: _note_download(connection, attempt, download.offer))
+    # Until its ranges have come too, a part of a video does not show that YouTube serves us again.
+    served = download.offer.is_mesh and not download.only_for
+    attempt.commit(lambda connection: _note_download(connection, attempt, download.offer, served))
 
     from stereoqc.analysis.fetched import analyze_download  # heavy, and of no use to Celery's main process
 
-    return analyze_download(
+    result, download = analyze_download(
         download,
         options,
         settings,
@@ -111,6 +112,9 @@ def _fetch_and_measure(attempt: Attempt, folder: Path) -> tuple[Result, Download
         evidence=True,
         pacing=Pacing(attempt.measuring, partial(_heed_pause, attempt), partial(_wait_for_visit, attempt)),
     )
+    if not served and (download.offer.is_mesh or result.status == Status.DONE):
+        attempt.commit(lambda connection: _note_stereo(connection, attempt, download.offer))
+    return result, download
 
 
 def _heed_pause(attempt: Attempt) -> None:
@@ -137,8 +141,8 @@ def _hit(entry: Found) -> SearchHit:
     return SearchHit(video, entry.page, entry.rank)
 
 
-def _note_download(connection: Connection, attempt: Attempt, offer: Offer) -> None:
-    if offer.is_mesh:
+def _note_download(connection: Connection, attempt: Attempt, offer: Offer, served: bool) -> None:
+    if served:
         _note_stereo(connection, attempt, offer)
     leases.end_deferrals(connection, attempt.lease)
     store_details(connection, attempt.lease, vars(offer.details))

@@ -48,9 +48,9 @@ def discard(folder: Path) -> None:
             file.unlink()
 
 
-def keep(file: Path, home: Path, youtube_id: str) -> None:
+def keep(file: Path, home: Path, stem: str) -> None:
     (home / "kept").mkdir(exist_ok=True)
-    shutil.move(file, home / "kept" / f"{youtube_id}{file.suffix}")
+    shutil.move(file, home / "kept" / f"{stem}{file.suffix}")
 
 
 def sweep(engine: Engine, home: Path) -> None:

@@ -52,7 +52,7 @@ def analyze_download(
         from stereoqc.analysis.survey import Survey, Tall
 
         fps, cores = offer.stream.get("fps"), threads or usable_cores()
-        with open_ranges(offer, settings, on_download, pacing.before_visit) as ranges:
+        with open_ranges(offer, settings, on_download, pacing.before_visit, pacing.before_range) as ranges:
             try:
                 if download.only_for == Sampling.SURVEY:
                     size = download.path.stat().st_size
@@ -61,7 +61,7 @@ def analyze_download(
                     survey = Survey(download.path, tall, options, cores, tolerances, on_progress, pacing)
                     result = survey.run(source, evidence)
                 else:
-                    path, end_s = _fetch_keyframes(ranges, offer.size, folder, settings, pacing)
+                    path, end_s = _fetch_keyframes(ranges, offer.size, folder, settings)
                     download = replace(download, path=path)
                     with pacing.measuring():
                         result = analyze_keyframes(path, options, end_s, fps, threads=cores, **how)
@@ -84,13 +84,10 @@ def analyze_download(
     return replace(result, renditions=(whole, *small)), download
 
 
-def _fetch_keyframes(
-    ranges: Ranges, size: int, folder: Path, settings: Settings, pacing: Pacing
-) -> tuple[Path, float]:
+def _fetch_keyframes(ranges: Ranges, size: int, folder: Path, settings: Settings) -> tuple[Path, float]:
     """Their file, and the video's length. No budget bounds them, so the limits of a download do."""
 
     def read(start: int, stop: int) -> bytes:
-        pacing.before_ranges()
         check_size(ranges.received + stop - start, settings)
         check_room(folder, stop - start, settings)
         return ranges.read(start, stop)

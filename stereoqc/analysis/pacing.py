@@ -10,7 +10,7 @@ class Pacing:
     """Each may wait. What one raises ends the work."""
 
     measuring: Callable[[], AbstractContextManager[object]]  # around a pass over all frames
-    before_ranges: Callable[[], None]
+    before_range: Callable[[], None]
     before_visit: Callable[[], None]  # the video's page is asked for once more
 
 

@@ -63,7 +63,6 @@ class Survey:
 
     def run(self, source: str, evidence: bool) -> Result:
         """Raises NoSurveyError if only the whole of the tall rendition can tell."""
-        self.pacing.before_ranges()
         index = fetch_index(self.tall.read, self.tall.size)
         moments = [segment.time_s for segment in index.segments]
         try:
@@ -112,7 +111,6 @@ class Survey:
             raise NoSurveyError("rendition_unreadable", which=which, why=error.note) from None
 
     def _fetch(self, index: Index, wanted: Sequence[Segment]) -> tuple[Path, list[Segment]]:
-        self.pacing.before_ranges()
         budget = budget_for(self.tall.size, self.small.stat().st_size)
         fetched = fetch_keyframes(self.tall.read, index, wanted, budget)
         return write_keyframes(self.small.parent, index, fetched.values()), list(fetched)

@@ -25,16 +25,23 @@ MOST_RENEWALS = 3
 
 
 class Ranges:
-    def __init__(self, session: Session, offer: Offer, before_visit: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        session: Session,
+        offer: Offer,
+        before_visit: Callable[[], None],
+        before_range: Callable[[], None],
+    ) -> None:
         self.received = 0  # bytes, with those of failed requests
         self._session, self._offer, self._stream = session, offer, offer.stream
         self._downloader = HttpFD(session, session.params)
-        self._before_visit, self._renewals = before_visit, 0
+        self._before_visit, self._before_range, self._renewals = before_visit, before_range, 0
         self._latest = 0, b""  # where the last range ended, and with what
         self._misplaced = False
 
     def read(self, start: int, stop: int) -> bytes:
         """Raises NoSurveyError if YouTube does not serve ranges, and YouTubeError for other trouble."""
+        self._before_range()
         known = self._latest[1] if self._latest[0] == start else b""
         renewed = False
         while True:
@@ -107,6 +114,7 @@ def open_ranges(
     settings: Settings,
     on_progress: OnProgress | None = None,
     before_visit: Callable[[], None] = lambda: None,
+    before_range: Callable[[], None] = lambda: None,
 ) -> Iterator[Ranges]:
     with start_session(settings, on_progress) as session:
-        yield Ranges(session, offer, before_visit)
+        yield Ranges(session, offer, before_visit, before_range)

@@ -19,6 +19,7 @@ from stereoqc.db import pauses, queue, schema
 from stereoqc.db.connection import connect
 from stereoqc.db.results import load_result
 from stereoqc.settings import Settings
+from stereoqc.video.segments import cut_keyframe
 from stereoqc.worker import tasks
 from stereoqc.worker.turns import Turn, lock_files
 from stereoqc.youtube.urls import watch_url
@@ -135,6 +136,46 @@ def test_a_second_visit_keeps_the_pace_and_a_rate_limit_on_a_range_pauses(
     assert youtube.seen("watch")[1].time >= began + 1.5
     status = json.loads(cli("status", "--json"))
     assert (status["paused"], status["pending"]) == ("rate_limit", 1)
+
+
+@pytest.mark.parametrize("sample", ["survey", "keyframes"])
+def test_a_rate_limit_on_ranges_alone_pauses_for_longer_each_time(
+    cli, work, youtube, engine, monkeypatch, sample
+):
+    monkeypatch.setenv("STEREOQC_RETRY_SECONDS", "60")
+    monkeypatch.setattr("stereoqc.youtube.transfer.RETRY_WAITS", (0,))
+    minutes = []
+    for video in (A, B):
+        youtube.add_video(video, b"", formats=ladder(), media_faults=[None] * (sample == "survey") + [429])
+        cli("resume")
+        cli("add", watch_url(video), "--sample", sample)
+        work()
+        minutes.append(round(json.loads(cli("status", "--json"))["pause_left_s"] / 60))
+    assert minutes == [5, 10]
+
+
+def test_a_pause_that_begins_between_two_keyframes_stops_the_second(cli, work, youtube, engine, monkeypatch):
+    def pause_meanwhile(*arguments):
+        cut = cut_keyframe(*arguments)
+        with engine.begin() as connection:
+            pauses.pause_youtube(connection, pauses.Cause.RATE_LIMIT, "By another worker.", 600)
+        youtube.requests.clear()
+        return cut
+
+    youtube.add_video(A, b"", formats=ladder())
+    cli("add", watch_url(A))
+    monkeypatch.setattr("stereoqc.analysis.keyframes.cut_keyframe", pause_meanwhile)
+    work()
+    assert select(engine, "SELECT status, attempts FROM video_summary") == [("pending", 0)]
+    assert not youtube.requests
+
+
+def test_a_part_of_a_video_is_not_kept_in_place_of_the_whole(cli, work, youtube, tmp_path, monkeypatch):
+    monkeypatch.setenv("STEREOQC_KEEP_DOWNLOADS", "1")
+    youtube.add_video(A, b"", formats=[replace(ladder()[0], width=3840, height=2160)])
+    cli("add", watch_url(A), "--sample", "keyframes", "--layout", "sbs", "--projection", "equirect180")
+    work()
+    assert [file.name for file in tmp_path.glob("kept/*")] == [f"{A}.keyframes.webm"]
 
 
 def test_a_video_that_fits_only_after_the_one_before_it_is_not_put_off(cli, youtube, engine, monkeypatch):
