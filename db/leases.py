@@ -173,6 +173,14 @@ def retry_or_fail(
         _change(connection, lease, state=JobState.PENDING, not_before=due, deferrals=0, last_error=why)
 
 
+def after_death(connection: Connection, lease: Lease, policy: RetryPolicy, failure: Note) -> None:
+    """A video that was only waiting for its turn did not kill its worker, so its attempt is not counted."""
+    if connection.scalar(select(jobs.c.waits_for_turn).where(_held(lease))):
+        hand_back(connection, lease)
+    else:
+        retry_or_fail(connection, lease, policy, failure)
+
+
 def finish(
     connection: Connection, lease: Lease, outcome: str, reason: str | None, failure: Note | None
 ) -> bool:

@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection, func, select, update
 
 from stereoqc.db.connection import Lock, take_lock
 from stereoqc.db.corpus import room_under_quota, youtube_key
-from stereoqc.db.leases import Lease, from_now, retry_or_fail
+from stereoqc.db.leases import Lease, after_death, from_now
 from stereoqc.db.models import JobState, corpus, jobs, listings, videos
 from stereoqc.db.pauses import Cause, read_pause
 from stereoqc.db.refusals import awaits_probe
@@ -49,7 +49,7 @@ def reap_expired(connection: Connection, policy: RetryPolicy) -> list[Lease]:
     query = select(jobs).where(jobs.c.state == JobState.RUNNING, jobs.c.lease_expires_at < func.now())
     expired = [Lease.of(row) for row in connection.execute(query.with_for_update(skip_locked=True))]
     for lease in expired:
-        retry_or_fail(connection, lease, policy, Note("worker_silent"))
+        after_death(connection, lease, policy, Note("worker_silent"))
     return expired
 
 

@@ -201,7 +201,7 @@ def _check_on(services: Services, worker: LocalWorker, no_runtime: Note | None) 
         for lease in held:
             if not worker.has_slot(lease.pid):
                 log.warning("%s: the process that worked on it died.", leases.label(connection, lease))
-                leases.retry_or_fail(connection, lease, services.settings.retry_policy, Note("slot_died"))
+                leases.after_death(connection, lease, services.settings.retry_policy, Note("slot_died"))
 
 
 def _take_back(services: Services, worker: str) -> None:

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from stereoqc.checks import check_youtube
 from stereoqc.cli.main import app
-from stereoqc.db import pauses, queue, schema
+from stereoqc.db import leases, pauses, queue, schema
 from stereoqc.db.connection import connect
 from stereoqc.db.results import load_result
 from stereoqc.settings import Settings
@@ -197,6 +197,16 @@ def test_a_video_that_fits_only_after_the_one_before_it_is_not_put_off(cli, yout
         ahead.join()
     assert select(engine, "SELECT state, attempts, deferrals FROM jobs") == [("pending", 0, 0)]
     assert not youtube.seen("media")
+
+
+def test_a_dead_worker_costs_an_attempt_only_of_the_video_that_it_was_measuring(cli, engine):
+    cli("add", watch_url(A), watch_url(B))
+    with engine.begin() as connection:
+        for job, waits in zip(sorted(queue.dispatch(connection, 2)), (False, True), strict=True):
+            lease = leases.claim(connection, job, "tester", 1, 90)
+            leases.renew(connection, lease, -1, leases.Progress(waits_for_turn=waits))
+        assert len(queue.reap_expired(connection, Settings().retry_policy)) == 2
+    assert select(engine, "SELECT state, attempts FROM jobs ORDER BY id") == [("pending", 1), ("pending", 0)]
 
 
 def test_a_worker_fetches_one_video_ahead_and_measures_one_at_a_time(
