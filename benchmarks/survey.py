@@ -1,7 +1,7 @@
 """A survey beside `--sample shots`, against the stand-in for YouTube: `python -m benchmarks.survey FOLDER`.
 
 FOLDER holds one stereo film in several renditions: DASH streams named after their itags, such as 313.webm.
-Each run is a whole `analyze` with its report, in a process of its own, whose CPU time is taken.
+Each run does a worker's job, with the report's pictures, in a process of its own, whose CPU time is taken.
 """
 
 import argparse
@@ -19,18 +19,20 @@ from tests.support.renditions import stream_of
 from tests.support.standin import StandIn
 
 ID = "survey-film"
-MAIN = "from stereoqc.cli.main import main; main()"
+MAIN = """
+import json, sys, stereoqc
+print(json.dumps(stereoqc.analyze(sys.argv[1], sample=sys.argv[2], evidence=True).to_json()))
+"""
 METRICS = ("rotation", "scale", "vertical_shift", "near_parallax", "color_mismatch", "sharpness_mismatch")
 
 
 def analyze(youtube: StandIn, sample: str, home: Path) -> dict:
     """The result, with what it cost."""
-    command = [sys.executable, "-c", MAIN, "analyze", f"https://youtu.be/{ID}", "--json", "--sample", sample]
+    command = [sys.executable, "-c", MAIN, f"https://youtu.be/{ID}", sample]
     environment = os.environ | youtube.environment() | {"STEREOQC_HOME": str(home)}
     youtube.requests.clear()
     youtube.media_bytes, before = 0, resource.getrusage(resource.RUSAGE_CHILDREN)
-    report = ["--report", str(home / f"{sample}.html")]
-    printed = subprocess.run([*command, *report], env=environment, stdout=subprocess.PIPE, check=True).stdout
+    printed = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout
     after, requests = resource.getrusage(resource.RUSAGE_CHILDREN), youtube.seen("media")
     (home / f"{sample}.json").write_bytes(printed)
     return json.loads(printed) | {
@@ -87,7 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--itags", nargs="+", help="list only these renditions")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the results and reports there")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the results there")
     arguments = parser.parse_args()
     files = [it for it in arguments.folder.iterdir() if it.stem.isdigit()]
     streams = tuple(stream_of(it, int(it.stem)) for it in files if it.stem in (arguments.itags or [it.stem]))

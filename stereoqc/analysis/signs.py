@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from stereoqc.video.decoding import Frame
 from stereoqc.video.format import Box, StereoFormat, eye_boxes
 from stereoqc.video.planes import planes_of
-from stereoqc.video.shots.thumbnails import Thumbnail, Thumbnailer
+from stereoqc.video.shots.thumbnails import Thumbnail, thumbnail_of
 from stereoqc.video.shots.timeline import SPARSE_S, Cue
 
 EYE, CELLS = (48, 48), (8, 8)
@@ -125,13 +126,23 @@ def _joined(runs: list[range], bridges: np.ndarray) -> list[range]:
     return joined
 
 
+class _Seen(NamedTuple):
+    time_s: float
+    shapes: list[np.ndarray]
+    relation: np.ndarray
+    focus: float
+
+    def jolt_since(self, earlier: "_Seen") -> float:
+        refocused = FOCUS_LEVELS * (abs(self.focus - earlier.focus) - FOCUS_NOISE)
+        return max(cv2.norm(self.relation, earlier.relation), refocused)
+
+
 class SignReader:
     def __init__(self, stereo_format: StereoFormat) -> None:
         self.asked: set[int] = set()  # numbers of the frames that are worth a sample out of turn
         self._format = stereo_format
-        self._second_thumbnail = Thumbnailer()
         self._rows, self._frames = array("d"), array("q")
-        self._before: tuple[float, np.ndarray, list[np.ndarray], float] | None = None
+        self._before: deque[_Seen] = deque(maxlen=2)
         self._sudden: list[int] = []
         self._recent: deque[float] = deque(maxlen=7)
         self._balance = np.zeros(4)  # the eyes' difference in Y, U, V and focus at the last request
@@ -148,21 +159,22 @@ class SignReader:
             (eye[..., 0] - mean) / (contrast + 1e-3)
             for eye, mean, contrast in zip((left, right), means[:, 0].tolist(), contrasts, strict=True)
         ]
-        relation, focus = _relation(left, right), self._focus(frame)
-        balance = np.array([*(means[0] - means[1]), FOCUS_LEVELS * focus])
+        seen = _Seen(frame.time_s, shapes, _relation(left, right), self._focus(frame))
+        balance = np.array([*(means[0] - means[1]), FOCUS_LEVELS * seen.focus])
         jolt, changes = 0.0, [0.0, 0.0]
-        if self._before and (step_s := frame.time_s - self._before[0]) <= SPARSE_S:
-            refocused = FOCUS_LEVELS * (abs(focus - self._before[3]) - FOCUS_NOISE)
-            jolt = max(cv2.norm(relation, self._before[1]), refocused)
+        if self._before and (step_s := frame.time_s - self._before[-1].time_s) <= SPARSE_S:
+            jolt = seen.jolt_since(self._before[-1])
+            if self._sudden[-1:] == [frame.number - 1] and seen.jolt_since(self._before[0]) < jolt / 2:
+                self._confirm_at = -1  # all is as it was, so there is nothing to confirm
             changes = [
                 cv2.norm(now, then, cv2.NORM_L1) * contrast / now.size
-                for now, then, contrast in zip(shapes, self._before[2], contrasts, strict=True)
+                for now, then, contrast in zip(shapes, self._before[-1].shapes, contrasts, strict=True)
             ]
             self._extras = min(self._extras + EXTRAS_PER_S * step_s, EXTRAS_IN_HAND)
             self._ask(frame.number, jolt, balance, cue)
         else:
             self._balance = balance
-        self._before = frame.time_s, relation, shapes, focus
+        self._before.append(seen)
         self._rows.extend([frame.time_s, jolt, *changes, *contrasts, *means.ravel().tolist()])
         self._frames.extend([frame.number, NO_STAMP if frame.picture.pts is None else frame.picture.pts])
 
@@ -210,7 +222,7 @@ class SignReader:
 
     def _eyes(self, frame: Frame, thumbnail: Thumbnail) -> list[np.ndarray]:
         """Each upright, with Y, U and V along its last axis."""
-        sources = thumbnail, self._second_thumbnail(frame.second) if frame.second else thumbnail
+        sources = thumbnail, thumbnail_of(frame.second) if frame.second else thumbnail
         eyes = []
         for eye, box in enumerate(eye_boxes(self._format.layout)):
             upright = self._format.turns[eye if frame.second else 0](sources[eye].pixels.transpose(1, 2, 0))

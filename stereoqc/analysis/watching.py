@@ -29,7 +29,7 @@ from stereoqc.options import Layout, Options, Projection, Sampling
 from stereoqc.video.decoding import Frame, Reader
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.shots.division import Division, divide
-from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.thumbnails import thumbnail_of
 from stereoqc.video.shots.timeline import Cue, Timeline
 
 OnProgress = Callable[[float, float | None], None]
@@ -62,12 +62,7 @@ def watch(
     sampling = Sampling.SHOTS if reader.is_photo else options.sample
     few, survey = sampling in (Sampling.SHOTS, Sampling.SURVEY), sampling == Sampling.SURVEY
     moving = sampling != Sampling.KEYFRAMES and not reader.is_photo
-    timeline, tracker, signs, make_thumbnail = (
-        Timeline(),
-        BurstTracker(),
-        SignReader(stereo_format),
-        Thumbnailer(),
-    )
+    timeline, tracker, signs = Timeline(), BurstTracker(), SignReader(stereo_format)
     motion = MotionTracker(stereo_format) if moving and stereo_format.projection != Projection.FLAT else None
     shot_starts: set[int] = set()
     oddities: dict[str, Note] = {}
@@ -78,7 +73,7 @@ def watch(
         for frame in frames:
             if on_progress:
                 on_progress(frame.time_s, reader.declared_s and max(reader.declared_s, frame.time_s))
-            thumbnail = make_thumbnail(frame.picture)
+            thumbnail = thumbnail_of(frame.picture)
             before, cue = cue, timeline.add(frame.number, frame.time_s, thumbnail)
             if cue is Cue.MAY_START_SHOT or (before is Cue.NOT_MEASURABLE and cue is not before):
                 shot_starts.add(frame.number)

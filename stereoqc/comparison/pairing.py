@@ -13,7 +13,7 @@ from stereoqc.notes import Note, texts
 from stereoqc.options import Layout, Sampling
 from stereoqc.video.decoding import Decoder, Frame
 from stereoqc.video.format import is_packed
-from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.thumbnails import thumbnail_of
 from stereoqc.video.shots.timeline import Cue, Timeline
 from stereoqc.video.source import open_reader
 
@@ -127,9 +127,9 @@ def _with_neighbours(pairs: Iterator[Pair]) -> Iterator[Moment]:
 
 
 def _cued(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Cue]]:
-    timeline, make_thumbnail = Timeline(), Thumbnailer()
+    timeline = Timeline()
     for frame in frames:
-        cue = timeline.add(frame.number, frame.time_s, make_thumbnail(frame.picture))
+        cue = timeline.add(frame.number, frame.time_s, thumbnail_of(frame.picture))
         yield frame, Cue.CONTINUES if cue is Cue.NOT_MEASURABLE else cue  # a blank frame has a quality too
 
 

@@ -34,6 +34,14 @@ class Planes:
             return y * np.float32(255 / (2**self.bits - 1))
         return y * np.float32(255 / 219 / 2 ** (self.bits - 8)) - np.float32(16 * 255 / 219)
 
+    def to_chroma(self, samples: Floats) -> Floats:
+        """Samples of the U or V plane as levels about 128."""
+        return (samples - 2 ** (self.bits - 1)) * self._chroma_gain + 128
+
+    @property
+    def _chroma_gain(self) -> float:
+        return 255 / (2**self.bits - 1) if self.full_range else 255 / 224 / 2 ** (self.bits - 8)
+
     def to_rgb(self, luma: Floats, u: Floats, v: Floats) -> Floats:
         """R, G and B from luma in levels and samples of the U and V planes."""
         return np.asarray(cv2.transform(cv2.merge([luma, u, v]), self._from_levels()), np.float32).clip(
@@ -50,8 +58,7 @@ class Planes:
     def _from_levels(self) -> np.ndarray:
         red, blue = self.red_and_blue
         green = 1 - red - blue
-        gain = 255 / (2**self.bits - 1) if self.full_range else 255 / 224 / 2 ** (self.bits - 8)
-        from_u, from_v = 2 * (1 - blue) * gain, 2 * (1 - red) * gain
+        from_u, from_v = 2 * (1 - blue) * self._chroma_gain, 2 * (1 - red) * self._chroma_gain
         chroma = np.array([[0, from_v], [-from_u * blue / green, -from_v * red / green], [from_u, 0]])
         return np.column_stack([np.ones(3), chroma, -chroma.sum(axis=1) * 2 ** (self.bits - 1)])
 

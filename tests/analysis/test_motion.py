@@ -19,7 +19,7 @@ from stereoqc.video.decoding import Frame
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.lenses import lens_of
 from stereoqc.video.orientation import Turn
-from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.thumbnails import thumbnail_of
 
 FPS, SIDE = 20, 160
 LIMIT = CAMERA_MOTION.headset.warn
@@ -46,7 +46,7 @@ def view(yaw=0.0, pitch=0.0, roll=0.0, stereo_format=VR180):
 
 
 def tracked(frame_at, seconds=2.0, stereo_format=VR180, fps=FPS):
-    tracker, thumbnail_of = MotionTracker(stereo_format), Thumbnailer()
+    tracker = MotionTracker(stereo_format)
     for number in range(round(seconds * fps)):
         pixels = np.ascontiguousarray(frame_at(number / fps).clip(0, 255), np.uint8)
         picture = av.VideoFrame.from_ndarray(pixels, "gray")

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from stereoqc.video.decoding import Frame
-from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.thumbnails import thumbnail_of
 from stereoqc.video.shots.timeline import Timeline
 
 VIEW_WIDTH, HEIGHT, FPS = 192, 144, 30
@@ -43,10 +43,10 @@ def to_bytes(pictures):
 
 def follow(pictures, fps=FPS):
     """The timeline of the pictures, and each frame with its cue."""
-    timeline, make_thumbnail, cued = Timeline(), Thumbnailer(), []
+    timeline, cued = Timeline(), []
     for number, pixels in enumerate(to_bytes(pictures)):
         frame = Frame(number, number / fps, av.VideoFrame.from_ndarray(pixels, "rgb24"))
-        cued.append((frame, timeline.add(number, frame.time_s, make_thumbnail(frame.picture))))
+        cued.append((frame, timeline.add(number, frame.time_s, thumbnail_of(frame.picture))))
     return timeline, cued
 
 

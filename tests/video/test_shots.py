@@ -7,7 +7,7 @@ from stereoqc.synthetic.footage import render_shots
 from stereoqc.video.container import open_stream
 from stereoqc.video.decoding import Decoder
 from stereoqc.video.shots.division import divide
-from stereoqc.video.shots.thumbnails import Thumbnailer
+from stereoqc.video.shots.thumbnails import thumbnail_of
 from stereoqc.video.shots.timeline import Timeline
 from tests.support.media import Take, make_camera
 from tests.video.pictures import FPS, HEIGHT, VIEW_WIDTH, follow, picture, shot
@@ -127,11 +127,11 @@ def test_rendered_scenes_of_one_kind_are_told_apart():
     ("name", "cuts"), [("cuts_bikes.mp4", [30, 76, 137, 187, 242]), ("vr180v_real_street_heq.mp4", [])]
 )
 def test_cuts_in_real_footage(real_data, name, cuts):
-    timeline, make_thumbnail = Timeline(), Thumbnailer()
+    timeline = Timeline()
     with open_stream(real_data / "media" / name) as stream:
         decoder = Decoder(stream, threads=1)
         for frame in decoder.frames():
-            timeline.add(frame.number, frame.time_s, make_thumbnail(frame.picture))
+            timeline.add(frame.number, frame.time_s, thumbnail_of(frame.picture))
     division = divide(timeline, decoder.frame_count, decoder.end_s)
     assert [span.start_frame for span in division.shots[1:]] == cuts
     assert not division.unmeasurable

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import av
+import cv2
 import numpy as np
-from av.video.reformatter import VideoReformatter
 from numpy.lib.stride_tricks import sliding_window_view
+
+from stereoqc.video.orientation import Turn
+from stereoqc.video.planes import planes_of
 
 WIDTH, HEIGHT = 96, 48
 POINTS = 4  # a thumbnail pixel is the mean of POINTS x POINTS pixels of the frame
@@ -39,23 +42,19 @@ class Thumbnail:
         return float((near_peak & self.lit).sum() / max(self.lit.sum(), 1))
 
 
-class Thumbnailer:
+def thumbnail_of(picture: av.VideoFrame) -> Thumbnail:
     """Reads a sparse grid from the decoder's planes, so the cost hardly grows with the frame."""
+    planes = planes_of(picture, Turn())
+    y, u, v = _small(planes.y, POINTS), _small(planes.u, POINTS // 2), _small(planes.v, POINTS // 2)
+    pixels = np.stack([planes.to_levels(y), planes.to_chroma(u), planes.to_chroma(v)]).clip(0, 255)
+    luma = pixels[0]
+    brightness, contrast = (it.item() for it in cv2.meanStdDev(luma))
+    return Thumbnail(pixels, luma > max(1, 0.12 * brightness), brightness, contrast)
 
-    def __init__(self) -> None:
-        self._picker, self._averager = VideoReformatter(), VideoReformatter()
 
-    def __call__(self, picture: av.VideoFrame) -> Thumbnail:
-        grid = self._picker.reformat(
-            picture, WIDTH * POINTS, HEIGHT * POINTS, "yuv420p", interpolation="POINT", threads=1
-        )
-        small = self._averager.reformat(
-            grid, WIDTH, HEIGHT, "yuv444p", interpolation="AREA", dst_color_range="JPEG", threads=1
-        )
-        pixels = small.to_ndarray().astype(np.float32)
-        luma = pixels[0]
-        brightness = float(luma.mean())
-        return Thumbnail(pixels, luma > max(1, 0.12 * brightness), brightness, float(luma.std()))
+def _small(plane: np.ndarray, points: int) -> np.ndarray:
+    grid = cv2.resize(plane, (WIDTH * points, HEIGHT * points), interpolation=cv2.INTER_NEAREST_EXACT)
+    return cv2.resize(grid, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA).astype(np.float32)
 
 
 def difference(a: Thumbnail, b: Thumbnail) -> float:
