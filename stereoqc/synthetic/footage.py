@@ -15,6 +15,7 @@ from stereoqc.synthetic.faults import NO_FAULTS, Faults
 from stereoqc.synthetic.render import render_pair
 from stereoqc.synthetic.scene import make_scene
 
+ENCODER_THREADS = 2  # the coded pictures depend on it, so it must not follow the machine
 H264_OPTIONS = {"crf": "14", "preset": "veryfast"}
 
 
@@ -56,6 +57,7 @@ def write_video(
         assert isinstance(stream, VideoStream), f"{codec} is not a video codec"
         stream.codec_context.height, stream.codec_context.width = first.shape[:2]
         stream.codec_context.pix_fmt = pixel_format
+        stream.codec_context.thread_count = ENCODER_THREADS
         for frame in itertools.chain([first], frames):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "rgb24")))
         container.mux(stream.encode())

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import stereoqc
+from stereoqc.synthetic.footage import ENCODER_THREADS
 from tests.support.media import Faults, Take, write_clip, write_photo, write_video
 
 FLAT = {"layout": "sbs", "projection": "flat"}
@@ -117,6 +118,7 @@ def test_dropped_frames_do_not_stretch_the_lag(tmp_path):
     with av.open(tmp_path / "a.mkv", "w") as container:
         stream = container.add_stream("libx264", rate=FPS, options={"crf": "12", "preset": "veryfast"})
         stream.codec_context.width, stream.codec_context.height = 2 * WIDTH, HEIGHT
+        stream.codec_context.thread_count = ENCODER_THREADS
         for number, picture in zip(kept, wall(shaky, -1.5, frames=kept), strict=True):
             frame = av.VideoFrame.from_ndarray(picture, "rgb24")
             frame.pts = number
