@@ -137,7 +137,7 @@ def room_under_quota(connection: Connection) -> int | None:
     quota = connection.scalar(select(corpus.c.quota))
     if quota is None:
         return None
-    measured = select(func.count()).select_from(analyses).scalar_subquery()
+    measured = select(func.count()).where(analyses.c.latest).scalar_subquery()
     under_way = select(func.count()).where(
         jobs.c.state.in_([JobState.QUEUED, JobState.RUNNING]),
         ~jobs.c.replaces_result,

@@ -116,7 +116,8 @@ def by_outcome(connection: Connection, outcomes: Sequence[str], reasons: Sequenc
 
 
 def older_than(connection: Connection, metrics_version: int) -> Choice:
-    old = exists().where(analyses.c.video_id == videos.c.id, analyses.c.metrics_version < metrics_version)
+    is_old = analyses.c.latest & (analyses.c.metrics_version < metrics_version)
+    old = exists().where(analyses.c.video_id == videos.c.id, is_old)
     return Choice(_ids(connection, videos, old))
 
 

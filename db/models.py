@@ -52,9 +52,16 @@ def _ending() -> list[Column[Any]]:
     ]
 
 
-def _of_a_shot() -> tuple[Column[Any], Column[Any], ForeignKeyConstraint]:
-    key = Column("video_id", BigInteger, primary_key=True), Column("start_frame", Integer, primary_key=True)
-    return *key, ForeignKeyConstraint(key, ["shots.video_id", "shots.start_frame"], ondelete="CASCADE")
+def _shot_key() -> list[Column[Any]]:
+    return [
+        Column("video_id", BigInteger, primary_key=True),
+        Column("start_frame", Integer, primary_key=True),
+        Column("method", Text, primary_key=True, server_default="standard"),
+    ]
+
+
+def _part_of(table: str, *key: str) -> ForeignKeyConstraint:
+    return ForeignKeyConstraint(key, [f"{table}.{it}" for it in key], ondelete="CASCADE", onupdate="CASCADE")
 
 
 # One row: what holds for the whole corpus.
@@ -97,7 +104,7 @@ videos = Table(
     Column("key", Text, nullable=False, unique=True),  # the same however the video was found
     Column("source", Text, nullable=False),
     Column("path", LargeBinary),  # bytes, as a file name need not be text
-    Column("youtube_id", Text),  # a video has either this or a path
+    Column("youtube_id", Text),  # a video has this or a path, unless a public export brought it
     Column("fingerprint", Text),  # changes when the file does
     Column("options", JSONB, nullable=False),
     Column("title", Text),
@@ -109,7 +116,42 @@ videos = Table(
     Column("format", Text),
     Column("added_at", Moment, nullable=False, server_default=func.now()),
     *_ending(),
+    Column("content", Text, index=True),  # a digest that a file keeps when it is moved or copied
+    Column("url", Text),  # of a file: where it was published
+    Column("tags", ARRAY(Text)),
+    Column("description", Text),
+    Column("license", Text),
+    Column("labels", JSONB, nullable=False, server_default="{}"),
+    Column("duplicate_of", ForeignKey("videos.id", ondelete="SET NULL"), index=True),
+    Column("available", Boolean),  # on YouTube, as of refreshed_at
+    Column("refreshed_at", Moment),
+    Column("refresh_message", Text),
     Index("ix_videos_finished_at", "finished_at"),
+)
+
+# Crawled videos that were taken out, and that no listing is to bring back.
+removals = Table(
+    "removals",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("removed_at", Moment, nullable=False, server_default=func.now()),
+)
+
+# What a video looks like; see analysis/signature.py.
+signatures = Table(
+    "signatures",
+    metadata,
+    Column("video_id", ForeignKey("videos.id", ondelete="CASCADE"), primary_key=True),
+    Column("outline", LargeBinary, nullable=False),
+    Column("course", LargeBinary, nullable=False),
+)
+
+readings = Table(
+    "readings",
+    metadata,
+    Column("video_id", ForeignKey("videos.id", ondelete="CASCADE"), primary_key=True),
+    Column("read_at", Moment, primary_key=True, server_default=func.clock_timestamp()),
+    Column("view_count", BigInteger, nullable=False),
 )
 
 # Searches, playlists and channels.
@@ -142,6 +184,7 @@ jobs = Table(
     Column("id", BigInteger, Identity(), primary_key=True),
     Column("video_id", ForeignKey("videos.id", ondelete="CASCADE"), unique=True),
     Column("listing_id", ForeignKey("listings.id", ondelete="CASCADE"), unique=True),
+    Column("refreshed_id", ForeignKey("videos.id", ondelete="CASCADE"), unique=True),  # only its details
     Column("remote", Boolean, nullable=False),  # it asks YouTube
     Column("turn", Integer, nullable=False, server_default="0"),  # the video's best rank; 0 if named itself
     Column("may_be_flat", Boolean, nullable=False, server_default="false"),  # see worker/policy.py
@@ -172,7 +215,7 @@ jobs = Table(
     Index("ix_jobs_turn", "state", "remote", "replaces_result", "turn", "id"),
 )
 
-# One row for each measured video.
+# One row for each video and each method that measured it.
 analyses = Table(
     "analyses",
     metadata,
@@ -181,7 +224,9 @@ analyses = Table(
     Column("projection", Text),
     Column("detected_by", Text),
     Column("identical_views", Boolean),
-    Column("method", Text, nullable=False),
+    Column("method", Text, primary_key=True),
+    Column("latest", Boolean, nullable=False, server_default="true"),  # of one row for each video
+    Column("content", Text),  # of the file, as it was measured
     Column("metrics_version", Integer, nullable=False),
     Column("duration_s", Double),
     Column("warnings", ARRAY(Text), nullable=False),
@@ -197,13 +242,14 @@ analyses = Table(
     Column("renditions", JSONB(none_as_null=True)),
     Column("fetched_bytes", BigInteger),
     *(Column(name, Double) for name in METRIC_COLUMNS),
+    Index("ix_analyses_latest", "video_id", unique=True, postgresql_where=text("latest")),
 )
 
 shots = Table(
     "shots",
     metadata,
-    Column("video_id", ForeignKey("analyses.video_id", ondelete="CASCADE"), primary_key=True),
-    Column("start_frame", Integer, primary_key=True),
+    *_shot_key(),
+    _part_of("analyses", "video_id", "method"),
     Column("end_frame", Integer, nullable=False),
     Column("start_s", Double, nullable=False),
     Column("end_s", Double, nullable=False),
@@ -221,7 +267,9 @@ findings = Table(
     "findings",
     metadata,
     Column("id", BigInteger, Identity(), primary_key=True),
-    Column("video_id", ForeignKey("analyses.video_id", ondelete="CASCADE"), nullable=False),
+    Column("video_id", BigInteger, nullable=False),
+    Column("method", Text, nullable=False, server_default="standard"),
+    _part_of("analyses", "video_id", "method"),
     *(Column(name, Text, nullable=False) for name in ("kind", "grade", "text", "advice")),
     *(Column(name, Double, nullable=False) for name in ("start_s", "end_s", "peak_s")),
     *(Column(name, Integer, nullable=False) for name in ("start_frame", "end_frame")),
@@ -231,6 +279,8 @@ findings = Table(
     Column("eye", Text),
     Column("box_px", ARRAY(Integer)),
     Column("picture", LargeBinary),
+    Column("verdict", Text),
+    Column("former_ids", ARRAY(BigInteger), nullable=False, server_default="{}"),  # before each requeue
     Index("ix_findings_start", "video_id", "start_frame"),
 )
 
@@ -238,7 +288,8 @@ findings = Table(
 samples = Table(
     "samples",
     metadata,
-    *_of_a_shot(),
+    *_shot_key(),
+    _part_of("shots", "video_id", "start_frame", "method"),
     Column("frame", ARRAY(Integer), nullable=False),
     Column("time_s", ARRAY(REAL), nullable=False),
     *(Column(name, ARRAY(REAL), nullable=False) for name in SAMPLE_COLUMNS),
@@ -248,7 +299,8 @@ samples = Table(
 evidence = Table(
     "evidence",
     metadata,
-    *_of_a_shot(),
+    *_shot_key(),
+    _part_of("shots", "video_id", "start_frame", "method"),
     Column("rank", Integer, nullable=False),  # the worst has 0
     Column("frame", Integer, nullable=False),
     Column("time_s", Double, nullable=False),

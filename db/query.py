@@ -9,7 +9,7 @@ from typing import Any
 import psycopg2
 import psycopg2.extensions
 import psycopg2.extras
-from sqlalchemy import Engine
+from sqlalchemy import Connection, Engine
 
 from stereoqc.db.text import storable
 from stereoqc.errors import ServiceError
@@ -27,11 +27,33 @@ _OPEN = """
     BEGIN OPEN answer NO SCROLL FOR EXECUTE current_setting('stereoqc.query'); END $$
 """
 _NOT_A_SINGLE_READ = ("42P11", "25006")  # invalid cursor definition, read-only transaction
+_SCOPE = "SELECT set_config('stereoqc.method', %s, true), set_config('stereoqc.duplicates', %s, true)"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the views show and the shipped queries count."""
+
+    method: str | None = None  # None: each video's latest result
+    duplicates: bool = False
+
+    @property
+    def settings(self) -> tuple[str, str]:
+        return self.method or "", "on" if self.duplicates else "off"
+
+
+DEFAULT_SCOPE = Scope()
+
+
+def set_scope(connection: Connection, scope: Scope) -> None:
+    """Until the transaction ends. `load_result` follows it too."""
+    connection.exec_driver_sql(_SCOPE, scope.settings)
 
 
 @dataclass(frozen=True)
 class Answer:
     columns: list[str]
+    types: list[int]  # PostgreSQL's oids
     rows: Iterator[tuple[Any, ...]]
 
 
@@ -42,15 +64,17 @@ def shipped_queries() -> dict[str, str]:
 
 
 @contextmanager
-def read_only(engine: Engine, sql: str) -> Iterator[Answer]:
+def read_only(engine: Engine, sql: str, scope: Scope = DEFAULT_SCOPE) -> Iterator[Answer]:
     """Run one statement, and fetch its rows in batches as they are read. Nothing is ever committed."""
     with closing(engine.raw_connection()) as connection:
         psycopg2.extensions.set_wait_callback(psycopg2.extras.wait_select)  # lets Ctrl-C cancel the query
         try:
             cursor = connection.cursor()
+            cursor.execute(_SCOPE, scope.settings)
             cursor.execute(_OPEN, (storable(sql),))
             first = _fetch(cursor)
-            yield Answer([column[0] for column in cursor.description or ()], _rows(cursor, first))
+            columns = cursor.description or ()
+            yield Answer([it[0] for it in columns], [it[1] for it in columns], _rows(cursor, first))
         except psycopg2.Error as error:
             if "due to user request" in (error.diag.message_primary or ""):
                 raise KeyboardInterrupt from None

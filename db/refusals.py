@@ -96,7 +96,8 @@ def player_client(connection: Connection) -> str | None:
 
 
 def latest_stereo_videos(connection: Connection, count: int) -> list[str]:
-    measured = select(videos.c.youtube_id).join(analyses).where(videos.c.youtube_id.is_not(None))
+    measured = select(videos.c.youtube_id).join(analyses).where(analyses.c.latest)
+    measured = measured.where(videos.c.youtube_id.is_not(None), videos.c.available.is_not(False))
     return list(connection.scalars(measured.order_by(videos.c.finished_at.desc()).limit(count)))
 
 

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, RowMapping, Table, delete, exists, insert, select, update
+from sqlalchemy import Connection, RowMapping, Table, delete, exists, func, insert, select, update
 
 from stereoqc.db import leases
 from stereoqc.db.models import (
@@ -52,6 +52,7 @@ _RESULT_FIELDS = (
     "sample",
 )
 _RESULT_NUMBERS = ("duration_s", "fps", "checked_s")
+_SHOWN = func.stereoqc_shown(analyses.c.method, analyses.c.latest)  # as in the views
 
 
 def options_to_json(options: Options) -> dict[str, Any]:
@@ -78,8 +79,10 @@ def store_result(
         chosen = update(videos).where(videos.c.id == lease.video_id).values(format=stream)
         connection.execute(chosen if result.status == Status.DONE else chosen.where(unmeasured))
     if result.status == Status.DONE:
-        video = {"video_id": lease.video_id}
-        connection.execute(delete(analyses).where(analyses.c.video_id == lease.video_id))
+        video = {"video_id": lease.video_id, "method": result.method}
+        own = analyses.c.video_id == lease.video_id
+        connection.execute(delete(analyses).where(own, analyses.c.method == result.method))
+        connection.execute(update(analyses).where(own).values(latest=False))
         connection.execute(insert(analyses), video | _analysis_row(result))
         if result.shots:
             connection.execute(insert(shots), [video | _shot_row(shot) for shot in result.shots])
@@ -190,7 +193,7 @@ def _real(value: float | None) -> float | None:
 def load_result(connection: Connection, video_id: int) -> Result:
     """With its samples, findings and pictures. Raises LookupError if the video has not been measured."""
     query = select(analyses, videos.c.source, videos.c.message, videos.c.failure_code).join(videos)
-    row = connection.execute(query.where(videos.c.id == video_id)).mappings().first()
+    row = connection.execute(query.where(videos.c.id == video_id, _SHOWN)).mappings().first()
     if row is None:
         raise LookupError(f"Video {video_id} has not been measured.")
     names = list(metrics_of(row["method"]))
@@ -235,8 +238,9 @@ def load_evidence(connection: Connection, video_id: int) -> tuple[Evidence, ...]
 
 
 def _rows(connection: Connection, table: Table, video_id: int, order: str) -> list[RowMapping]:
-    query = select(table).where(table.c.video_id == video_id).order_by(table.c[order])
-    return list(connection.execute(query).mappings())
+    method = select(analyses.c.method).where(analyses.c.video_id == video_id, _SHOWN).scalar_subquery()
+    query = select(table).where(table.c.video_id == video_id, table.c.method == method)
+    return list(connection.execute(query.order_by(table.c[order])).mappings())
 
 
 def _shot(row: RowMapping, arrays: Mapping[Any, Any], names: list[str]) -> Shot:

@@ -29,8 +29,8 @@ _STATUS = text("""
                  ELSE 'failed' END AS status, count(*) AS n
              FROM listings l LEFT JOIN jobs j ON j.listing_id = l.id GROUP BY 1) AS counted) AS listings,
         (SELECT quota FROM corpus) AS quota,
-        (SELECT count(*) FROM analyses) AS measured,
-        (SELECT count(*) FROM jobs WHERE replaces_result) AS again,
+        (SELECT count(*) FROM analyses WHERE latest) AS measured,
+        (SELECT count(video_id) FROM jobs WHERE replaces_result) AS again,
         (SELECT count(video_id) FROM jobs WHERE state = 'pending' AND not_before > now()) AS backing_off,
         (SELECT json_agg(v.source || ': ' || j.last_error ORDER BY j.id)
          FROM jobs j JOIN videos v ON v.id = j.video_id WHERE j.deferrals > 0) AS waiting_for_disk,
@@ -41,7 +41,7 @@ _STATUS = text("""
          FROM recent) AS videos_per_hour,
         (SELECT fetched_bytes FROM corpus) AS fetched_bytes,
         (SELECT count(video_id) FROM jobs WHERE remote) AS to_fetch,
-        (SELECT avg(a.fetched_bytes)::float FROM recent JOIN analyses a ON a.video_id = recent.id)
+        (SELECT avg(a.fetched_bytes)::float FROM recent JOIN analyses a ON a.video_id = recent.id AND latest)
             AS bytes_per_video,
         extract(epoch FROM clock_timestamp() - greatest(
             (SELECT max(finished_at) FROM videos), (SELECT max(progressed_at) FROM jobs),

@@ -25,6 +25,6 @@ FROM video_summary LEFT JOIN photos ON photo = id,
                      ('sharpness_mismatch', sharpness_mismatch, true)) AS artifacts (artifact, value, counts),
      (VALUES (ARRAY[0, 1, 2, 5, 10, 20, 60])) AS bins (edges),
      width_bucket(CASE WHEN photo IS NULL THEN duration_s / 60 END, edges::double precision[]) AS bin
-WHERE value IS NOT NULL
+WHERE counted AND value IS NOT NULL
 GROUP BY method, metrics_version, artifact, from_minutes, below_minutes
 ORDER BY method, metrics_version, artifact, from_minutes, below_minutes;

@@ -17,6 +17,6 @@ FROM video_summary,
                      ('temporal_shift', temporal_shift, identical_views IS NOT TRUE),
                      ('color_mismatch', color_mismatch, true),
                      ('sharpness_mismatch', sharpness_mismatch, true)) AS artifacts (artifact, value, counts)
-WHERE value IS NOT NULL
+WHERE counted AND value IS NOT NULL
 GROUP BY method, metrics_version, artifact, month
 ORDER BY method, metrics_version, artifact, month;

@@ -20,6 +20,6 @@ FROM video_summary,
                      ('sharpness_mismatch', sharpness_mismatch, true)) AS artifacts (artifact, value, counts),
      (VALUES (ARRAY[0, 100, 1000, 10000, 100000, 1000000, 10000000]::bigint[])) AS bins (edges),
      width_bucket(view_count, edges) AS bin
-WHERE value IS NOT NULL
+WHERE counted AND value IS NOT NULL
 GROUP BY method, metrics_version, artifact, from_views, below_views
 ORDER BY method, metrics_version, artifact, from_views, below_views;

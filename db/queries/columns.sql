@@ -4,5 +4,8 @@ SELECT attrelid::regclass::text AS view,
        format_type(atttypid, atttypmod) AS type,
        col_description(attrelid, attnum) AS meaning
 FROM pg_attribute
-WHERE attrelid = ANY ('{video_summary, shot_summary, sample_values, video_findings, finding_summary}'::regclass[])
+WHERE attrelid = ANY (
+    '{video_summary, shot_summary, sample_values, video_findings, finding_summary, result_summary, view_history}'
+    ::regclass[]
+)
 ORDER BY attrelid, attnum;

@@ -52,5 +52,5 @@ SELECT v.id,
 FROM video_summary v
 LEFT JOIN classes c ON c.video_id = v.id
 LEFT JOIN unswapped u ON u.video_id = v.id
-WHERE v.method IS NOT NULL
+WHERE v.counted AND v.method IS NOT NULL
 ORDER BY v.method, v.metrics_version, v.depth_budget, v.id;

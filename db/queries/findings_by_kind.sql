@@ -9,13 +9,14 @@ WITH found AS (
            bool_or(grade = 'bad') AS severe,
            sum(end_s - start_s) AS seconds
     FROM finding_summary
+    WHERE verdict IS DISTINCT FROM 'rejected'
     GROUP BY video_id, ROLLUP (finding_summary.kind)
 ), searches AS (
     SELECT id AS video_id, method, metrics_version, kind, checked_s IS NOT NULL AND grades <> '{}' AS searched
     FROM video_summary,
          LATERAL (SELECT 'any' UNION ALL SELECT jsonb_object_keys(grades) WHERE checked_s IS NOT NULL) AS k (kind)
-    WHERE method IS NOT NULL
-), counted AS (
+    WHERE counted AND method IS NOT NULL
+), totals AS (
     SELECT method,
            metrics_version,
            kind,
@@ -39,5 +40,5 @@ SELECT method,
        severe,
        findings,
        seconds
-FROM counted
+FROM totals
 ORDER BY method, metrics_version, kind <> 'any', percent DESC, kind;

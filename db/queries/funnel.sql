@@ -4,9 +4,10 @@ WITH stages AS (
     SELECT 'found' AS stage, NULL AS reason, NULL AS method, NULL::integer AS metrics_version, count(*) AS videos
     FROM video_summary
     UNION ALL
-    SELECT replace(status, 'done', 'measured'), reason, method, metrics_version, count(*)
+    SELECT CASE WHEN counted THEN replace(status, 'done', 'measured') ELSE 'duplicate' END, reason,
+           method, metrics_version, count(*)
     FROM video_summary
-    GROUP BY status, reason, method, metrics_version
+    GROUP BY 1, reason, method, metrics_version
 )
 SELECT stage,
        reason,
@@ -15,5 +16,5 @@ SELECT stage,
        method,
        metrics_version
 FROM stages
-ORDER BY array_position(ARRAY['found', 'excluded', 'failed', 'pending', 'running', 'measured'], stage),
+ORDER BY array_position(ARRAY['found', 'excluded', 'failed', 'pending', 'running', 'duplicate', 'measured'], stage),
          videos DESC, reason, method, metrics_version;

@@ -4,6 +4,6 @@
 SELECT method, metrics_version, count(*) AS videos, count(*) FILTER (WHERE identical_views) AS identical_views,
        count(*) FILTER (WHERE checked_s IS NULL) AS not_searched
 FROM video_summary
-WHERE method IS NOT NULL
+WHERE counted AND method IS NOT NULL
 GROUP BY method, metrics_version
 ORDER BY method, metrics_version;

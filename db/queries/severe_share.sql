@@ -12,6 +12,6 @@ SELECT method,
 FROM video_summary v,
      LATERAL (SELECT coalesce(key, 'any'), bool_or(value = 'bad') FROM jsonb_each_text(v.fault_grades)
               GROUP BY ROLLUP (key)) AS g (artifact, severe)
-WHERE g.severe IS NOT NULL
+WHERE v.counted AND g.severe IS NOT NULL
 GROUP BY method, metrics_version, artifact
 ORDER BY method, metrics_version, artifact <> 'any', percent DESC, artifact;

@@ -7,7 +7,7 @@ WITH ranked AS (
     SELECT id, title, view_count, method, metrics_version,
            row_number() OVER (PARTITION BY method, metrics_version ORDER BY view_count DESC, id) AS place
     FROM video_summary
-    WHERE method IS NOT NULL AND view_count IS NOT NULL
+    WHERE counted AND method IS NOT NULL AND view_count IS NOT NULL
 ), most_viewed AS (
     SELECT * FROM ranked WHERE place <= 50
 )

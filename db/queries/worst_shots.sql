@@ -10,7 +10,8 @@ WITH worst AS (
                    jsonb_path_query_array(fault_grades, 'strict $.* ? (@ != "ok")') AS faults
             FROM shot_summary
             WHERE video_id IN (
-                SELECT id FROM video_summary WHERE method = kind.method AND metrics_version = kind.metrics_version
+                SELECT id FROM video_summary
+                WHERE counted AND method = kind.method AND metrics_version = kind.metrics_version
             )
             OFFSET 0  -- so that faults is worked out once, not at each use
         ) AS graded

@@ -2,7 +2,7 @@
 -- Where findings is null, the video was not searched: an older version graded only its shots' averages.
 -- Each method and version has its own 20.
 WITH faults AS (
-    SELECT video_id, grade, start_s, end_s FROM finding_summary
+    SELECT video_id, grade, start_s, end_s FROM finding_summary WHERE verdict IS DISTINCT FROM 'rejected'
     UNION ALL
     -- Older versions graded whole shots.
     SELECT video_id, value, start_s, end_s FROM shot_summary, jsonb_each_text(fault_grades)
@@ -19,7 +19,7 @@ WITH faults AS (
            (SELECT coalesce(sum(upper(span) - lower(span)), 0)
             FROM unnest(faulty - coalesce(bad, '{}')) AS span) / length AS warn
     FROM video_summary LEFT JOIN times ON video_id = id, greatest(round(1000 * duration_s), 1) AS length
-    WHERE method IS NOT NULL
+    WHERE counted AND method IS NOT NULL
     OFFSET 0  -- so that the shares are worked out once, not at each use
 ), ranked AS (
     SELECT v.id,

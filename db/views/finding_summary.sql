@@ -1,7 +1,8 @@
 -- One row per finding: a fault with its time and place. A video with no row is clean only as far as it was
 -- searched: see findings and checked_s in video_summary.
 SELECT
-    f.id,  -- The finding's number in this corpus. Measuring its video again gives new numbers.
+    f.id,  -- The finding's number in this corpus. Measuring its video again gives new numbers,
+        -- and label --from still takes the old ones.
     f.video_id,  -- The id in video_summary.
     v.source,  -- The file's path, or the watch URL.
     f.kind,  -- What is wrong: the name of a graded metric, or another kind such as one_eye or depth_jump.
@@ -12,7 +13,7 @@ SELECT
     f.value,  -- Its size at the peak, in its unit. Null for a kind that has no size.
     f.unit,  -- The unit of value and limit_value. It can differ between headsets and screens.
     f.eye,  -- left or right: the view that is soft, tinted, late or spoilt. Null if it is neither alone.
-    NULL::text AS verdict,  -- confirmed or rejected. Null: nobody has judged it.
+    f.verdict,  -- confirmed or rejected. Null: nobody has judged it. A rejected finding gives no grade.
     f.start_frame,  -- Its first frame, counted from 0. It lies in the shot that holds this frame.
     f.end_frame,  -- The frame after its last.
     f.limit AS limit_value,  -- The limit for its grade, which the value exceeds.
@@ -22,3 +23,4 @@ SELECT
     f.advice,  -- What to do about it.
     f.picture IS NOT NULL AS has_picture  -- True if a picture of its peak is stored for the report.
 FROM findings f JOIN videos v ON v.id = f.video_id
+JOIN analyses a ON (a.video_id, a.method) = (f.video_id, f.method) AND stereoqc_shown(a.method, a.latest)

@@ -9,8 +9,9 @@ SELECT
     t.{shot_metric},  -- {meaning} That of the shot, since a single frame has none.
         -- Null if the motion does not show it, or it was measured before stereoqc looked for it.
 FROM samples s
+JOIN analyses a ON (a.video_id, a.method) = (s.video_id, s.method) AND stereoqc_shown(a.method, a.latest)
 /* PostgreSQL drops a left join on a key from every query that does not ask for its columns. */
-LEFT JOIN shots t ON (t.video_id, t.start_frame) = (s.video_id, s.start_frame)
+LEFT JOIN shots t ON (t.video_id, t.start_frame, t.method) = (s.video_id, s.start_frame, s.method)
 CROSS JOIN unnest(
     s.{frame_metric},
     s.frame, s.time_s

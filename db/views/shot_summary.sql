@@ -29,7 +29,8 @@ SELECT
     CASE WHEN a.checked_s IS NOT NULL THEN (
         SELECT count(*)::integer FROM findings f
         WHERE f.video_id = s.video_id AND f.start_frame >= s.start_frame AND f.start_frame < s.end_frame
-    ) END AS findings,  -- The number of its rows in finding_summary. Null if it was not searched for them.
+            AND f.method = s.method AND f.verdict IS DISTINCT FROM 'rejected'
+    ) END AS findings,  -- The number of its findings that are not rejected. Null if it was not searched for them.
     CASE WHEN a.checked_s IS NULL AND s.channel_mismatch > 0.5
          THEN s.grades - 'positive_parallax' - 'negative_parallax'
          ELSE s.grades END AS fault_grades,  -- The same as grades, but without the grades for positive and
@@ -37,5 +38,4 @@ SELECT
     s.keyframes,  -- In a survey, the keyframes of the tall rendition that were measured. With 0, its values
         -- come from the small rendition alone. Null if the video was not surveyed.
 FROM shots s JOIN videos v ON v.id = s.video_id
-/* PostgreSQL drops a left join on a key from every query that does not ask for its columns. */
-LEFT JOIN analyses a ON a.video_id = s.video_id
+JOIN analyses a ON (a.video_id, a.method) = (s.video_id, s.method) AND stereoqc_shown(a.method, a.latest)

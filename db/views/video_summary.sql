@@ -5,7 +5,7 @@ SELECT
     v.source,  -- The file's path, or the watch URL.
     v.title,  -- The published title, or else the file's name without its extension.
     v.channel,  -- Who published the video.
-    v.view_count,  -- Views when the video's details were fetched.
+    v.view_count,  -- Views when the video's details were last fetched.
     v.upload_date,  -- The day of publication.
     coalesce(a.duration_s, v.duration_s) AS duration_s,  -- Length in seconds: measured, or else published.
     v.channel_id,  -- YouTube's id of the channel, which outlasts a change of name.
@@ -36,15 +36,18 @@ SELECT
         -- Null if none could be looked for, or it was measured before stereoqc looked for them.
     /* The grade spares most videos the look at their shots. */
     CASE WHEN a.grades->>'depth_conflict' = 'ok' THEN 0 WHEN a.grades->>'depth_conflict' <> 'ok' THEN (
-        SELECT count(*)::integer FROM shots s WHERE s.video_id = v.id AND s.grades->>'depth_conflict' <> 'ok'
+        SELECT count(*)::integer FROM shots s
+        WHERE s.video_id = v.id AND s.method = a.method AND s.grades->>'depth_conflict' <> 'ok'
     ) END AS depth_conflict_shots,  -- The number of its shots with a depth conflict.
         -- Null if none could be looked for, or it was measured before stereoqc looked for them.
     a.{shot_metric},  -- {meaning} Pooled over the shots by duration; see the comment on the view.
         -- Null if the motion does not show it, or it was measured before stereoqc looked for it.
     a.sample,  -- Which frames were measured, as --sample names it. Null if an older version measured it.
     a.checked_s,  -- The seconds in which the views could be compared. Null if it was not searched for findings.
-    CASE WHEN a.checked_s IS NOT NULL THEN (SELECT count(*)::integer FROM findings f WHERE f.video_id = v.id)
-    END AS findings,  -- The number of its rows in finding_summary. Null if it was not searched for them:
+    CASE WHEN a.checked_s IS NOT NULL THEN (
+        SELECT count(*)::integer FROM findings f
+        WHERE f.video_id = v.id AND f.method = a.method AND f.verdict IS DISTINCT FROM 'rejected'
+    ) END AS findings,  -- The number of its findings that are not rejected. Null if it was not searched for them:
         -- stereoqc requeue --outdated queues again what an older version measured.
     /* Of equal keys, the last one stays. */
     CASE WHEN a.checked_s IS NULL AND a.channel_mismatch > 0 THEN
@@ -53,7 +56,7 @@ SELECT
                 jsonb_object_agg(key, value ORDER BY array_position(ARRAY['ok', 'warn', 'bad'], value)), '{}'
             )
             FROM shots s, jsonb_each_text(s.grades)
-            WHERE s.video_id = v.id AND coalesce(s.channel_mismatch, 0) <= 0.5
+            WHERE s.video_id = v.id AND s.method = a.method AND coalesce(s.channel_mismatch, 0) <= 0.5
                 AND key IN ('positive_parallax', 'negative_parallax')
         )
     ELSE a.grades END AS fault_grades,  -- The same as grades, but without the grades for positive and negative
@@ -61,4 +64,17 @@ SELECT
     a.renditions,  -- The streams read from YouTube, the tall one first: the format, size and fetched_bytes of each.
         -- Null for a file, or if an older version measured it.
     a.fetched_bytes,  -- The bytes fetched of all its renditions. Null where renditions is.
-FROM videos v LEFT JOIN jobs j ON j.video_id = v.id LEFT JOIN analyses a ON a.video_id = v.id
+    v.labels,  -- Your own labels, all as text, as in labels->>'camera'.
+    v.duplicate_of,  -- The id of the video of which this is a copy, a re-upload or a re-encode.
+    v.duplicate_of IS NULL OR current_setting('stereoqc.duplicates', true) IS NOT DISTINCT FROM 'on'
+        AS counted,  -- Whether the shipped queries count it: false for a duplicate, unless those are asked for.
+    CASE WHEN v.youtube_id IS NULL THEN v.url ELSE v.source END
+        AS url,  -- Where it is published. A file has it from its info.json.
+    v.tags,  -- The published tags.
+    v.description,  -- The published description.
+    v.license,  -- The published licence. YouTube names none for its standard terms.
+    v.available,  -- Whether YouTube still showed it at refreshed_at. Null if it was never refreshed.
+    v.refreshed_at,  -- When a refresh last got an answer about it.
+    v.refresh_message,  -- Why the last refresh read no views. Null if it did.
+FROM videos v LEFT JOIN jobs j ON j.video_id = v.id
+LEFT JOIN analyses a ON a.video_id = v.id AND stereoqc_shown(a.method, a.latest)

@@ -38,7 +38,7 @@ PROMISED = {
     "sample_values": "video_id start_frame frame time_s",
 }
 FINDING_COLUMNS = "id video_id source kind grade start_s end_s peak_s value unit eye verdict"
-EARLIER_COLUMNS = shipped_queries()["columns"].replace(", finding_summary", "")
+EARLIER_COLUMNS = shipped_queries()["columns"].replace(", finding_summary, result_summary, view_history", "")
 
 
 def named_rows(connection, view):
@@ -51,6 +51,8 @@ def assert_only_unknowns_were_added(before, after):
     for old, new in zip(before, after, strict=True):
         assert list(new.items())[: len(old)] == list(old.items())
         assert new.pop("fault_grades", None) == old.get("grades")
+        assert (new.pop("labels", {}), new.pop("counted", True)) == ({}, True)
+        assert new.pop("url", None) == (old["source"] if "title" in old and "://" in old["source"] else None)
         assert not any(new[name] is not None for name in new.keys() - old.keys())
 
 
@@ -62,7 +64,8 @@ def test_the_models_match_the_migrations_and_the_catalogue(connection):
 def test_the_views_have_their_columns_and_explain_each_as_the_catalogue_does(connection):
     columns = rows(connection, shipped_queries()["columns"])
     assert all(comment for *_, comment in columns)
-    assert {view for view, *_ in columns} == {*PROMISED, "video_findings", "finding_summary"}
+    others = {"video_findings", "finding_summary", "result_summary", "view_history"}
+    assert {view for view, *_ in columns} == {*PROMISED, *others}
     assert [column for view, column, *_ in columns if view == "finding_summary"][
         :12
     ] == FINDING_COLUMNS.split()
