@@ -1,10 +1,9 @@
-"""The corpus report: index.html, a page for each video and trends.json, in a folder that may hold more."""
+"""The corpus report: index.html, a page for each video, the review page, the figures and the tests."""
 
 import json
-import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -12,22 +11,26 @@ from statistics import fmean
 
 from sqlalchemy import Engine
 
-from stereoqc.db.results import load_result
-from stereoqc.files import draft_of
 from stereoqc.metrics.catalog import ADVICE, CATALOG
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
-from stereoqc.report import corpus_figures, corpus_text
-from stereoqc.report.corpus_data import ARTIFACTS, Corpus, checked_time, read_corpus, tallies
-from stereoqc.report.pages import SIGNATURE, page_of, render, signed_assets
-from stereoqc.report.trends import VARIABLES, Row, Trend, channel_of, counts_for, find_trends
+from stereoqc.report import corpus_figures, corpus_text, methods, percentiles, prevalence
+from stereoqc.report.corpus_data import ARTIFACTS, LIMIT_FACTORS, Corpus, meeting, read_corpus, read_video
+from stereoqc.report.corpus_figures import ChartPanel
+from stereoqc.report.figure_files import figure_files
+from stereoqc.report.folder import Folder
+from stereoqc.report.groups import Difference
+from stereoqc.report.pages import page_of, render, signed_assets
+from stereoqc.report.question import Answers, Question, answer, check
+from stereoqc.report.review import Review, pictures_of
+from stereoqc.report.trends import MIN_CLUSTERS, VARIABLES, Row, Trend, channel_of, counts_for
 from stereoqc.report.video import Details, data_uri, video_page
 from stereoqc.result import Finding, PictureKind, Result
 
 MAX_EXAMPLES = 12  # of swapped views, and of depth conflicts
 FINDINGS_SHOWN = 3  # of each kind
+EVERYTHING = Question()
 _COMPARED = ("color_mismatch", "sharpness_mismatch")
 _COLUMNS = ("positive_parallax", "negative_parallax", "depth_budget", *ARTIFACTS, "channel_mismatch")
-_CHOSEN_AT_FIRST = 5
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,6 @@ class Example:
     regions: tuple[Region, ...]
 
 
-Gallery = dict[str, list[Example]]  # by the name of the grade
-
-
 @dataclass(frozen=True)
 class ShownFinding:
     video: Row
@@ -51,62 +51,103 @@ class ShownFinding:
     picture: str  # a data URI
 
 
+class Exhibits:
+    """What the index shows of single videos. It takes them in one by one, the most viewed first."""
+
+    def __init__(self) -> None:
+        self.gallery: dict[str, list[Example]] = {"channel_mismatch": [], DEPTH_CONFLICT: []}
+        self.shown: dict[str, list[ShownFinding]] = defaultdict(list)  # by kind
+        self.quantiles: dict[str, list[Row]] = {name: [] for name in _COMPARED}
+
+    def add(self, video: Row, result: Result) -> None:
+        for name, examples in self.gallery.items():  # a video's first shot with pictures stands for it
+            if len(examples) < MAX_EXAMPLES:
+                examples += islice(_examples(video, result, name), 1)
+        for finding, picture in _worst_pictured(result):
+            if len(self.shown[finding.kind]) < FINDINGS_SHOWN:
+                self.shown[finding.kind].append(ShownFinding(video, finding, data_uri(picture)))
+        for name, rows in self.quantiles.items():
+            if row := corpus_figures.quantile_row(video, result, name):
+                rows.append(row)
+
+
 def write_report(
     engine: Engine,
     out: Path,
+    question: Question = EVERYTHING,
     *,
-    method: str | None = None,
-    version: int | None = None,
+    figures: bool = True,
     progress: Callable[[list[Row]], Iterable[Row]] = iter,
 ) -> Corpus:
     """Everything is read from one snapshot, so workers may go on storing results meanwhile."""
-    gallery: Gallery = {"channel_mismatch": [], DEPTH_CONFLICT: []}
-    shown: dict[str, list[ShownFinding]] = defaultdict(list)  # by kind
-    quantiles: dict[str, list[Row]] = {name: [] for name in _COMPARED}
+    met, exhibits, review, videos = meeting(engine, question), Exhibits(), Review(), []
     with engine.connect() as connection:
         connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
-        corpus = read_corpus(connection, method, version)
-        ids = {video["id"] for video in corpus.videos}
-        assets = signed_assets()
-        _prepare(out, ids, assets)
-        for path, content in assets.items():
-            _replace(out / path, content)
+        corpus = read_corpus(connection, question, met)
+        check(question, corpus.videos, corpus.metrics)
+        folder = _make_room(out, corpus, figures)
         for video in progress(corpus.videos):
-            result = load_result(connection, video["id"])
-            details = Details(
-                video["title"], video["channel"], video["view_count"], video["upload_date"], video["source"]
-            )
-            _replace(out / page_of(video["id"]), video_page(result, details, standalone=False))
-            for name, examples in gallery.items():  # a video's first shot with pictures stands for it
-                if len(examples) < MAX_EXAMPLES:
-                    examples += islice(_examples(video, result, name), 1)
-            for finding, picture in _worst_pictured(result):
-                if len(shown[finding.kind]) < FINDINGS_SHOWN:
-                    shown[finding.kind].append(ShownFinding(video, finding, data_uri(picture)))
-            for name, rows in quantiles.items():
-                if row := corpus_figures.quantile_row(video, result, name):
-                    rows.append(row)
-    trends = find_trends(corpus.videos, corpus.metrics)
-    _replace(out / "index.html", _page(corpus, trends, gallery, dict(shown), quantiles))
-    _replace(out / "trends.json", json.dumps(list(map(asdict, trends)), indent=1, allow_nan=False) + "\n")
-    _remove_stale_pages(out, ids)
+            video, result, stored = read_video(connection, corpus, video)
+            about = (video[name] for name in ("title", "channel", "view_count", "upload_date", "source"))
+            details = replace(Details(*about), rejected=sum(it.verdict == "rejected" for it in stored))
+            folder.write(page_of(video["id"]), video_page(result, details, standalone=False))
+            if pictures := review.add(video, stored):
+                folder.write(pictures_of(video["id"]), pictures)
+            exhibits.add(video, result)
+            videos.append(video)
+    corpus = replace(corpus, videos=videos)
+    answers = answer(question, videos, corpus.metrics)
+    panels, rows = _panels(corpus, answers, exhibits), corpus_figures.video_rows(corpus)
+    folder.write("review.html", review.page())
+    folder.write("index.html", _page(corpus, answers, exhibits, panels, rows, figures))
+    folder.write("trends.json", _json(answers.trends))
+    if answers.groupings:
+        folder.write("groups.json", _json(answers.differences))
+    for panel in (panel for group in panels.values() for panel in group if figures and panel.spec):
+        for suffix, content in figure_files(panel, rows).items():
+            folder.write(f"figures/{panel.id}{suffix}", content)
+    folder.remove_stale()
     return corpus
+
+
+def _make_room(out: Path, corpus: Corpus, figures: bool) -> Folder:
+    assets = signed_assets()
+    names = ["index.html", "review.html", "trends.json", *assets]
+    names += [name for video in corpus.videos for name in (page_of(video["id"]), pictures_of(video["id"]))]
+    if corpus.question.grouped_by:
+        names.append("groups.json")
+    folder = Folder(out, names, figures=figures)
+    for name, content in assets.items():
+        folder.write(name, content)
+    return folder
+
+
+def _json(tests: Sequence[Trend | Difference]) -> str:
+    return json.dumps(list(map(asdict, tests)), indent=1, allow_nan=False) + "\n"
+
+
+def _panels(corpus: Corpus, answers: Answers, exhibits: Exhibits) -> dict[str, list[ChartPanel]]:
+    return {
+        "corpus": corpus_figures.corpus_panels(corpus),
+        "depth": corpus_figures.depth_panels(corpus),
+        "compare": [corpus_figures.cumulative_panel(corpus, *it) for it in exhibits.quantiles.items()],
+        **{name: corpus_figures.artifact_panels(corpus, name, answers.trends) for name in ARTIFACTS},
+        **{
+            f"groups {number}": corpus_figures.group_panels(corpus, grouping, number)
+            for number, grouping in enumerate(answers.groupings, 1)
+        },
+    }
 
 
 def _page(
     corpus: Corpus,
-    trends: list[Trend],
-    gallery: Gallery,
-    shown: dict[str, list[ShownFinding]],
-    quantiles: dict[str, list[Row]],
+    answers: Answers,
+    exhibits: Exhibits,
+    panels: dict[str, list[ChartPanel]],
+    video_rows: list[Row],
+    figures: bool,
 ) -> str:
-    panels = {
-        "corpus": corpus_figures.corpus_panels(corpus),
-        "depth": corpus_figures.depth_panels(corpus),
-        "compare": [corpus_figures.cumulative_panel(corpus, name, rows) for name, rows in quantiles.items()],
-        **{name: corpus_figures.artifact_panels(corpus, name, trends) for name in ARTIFACTS},
-    }
-    datasets = {"videos": corpus_figures.video_rows(corpus)}
+    datasets = {"videos": video_rows}
     for group in panels.values():
         for panel in group:
             datasets |= panel.datasets
@@ -117,25 +158,33 @@ def _page(
         datasets=datasets if corpus.videos else {},
         corpus=corpus,
         written=datetime.now(UTC),
-        channels=len({channel_of(v) for v in corpus.videos if v["channel"] or v["channel_id"]}),
+        channels=_channels([video for video in corpus.videos if video["channel"] or video["channel_id"]]),
+        channels_of=_channels,
         panels=panels,
-        trends=trends,
-        gallery=gallery,
-        shown=shown,
+        figures=figures,
+        answers=answers,
+        gallery=exhibits.gallery,
+        shown=dict(exhibits.shown),
         advice=ADVICE,
-        checked_time=checked_time(corpus),
-        tallies=tallies(corpus),
+        shares=prevalence.headlines(corpus),
+        factors=LIMIT_FACTORS,
         artifacts=ARTIFACTS,
         variables=VARIABLES,
         columns=[corpus.metrics[name] for name in _COLUMNS],
         means={name: fmean(known) if known else None for name, known in values.items()},
-        chosen_at_first=_CHOSEN_AT_FIRST,
-        smallest_group=corpus_figures.smallest_group(corpus),
+        chosen_at_first=corpus_figures.CHOSEN_AT_FIRST,
+        smallest_group=percentiles.MIN_VIDEOS,
+        fewest_channels=MIN_CLUSTERS,
         words=corpus_text,
+        methods=methods,
+        prevalence=prevalence,
         records=CATALOG | corpus.metrics,
-        title_of=corpus_figures.title_of,
         page_of=page_of,
     )
+
+
+def _channels(videos: list[Row]) -> int:
+    return len(set(map(channel_of, videos)))
 
 
 def _worst_pictured(result: Result) -> Iterable[tuple[Finding, bytes]]:
@@ -154,37 +203,3 @@ def _examples(video: Row, result: Result, name: str) -> Iterator[Example]:
             left, anaglyph = map(data_uri, pair)
             probability, grade = shot.metrics.get("channel_mismatch"), shot.grades[name]
             yield Example(video, evidence.time_s, probability, grade, left, anaglyph, evidence.regions)
-
-
-def _prepare(folder: Path, video_ids: Collection[int], assets: Collection[str]) -> None:
-    """Make room for a report, or raise FileExistsError before anything is changed."""
-    paths = [folder / name for name in ("index.html", *assets, *map(page_of, video_ids))]
-    in_the_way = [path for path in paths if path.exists() and not _is_ours(path)]
-    if (folder / "trends.json").exists() and not (folder / "index.html").exists():
-        in_the_way.append(folder / "trends.json")
-    subfolders = [folder / "videos", folder / "assets"]
-    in_the_way += [path for path in subfolders if path.exists() and not path.is_dir()]
-    if in_the_way:
-        raise FileExistsError(0, "it is not part of an earlier report", str(in_the_way[0]))
-    for path in subfolders:
-        path.mkdir(parents=True, exist_ok=True)
-
-
-def _remove_stale_pages(folder: Path, video_ids: Collection[int]) -> None:
-    """Delete an earlier report's pages of videos that this one lacks."""
-    for page in (folder / "videos").glob("*.html"):
-        if re.fullmatch("[0-9]+", page.stem) and int(page.stem) not in video_ids and _is_ours(page):
-            page.unlink()
-
-
-def _replace(path: Path, text: str) -> None:
-    """Unlike `write_whole`, this follows no link, which might lead out of the folder."""
-    with draft_of(path) as draft:
-        draft.write_text(text, encoding="utf-8")
-
-
-def _is_ours(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return SIGNATURE.encode() in file.read(256)

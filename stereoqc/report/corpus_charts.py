@@ -4,12 +4,15 @@ from typing import Any
 
 import altair as alt
 
-from stereoqc.metrics.record import Metric
+from stereoqc.metrics.record import Metric, Pooling
+from stereoqc.report import percentiles
+from stereoqc.report.names import name_of
 from stereoqc.report.pages import BLUE, GRADE_COLORS, INK, ORANGE, Spec, sized_spec
 
-DEPTH_CLASSES = {"flat": "#c5cdd6", "good": BLUE, "average": "#f0b43c", "bad": GRADE_COLORS["bad"]}
+# By the columns of the query depth_budget. Its "bad" is no grade, so the page has other words.
+DEPTH_CLASSES = {"flat": "flat", "good": "moderate", "average": "deep", "bad": "very deep"}
+_DEPTH_COLORS = ["#c5cdd6", "#74a9d8", BLUE, INK]
 AXES = {"view_count": "Views", "upload_date": "Upload date", "duration_s": "Duration (s)"}
-PERCENTILE_LINES = {"p66": "66th percentile", "p33": "33rd percentile"}
 TREND_LINES = {"far_parallax": "Trend of the farthest", "near_parallax": "Trend of the nearest"}
 _DECADES = [10**power for power in range(-2, 12)]
 # Up to a count of 2, Vega sets ticks at halves in spite of the least step.
@@ -62,7 +65,7 @@ def depth_ranges(against: str | None, count: int) -> Spec:
 
 
 def depth_classes() -> Spec:
-    scale = alt.Scale(domain=list(DEPTH_CLASSES), range=list(DEPTH_CLASSES.values()))
+    scale = alt.Scale(domain=list(DEPTH_CLASSES.values()), range=_DEPTH_COLORS)
     chart = (
         _chart_of("depth_classes")
         .transform_lookup("id", alt.LookupData(alt.NamedData("videos"), "id", ["title", "href"]))
@@ -86,10 +89,35 @@ def depth_classes() -> Spec:
     return sized_spec(chart, 220)
 
 
-def scatter(metric: Metric, against: str, count: int, *, without_identical: bool) -> Spec:
+def scatter(metric: Metric, against: str, count: int, *, without_identical: bool, lines: bool) -> Spec:
     videos = _measured(metric, without_identical).transform_filter(f"isValid(datum.{against})")
-    lines = _lines(f"{metric.name}_by_{against}", against, list(PERCENTILE_LINES.values()))
-    return sized_spec(_dots(videos, metric, count).encode(_x(against)) + lines, 220)
+    dots = _dots(videos, metric, count).encode(_x(against))
+    if not lines:
+        return sized_spec(dots, 220)
+    joined = _lines(f"{metric.name}_by_{against}", against, list(percentiles.LINES)).encode(
+        detail="stretch:N"
+    )
+    # A bin with no full neighbour has no line, so each also gets a point.
+    points = joined.mark_point(shape="diamond", size=24, strokeWidth=2, opacity=1, aria=False)
+    return sized_spec(dots + joined + points.encode(strokeDash=alt.value([1, 0])), 220)
+
+
+def quartiles(metric: Metric, dataset: str, groups: int) -> Spec:
+    """A bar over the middle half of each group's videos, with a stroke at their median."""
+    axis = alt.Axis(labelLimit=150, labelColor=INK, ticks=False, domain=False, labelPadding=6)
+    chart = _chart_of(dataset).encode(
+        alt.Y("label:N", title=None, sort=None, axis=axis),
+        tooltip=["label:N", "videos:Q", "p25:Q", "median:Q", "p75:Q"],
+    )
+    x = alt.X("p25:Q", title=_label_of(metric), axis=alt.Axis(tickCount=5))
+    bars = chart.mark_bar(size=12, opacity=0.45).encode(x, alt.X2("p75:Q"))
+    medians = chart.mark_tick(color=INK, thickness=2, size=18, opacity=1).encode(alt.X("median:Q"))
+    return _growing(sized_spec(bars + medians, 26 * groups))
+
+
+def _growing(spec: Spec) -> Spec:
+    """Its height is that of the plot, so that axes and legends take no room from it, however they change."""
+    return spec | {"autosize": {"type": "fit-x", "contains": "padding", "resize": True}}
 
 
 def sorted_averages(metric: Metric, count: int, *, without_identical: bool) -> Spec:
@@ -97,14 +125,24 @@ def sorted_averages(metric: Metric, count: int, *, without_identical: bool) -> S
     return sized_spec(_dots(videos, metric, count).encode(_rank_axis("their average")), 220)
 
 
-def cumulative(metric: Metric, step: float) -> Spec:
+def cumulative(metric: Metric, step: float, chosen: list[int]) -> Spec:
     """Of the videos whose ids stand in the page's input #chosen. Their quantiles are `step` percent apart."""
     legend = alt.Legend(
-        orient="bottom", direction="vertical", labelLimit=280, symbolType="stroke", symbolSize=500
+        orient="bottom",
+        direction="vertical",
+        labelExpr="split(datum.label, '\\n')",
+        labelLimit=0,
+        labelBaseline="middle",
+        rowPadding=4,
+        symbolLimit=0,
+        symbolType="stroke",
+        symbolSize=500,
     )
     chart = (
         _chart_of(f"quantiles_{metric.name}")
-        .add_params(alt.param(name="chosen", value="", bind=alt.BindDirect(element="#chosen")))
+        .add_params(
+            alt.param(name="chosen", value=",".join(map(str, chosen)), bind=alt.BindDirect(element="#chosen"))
+        )
         .transform_filter("indexof(split(chosen, ','), toString(datum.id)) >= 0")
         .transform_flatten(["value"])
         .transform_window(place="row_number()", groupby=["id"])
@@ -119,11 +157,12 @@ def cumulative(metric: Metric, step: float) -> Spec:
             tooltip=[alt.Tooltip("label:N", title="Video")],
         )
     )
-    return sized_spec(chart, 240)
+    return _growing(sized_spec(chart, 220))
 
 
 def _label_of(metric: Metric) -> str:
-    return f"{metric.title} ({metric.unit.replace('per mille', '‰')})"
+    unit = "share of time" if metric.pooling == Pooling.SHARE else metric.unit.replace("per mille", "‰")
+    return f"{name_of(metric.name)} ({unit})"
 
 
 def _chart_of(dataset: str) -> alt.Chart:

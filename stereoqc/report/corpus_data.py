@@ -1,30 +1,40 @@
-"""What the corpus report reads from the database: the videos that were measured alike, and the queries."""
+"""What the corpus report reads from the database: the videos that were asked for and measured alike."""
 
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, Engine, text
 
-from stereoqc.db.query import shipped_queries
+from stereoqc.db.conditions import videos_where
+from stereoqc.db.query import Scope, set_scope, shipped_queries
+from stereoqc.db.results import load_result
 from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
 from stereoqc.metrics.channel_mismatch import SWAPPED
-from stereoqc.metrics.grades import GRADES
+from stereoqc.metrics.grades import GRADES, Tolerances
 from stereoqc.metrics.record import Metric
-from stereoqc.report.trends import Row, counts_for
+from stereoqc.metrics.regions import DEPTH_CONFLICT
+from stereoqc.options import Method
+from stereoqc.report.question import Question
+from stereoqc.report.regrading import Regrading, scaled
+from stereoqc.report.review import Reviewed
+from stereoqc.report.trends import Row
+from stereoqc.result import Result, Shot
 
 # The paper's choice.
 ARTIFACTS = ("vertical_shift", "scale", "rotation", "color_mismatch", "sharpness_mismatch", "temporal_shift")
-MOST_VIEWED = 50  # as in swapped_shots.sql
-_PERCENTILE_QUERIES = {
-    "view_count": "artifacts_by_views",
-    "upload_date": "artifacts_by_month",
-    "duration_s": "artifacts_by_duration",
-}
+LIMIT_FACTORS = (0.8, 1.25)  # each share is also given with all limits multiplied by these
+
+Kind = tuple[str, int]  # a method and a version of the metrics
+_RESULTS = text(
+    "SELECT r.video_id, r.method, r.metrics_version, r.latest, v.counted, "
+    "v.checked_s IS NULL AS not_searched FROM result_summary r JOIN video_summary v ON v.id = r.video_id"
+)
 _VIDEOS = text(
     "SELECT *, shots = 1 AND (SELECT max(end_frame) FROM shot_summary WHERE video_id = id) = 1 AS photo "
-    "FROM video_summary WHERE method = :method AND metrics_version = :version "
-    "ORDER BY view_count DESC NULLS LAST, id"
+    "FROM video_summary WHERE id = ANY(:ids) ORDER BY view_count DESC NULLS LAST, id"
 )
 _SIDES = ("near_parallax", "far_parallax", "negative_parallax", "positive_parallax")
 # A swap turns these round. A video's own near and far parallax include its swapped shots, and in results of
@@ -37,23 +47,25 @@ _UNSWAPPED_PARALLAX = text(
     + " FROM shot_summary, greatest(end_s - start_s, 0.001) AS seconds "
     f"WHERE video_id = ANY(:ids) AND coalesce(channel_mismatch, 0) <= {SWAPPED} GROUP BY video_id"
 )
+_VERDICTS = text(
+    "SELECT video_id, array_agg(id ORDER BY id) AS ids, array_agg(verdict ORDER BY id) AS verdicts "
+    "FROM finding_summary WHERE video_id = ANY(:ids) GROUP BY video_id"
+)
 
 
 @dataclass(frozen=True)
 class Corpus:
-    """Lists hold the rows of the shipped query of that name; all but the funnel, of this method alone."""
-
+    question: Question
     method: str
     metrics_version: int
-    videos: list[Row]  # of video_summary, the most viewed first
-    left_out: list[Row]  # the other rows of `methods`
+    videos: list[Row]  # of video_summary, the most viewed first; `read_video` adds to each
+    left_out: Counter[Kind]  # the videos that were only measured otherwise
+    duplicates: int  # this and the next count videos that were measured alike, but are not shown
+    unasked: int  # they do not meet the condition
     not_searched: int  # videos that an older version measured, shown or left out
-    funnel: list[Row]
-    findings_by_kind: list[Row]
-    severe_share: list[Row]
-    depth_budget: list[Row]
-    swapped_shots: list[Row]
-    percentiles: dict[str, list[Row]]  # by variable
+    funnel: list[Row]  # the shipped query, of the whole corpus
+    depth_budget: list[Row]  # the shipped query, of these videos
+    verdicts: dict[int, list[tuple[int, str | None]]]  # by video: the id and the verdict of each finding
 
     @property
     def metrics(self) -> dict[str, Metric]:
@@ -64,47 +76,69 @@ class Corpus:
         """The videos that were searched for findings, however little of them could be checked."""
         return [video for video in self.videos if video["checked_s"] is not None]
 
-    @property
-    def found_kinds(self) -> list[Row]:
-        """The rows of `findings_by_kind` for the kinds that were found, the commonest first."""
-        return [row for row in self.findings_by_kind if row["kind"] != "any" and row["videos"]]
+
+class ReadVideo(NamedTuple):
+    row: Row
+    result: Result  # without its rejected findings, and graded by the limits that were asked for
+    stored: list[Reviewed]  # all its findings, as the corpus holds them
 
 
-def read_corpus(connection: Connection, method: str | None, version: int | None) -> Corpus:
-    """Of the commonest method and version among those asked for."""
+def meeting(engine: Engine, question: Question) -> dict[str, set[int]] | None:
+    """For each method, the videos whose results by it meet the condition. None if there is no condition."""
+    if question.where is None:
+        return None
+    methods = [question.method] if question.method else [method.value for method in Method]
+    return {method: set(videos_where(engine, question.where, method)) for method in methods}
+
+
+def read_corpus(
+    connection: Connection, question: Question, met: Mapping[str, Collection[int]] | None = None
+) -> Corpus:
+    """Of the commonest method and version among those asked for. The connection then shows that method."""
     queries = shipped_queries()
 
     def run(name: str) -> list[Row]:
         return [dict(row) for row in connection.execute(text(queries[name])).mappings()]
 
-    kinds = run("methods")
-    kind = _choose(kinds, method, version)
+    set_scope(connection, Scope(None, question.with_duplicates))
+    funnel, results = run("funnel"), connection.execute(_RESULTS).all()
+    asked = [row for row in results if met is None or row.video_id in met.get(row.method, ())]
+    if met is not None and not asked:
+        by = f" by the {question.method} method" if question.method else ""
+        raise ServiceError(f"No video that was measured{by} meets the condition {question.where!r}.")
+    counted = [row for row in asked if row.counted]
+    if asked and not counted:
+        raise ServiceError("Only duplicates of other videos would be shown. Add --duplicates to count them.")
+    kind = _choose(Counter(row[1:3] for row in counted), question)
+    ids = {row.video_id for row in counted if row[1:3] == kind}
+    others = [row for row in counted if row.latest and row.video_id not in ids]
+    alike, alike_and_asked = (sum(row[1:3] == kind for row in rows) for rows in (results, asked))
 
-    def alike(name: str) -> list[Row]:
-        return [row for row in run(name) if _kind(row) == kind]
-
+    set_scope(connection, Scope(kind[0], question.with_duplicates))
+    videos = _read_videos(connection, list(ids))
     return Corpus(
+        question,
         *kind,
-        videos=_read_videos(connection, *kind),
-        left_out=[row for row in kinds if _kind(row) != kind],
-        not_searched=sum(row["not_searched"] for row in kinds),
-        funnel=run("funnel"),
-        findings_by_kind=alike("findings_by_kind"),
-        severe_share=alike("severe_share"),
-        depth_budget=alike("depth_budget"),
-        swapped_shots=alike("swapped_shots"),
-        percentiles={against: alike(name) for against, name in _PERCENTILE_QUERIES.items()},
+        videos,
+        left_out=Counter(row[1:3] for row in others),
+        duplicates=alike_and_asked - len(ids),
+        unasked=alike - alike_and_asked,
+        not_searched=sum(row.not_searched for row in others) + sum(v["checked_s"] is None for v in videos),
+        funnel=funnel,
+        depth_budget=[row for row in run("depth_budget") if row["id"] in ids],
+        verdicts={
+            row.video_id: list(zip(row.ids, row.verdicts, strict=True))
+            for row in connection.execute(_VERDICTS, {"ids": list(ids)})
+        },
     )
 
 
-def _read_videos(connection: Connection, method: str, version: int) -> list[Row]:
-    """With no duration for a photo, and with no value or grade for what is only the symptom of a swap."""
-    videos = list(map(dict, connection.execute(_VIDEOS, {"method": method, "version": version}).mappings()))
-    ids = [video["id"] for video in videos if video["channel_mismatch"]]
-    unswapped = {row.video_id: row for row in connection.execute(_UNSWAPPED_PARALLAX, {"ids": ids})}
+def _read_videos(connection: Connection, ids: list[int]) -> list[Row]:
+    """With no duration for a photo, and with no value for what is only the symptom of a swap."""
+    videos = list(map(dict, connection.execute(_VIDEOS, {"ids": ids}).mappings()))
+    swapped = [video["id"] for video in videos if video["channel_mismatch"]]
+    unswapped = {row.video_id: row for row in connection.execute(_UNSWAPPED_PARALLAX, {"ids": swapped})}
     for video in videos:
-        video["grades"] = video["fault_grades"]
-        video["grade"] = max(video["grades"].values(), key=GRADES.index, default=None)
         if video["photo"]:
             video["duration_s"] = None
         if video["channel_mismatch"]:
@@ -112,74 +146,60 @@ def _read_videos(connection: Connection, method: str, version: int) -> list[Row]
     return videos
 
 
-def checked_time(corpus: Corpus) -> tuple[float, float]:
-    """The seconds in which the views could be compared, and the running time of all videos but photos."""
-    timed = [video for video in corpus.videos if video["duration_s"]]
-    return sum(video["checked_s"] or 0 for video in timed), sum(video["duration_s"] for video in timed)
+def read_video(connection: Connection, corpus: Corpus, video: Row) -> ReadVideo:
+    """Its row gets the grades and counts that follow from the verdicts and the limits."""
+    stored, limits = load_result(connection, video["id"]), corpus.question.limits
+    verdicts = corpus.verdicts.get(video["id"], ())
+    reviewed = [Reviewed(*it, finding) for it, finding in zip(verdicts, stored.findings, strict=True)]
+    rejected = {place for place, it in enumerate(reviewed) if it.verdict == "rejected"}
+
+    def grades_by(tolerances: Tolerances) -> dict[str, str]:
+        return Regrading(stored, rejected, tolerances).grades(video["fault_grades"])
+
+    result, grades = Regrading(stored, rejected, limits).result(), grades_by(limits)
+    swaps = {shot.start_frame for shot in result.shots if _is_swapped(shot)}
+    conflicts = {shot.start_frame for shot in result.shots if shot.is_faulty(DEPTH_CONFLICT)}
+    row = video | {
+        "grades": grades,
+        "grade": max(grades.values(), key=GRADES.index, default=None),
+        "grades_if": {1: grades} | {factor: grades_by(scaled(limits, factor)) for factor in LIMIT_FACTORS},
+        "findings": None if result.checked_s is None else len(result.findings),
+        "found": Counter(finding.kind for finding in result.findings),
+        "verdicts": Counter((it.finding.kind, it.verdict) for it in reviewed),
+        "shots_with": {"swapped": len(swaps), "conflicts": len(conflicts), "either": len(swaps | conflicts)},
+    }
+    if row["verdicts"]["channel_mismatch", "rejected"] and video["channel_mismatch"]:
+        row["channel_mismatch"] = _swapped_share(result)  # unlike an average, it is made of findings
+    return ReadVideo(row, result, reviewed)
+
+
+def _is_swapped(shot: Shot) -> bool:
+    if "channel_mismatch" in shot.grades:
+        return shot.is_faulty("channel_mismatch")
+    return (shot.metrics.get("channel_mismatch") or 0) > SWAPPED
+
+
+def _swapped_share(result: Result) -> float:
+    frames = (it.end_frame - it.start_frame for it in result.findings if it.kind == "channel_mismatch")
+    return sum(frames) / result.shots[-1].end_frame
 
 
 def classified(corpus: Corpus) -> list[Row]:
     return [row for row in corpus.depth_budget if row["shots"] and not row["identical_views"]]
 
 
-def describe(kinds: list[Row]) -> str:
-    return ", ".join(
-        f"{row['videos']:,} by {row['method']} version {row['metrics_version']}" for row in kinds
-    )
+def describe(kinds: Counter[Kind]) -> str:
+    return ", ".join(f"{kinds[kind]:,} by {kind[0]} version {kind[1]}" for kind in sorted(kinds))
 
 
-def _kind(row: Row) -> tuple[str, int]:
-    return row["method"], row["metrics_version"]
-
-
-def _choose(kinds: list[Row], method: str | None, version: int | None) -> tuple[str, int]:
+def _choose(kinds: Counter[Kind], question: Question) -> Kind:
     if not kinds:
-        return method or "standard", version or METRICS_VERSION
+        return question.method or "standard", question.version or METRICS_VERSION
     wanted = [
-        row for row in kinds if method in (None, row["method"]) and version in (None, row["metrics_version"])
+        kind for kind in kinds if question.method in (None, kind[0]) and question.version in (None, kind[1])
     ]
     if not wanted:
         raise ServiceError(
             f"No video was measured with that --method and --metrics-version. There are {describe(kinds)}."
         )
-    return _kind(
-        max(wanted, key=lambda row: (row["videos"], row["metrics_version"], row["method"] == "standard"))
-    )
-
-
-@dataclass(frozen=True)
-class Tally:
-    judged: int  # the videos in which it was looked for
-    videos: int
-    top_videos: int  # this and the next are among the most viewed
-    top_shots: int
-
-
-class Tallies(NamedTuple):
-    swapped: Tally
-    conflicts: Tally
-    either: Tally
-    has_top: bool  # whether the most viewed are only some of the videos with a view count
-
-
-def tallies(corpus: Corpus) -> Tallies:
-    """How common channel mismatch is: swapped views, depth conflicts, and either."""
-    swapped = {
-        v["id"]: v["grades"].get("channel_mismatch", "ok") != "ok"
-        for v in corpus.videos
-        if counts_for(v, "channel_mismatch")
-    }
-    # A title can lie behind a picture that has no depth, so identical views count here.
-    conflicts = {v["id"]: v["depth_conflict"] != "ok" for v in corpus.videos if v["depth_conflict"]}
-    either = {id_: swapped.get(id_, False) or conflicts.get(id_, False) for id_ in swapped | conflicts}
-    shots = corpus.swapped_shots
-    return Tallies(
-        _tally(swapped, [shot for shot in shots if shot["swapped"]]),
-        _tally(conflicts, [shot for shot in shots if shot["depth_conflict"] in ("warn", "bad")]),
-        _tally(either, shots),
-        sum(video["view_count"] is not None for video in corpus.videos) > MOST_VIEWED,
-    )
-
-
-def _tally(found: dict[int, bool], top_shots: list[Row]) -> Tally:
-    return Tally(len(found), sum(found.values()), len({shot["id"] for shot in top_shots}), len(top_shots))
+    return max(wanted, key=lambda kind: (kinds[kind], kind[1], kind[0] == "standard"))

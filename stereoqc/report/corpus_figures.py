@@ -1,28 +1,38 @@
 """The corpus report's figures: each panel's rows, chart and caption, or why it cannot be drawn."""
 
 import math
+import re
+import textwrap
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import accumulate, pairwise
-from statistics import median_low
 
 import numpy as np
 
 from stereoqc.labels import count, name_in_sentence, printable
+from stereoqc.metrics.catalog import METRICS
 from stereoqc.report import corpus_charts as charts
-from stereoqc.report.corpus_charts import DEPTH_CLASSES, PERCENTILE_LINES, TREND_LINES
+from stereoqc.report.corpus_charts import DEPTH_CLASSES, TREND_LINES
 from stereoqc.report.corpus_data import ARTIFACTS, Corpus, classified
 from stereoqc.report.corpus_text import trend_caption
+from stereoqc.report.groups import Grouping
+from stereoqc.report.names import name_of, title_of, without_folders
 from stereoqc.report.pages import Spec, page_of
+from stereoqc.report.percentiles import MIN_VIDEOS, percentile_lines
+from stereoqc.report.regrading import BROKEN_VIEWS
 from stereoqc.report.trends import NEEDS_TWO_VIEWS, VARIABLES, Row, Trend, counts_for
 from stereoqc.result import Result
 
+# The id of any figure that a report may have.
+FIGURE_NAMES = re.compile(
+    f"histogram_(view_count|duration_s)|depth_(ranges|classes)"
+    f"|({'|'.join(METRICS)})_(sorted|cumulative|by_({'|'.join(VARIABLES)}|group[0-9]*))"
+)
+CHOSEN_AT_FIRST = 5  # of the most viewed videos, for the comparison
 QUANTILE_STEP = 2  # percent
 _BARS_PER_DECADE = 3
 _DRAWN = (*ARTIFACTS, "near_parallax", "far_parallax", "depth_budget")
-_BROKEN_VIEWS = ("unmatched_views", "frozen_view")  # they pass for a mismatch of colour or sharpness
-_GROUPS = {"view_count": "tenfold range of views", "upload_date": "month", "duration_s": "range of duration"}
 _KNOWN = {"view_count": "a view count", "upload_date": "an upload date", "duration_s": "a duration"}
 
 
@@ -32,10 +42,7 @@ class ChartPanel:
     caption: str  # without a spec, why there is none
     spec: Spec | None = None
     datasets: dict[str, list[Row]] = field(default_factory=dict)
-
-
-def title_of(video: Row) -> str:
-    return video["title"] or video["source"]
+    table: list[Row] = field(default_factory=list)  # all that it draws, for its CSV file
 
 
 def position(video: Row, against: str) -> float | str | None:
@@ -56,7 +63,7 @@ def video_rows(corpus: Corpus) -> list[Row]:
             "title": title_of(video),
             "about": _about(video),
             "identical_views": bool(video["identical_views"]),
-            **{against: position(video, against) for against in corpus.percentiles},
+            **{against: position(video, against) for against in VARIABLES},
             **{name: _short(video[name]) for name in _DRAWN},
         }
         for video in corpus.videos
@@ -93,7 +100,7 @@ def depth_class_rows(corpus: Corpus) -> list[Row]:
         {
             "id": row["id"],
             "rank": rank,
-            "class": name,
+            "class": DEPTH_CLASSES[name],
             "from": _short(top - 100 * row[name]),
             "to": _short(top),
         }
@@ -103,41 +110,9 @@ def depth_class_rows(corpus: Corpus) -> list[Row]:
     ]
 
 
-def smallest_group(corpus: Corpus) -> int:
-    """Percentiles of fewer videos only make a line jump."""
-    return min(max(3, len(corpus.videos) // 100), 10)
-
-
-def percentile_rows(corpus: Corpus, metric: str, against: str) -> list[Row]:
-    """Each group's percentiles, placed at its median video. Empty unless there are two groups to join."""
-    placed = [v for v in corpus.videos if counts_for(v, metric) and position(v, against) is not None]
-    rows = []
-    for group in corpus.percentiles[against]:
-        if group["artifact"] != metric or group["videos"] < smallest_group(corpus):
-            continue
-        if members := [video for video in placed if _belongs(video, against, group)]:
-            middle = {against: median_low(video[against] for video in members)}
-            for column, line in PERCENTILE_LINES.items():
-                rows.append(
-                    {"line": line, against: position(middle, against), "value": _short(group[column])}
-                )
-    return rows if len(rows) > len(PERCENTILE_LINES) else []
-
-
-def level_rows(videos: list[Row], metric: str, against: str) -> list[Row]:
-    """The percentiles of all these videos together, as level lines."""
-    ends = [pick(videos, key=lambda video: video[against]) for pick in (min, max)]
-    levels = np.quantile([video[metric] for video in videos], [0.66, 0.33])
-    return [
-        {"line": line, against: position(end, against), "value": _short(level)}
-        for line, level in zip(PERCENTILE_LINES.values(), levels, strict=True)
-        for end in ends
-    ]
-
-
 def quantile_row(video: Row, result: Result, metric: str) -> Row | None:
     """Samples crowd where something changes, so each weighs as much as the frames that lie nearest to it."""
-    broken = [range(it.start_frame, it.end_frame) for it in result.findings if it.kind in _BROKEN_VIEWS]
+    broken = [range(it.start_frame, it.end_frame) for it in result.findings if it.kind in BROKEN_VIEWS]
     values, weights = [], []
     for shot in (shot for shot in result.shots if shot.samples):
         borders = [(one.frame + next_.frame + 1) / 2 for one, next_ in pairwise(shot.samples)]
@@ -150,17 +125,18 @@ def quantile_row(video: Row, result: Result, metric: str) -> Row | None:
     if not values:
         return None
     quantiles = np.percentile(values, range(0, 101, QUANTILE_STEP), method="inverted_cdf", weights=weights)
-    label = f"{printable(title_of(video))[:36]} (#{video['id']})"  # an SVG file allows no control codes
-    return {"id": video["id"], "label": label, "value": [_short(value) for value in quantiles.tolist()]}
+    values = [_short(value) for value in quantiles.tolist()]
+    return {"id": video["id"], "label": _wrapped(f"{title_of(video)} (#{video['id']})"), "value": values}
 
 
-def _belongs(video: Row, against: str, group: Row) -> bool:
-    value = video[against]
-    if against == "upload_date":
-        return value.isoformat()[:7] == group["month"]
-    unit, value = ("views", value) if against == "view_count" else ("minutes", value / 60)
-    low, high = group[f"from_{unit}"], group[f"below_{unit}"]
-    return low is not None and low <= value and (high is None or value < high)
+def _wrapped(label: str) -> str:
+    """In lines that fit a phone. An SVG file allows no control codes."""
+    wide = any(letter >= "\u2e80" for letter in label)  # as East Asian letters are
+    return "\n".join(textwrap.wrap(printable(label), 24 if wide else 44))
+
+
+def _table(videos: list[Row], *columns: str) -> list[Row]:
+    return [{"id": v["id"], "title": title_of(v), **{name: v[name] for name in columns}} for v in videos]
 
 
 def _about(video: Row) -> str:
@@ -184,7 +160,7 @@ def corpus_panels(corpus: Corpus) -> list[ChartPanel]:
         caption = (
             f"({letter}) The {count(sum(row['videos'] for row in rows), 'video')} with {_KNOWN[against]}."
         )
-        panels.append(ChartPanel(name, caption, charts.histogram(against), {name: rows}))
+        panels.append(ChartPanel(name, caption, charts.histogram(against), {name: rows}, rows))
     return panels
 
 
@@ -204,11 +180,11 @@ def depth_panels(corpus: Corpus) -> list[ChartPanel]:
         caption += f" Not shown: {count(len(ranged) - len(dated), 'video')} with no date."
     spec = charts.depth_ranges("upload_date" if dated else None, len(dated or ranged))
     classes = "(b) Each column is a video, divided by the depth budget of its shots."
+    lines, shares = depth_trend_rows(dated), depth_class_rows(corpus)
+    table = _table(dated or ranged, "upload_date", "near_parallax", "far_parallax", "depth_budget") + lines
     return [
-        ChartPanel("depth_ranges", caption, spec, {"depth_trends": depth_trend_rows(dated)}),
-        ChartPanel(
-            "depth_classes", classes, charts.depth_classes(), {"depth_classes": depth_class_rows(corpus)}
-        ),
+        ChartPanel("depth_ranges", caption, spec, {"depth_trends": lines}, table),
+        ChartPanel("depth_classes", classes, charts.depth_classes(), {"depth_classes": shares}, shares),
     ]
 
 
@@ -224,16 +200,37 @@ def artifact_panels(corpus: Corpus, name: str, trends: list[Trend]) -> list[Char
         placed = [video for video in videos if position(video, against) is not None]
         if not placed:
             continue  # the section on the corpus and the table of trends show what is unknown
-        rows = percentile_rows(corpus, name, against)
-        over = f"each {_GROUPS[against]}" if rows else "all videos shown"
-        caption = (
-            f"({letter}) By {VARIABLES[against]}, with the percentiles of {over}. {trend_caption(trend)}"
+        of_what, lines = percentile_lines(placed, name, against)
+        drawn = f"with the percentiles of {of_what}" if lines else "with too few videos for percentiles"
+        caption = f"({letter}) By {VARIABLES[against]}, {drawn}. {trend_caption(trend, corpus.question)}"
+        spec = charts.scatter(metric, against, len(placed), without_identical=stereo_only, lines=bool(lines))
+        points = [row | {against: position(row, against), "value": _short(row["value"])} for row in lines]
+        panels.append(
+            ChartPanel(panel, caption, spec, {panel: points}, _table(placed, against, name) + lines)
         )
-        spec = charts.scatter(metric, against, len(placed), without_identical=stereo_only)
-        panels.append(ChartPanel(panel, caption, spec, {panel: rows or level_rows(placed, name, against)}))
     spec = charts.sorted_averages(metric, len(videos), without_identical=stereo_only)
     caption = f"({'abcd'[len(panels)]}) The averages of {count(len(videos), 'video')}, sorted."
-    return [*panels, ChartPanel(f"{name}_sorted", caption, spec)]
+    table = _table(sorted(videos, key=lambda video: video[name]), name)
+    return [*panels, ChartPanel(f"{name}_sorted", caption, spec, table=table)]
+
+
+def group_panels(corpus: Corpus, grouping: Grouping, number: int) -> list[ChartPanel]:
+    """Of the metrics that are tested between these groups, or else of the paper's. `number` counts from 1."""
+    named = corpus.question.metrics_against(grouping.by, corpus.metrics) if corpus.question.tests else []
+    panels = []
+    for name in named or ("depth_budget", *ARTIFACTS):
+        rows = []
+        for group, videos in grouping.groups.items():
+            if len(values := [video[name] for video in videos if counts_for(video, name)]) >= MIN_VIDEOS:
+                p25, median, p75 = map(_short, np.quantile(values, [0.25, 0.5, 0.75]))
+                label = printable(without_folders(group))
+                rows.append({"label": label, "videos": len(values), "p25": p25, "median": median, "p75": p75})
+        if rows:
+            panel = f"{name}_by_group{number if number > 1 else ''}"
+            caption = f"{name_of(name)}: each group's median, and the middle half of its videos."
+            spec = charts.quartiles(corpus.metrics[name], panel, len(rows))
+            panels.append(ChartPanel(panel, caption, spec, {panel: rows}, rows))
+    return panels
 
 
 def cumulative_panel(corpus: Corpus, name: str, rows: list[Row]) -> ChartPanel:
@@ -241,5 +238,17 @@ def cumulative_panel(corpus: Corpus, name: str, rows: list[Row]) -> ChartPanel:
     if not rows:
         return ChartPanel(panel, f"The {words} could not be measured in any video.")
     caption = f"Cumulative histogram of the {words} over each video's running time."
-    spec = charts.cumulative(corpus.metrics[name], QUANTILE_STEP)
-    return ChartPanel(panel, caption, spec, {f"quantiles_{name}": rows})
+    chosen = [video["id"] for video in corpus.videos[:CHOSEN_AT_FIRST]]
+    table = [
+        {
+            "id": row["id"],
+            "title": row["label"].replace("\n", " "),
+            "percent": place * QUANTILE_STEP,
+            name: value,
+        }
+        for row in rows
+        if row["id"] in chosen
+        for place, value in enumerate(row["value"])
+    ]
+    spec = charts.cumulative(corpus.metrics[name], QUANTILE_STEP, chosen)
+    return ChartPanel(panel, caption, spec, {f"quantiles_{name}": rows}, table)

@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from stereoqc import labels
 from stereoqc.db.text import storable
+from stereoqc.report import names
 
 Spec = dict[str, Any]  # a chart, in Vega-Lite
 
@@ -17,14 +18,14 @@ Spec = dict[str, Any]  # a chart, in Vega-Lite
 # A page of `analyze --report` lacks it: that page is the user's, and may be all that is left of a result.
 SIGNATURE = "stereoqc study, replaced by the next report"
 _STATIC = Path(__file__).with_name("static")
-_ASSETS = ("report.css", "vega.js", "charts.js")
+_ASSETS = ("report.css", "vega.js", "charts.js", "pictures.js")
 
 # Told apart by lightness, and by blue against orange, so that they survive colour blindness and print.
 INK, MUTED, RULE, BLUE, ORANGE = "#1c2430", "#5a6472", "#dde1e7", "#2166ac", "#d9730d"
 GRADE_COLORS = {"ok": BLUE, "warn": "#e09600", "bad": "#8f1d4f"}
 GRADE_SHAPES = {"ok": "circle", "warn": "triangle-up", "bad": "square"}
 
-_CHART_CONFIG = {
+CHART_CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
     "background": "white",
     "view": {"stroke": None},
@@ -93,5 +94,7 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters["script_json"] = script_json
-    environment.globals.update(asset=_asset, chart_config=_CHART_CONFIG, signature=SIGNATURE, labels=labels)
+    environment.globals.update(
+        asset=_asset, chart_config=CHART_CONFIG, signature=SIGNATURE, labels=labels, names=names
+    )
     return environment

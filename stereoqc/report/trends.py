@@ -1,7 +1,7 @@
 """Does a metric move with a video's views, date or duration? Videos of one channel are not independent."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -38,6 +38,7 @@ class Trend:
     ci_high: float | None
     p_adjusted: float | None
     significant: bool
+    p: float | None = None  # before the correction
 
 
 def counts_for(video: Row, metric: str) -> bool:
@@ -51,24 +52,27 @@ def channel_of(video: Row) -> str:
     return f"name {video['channel']}" if video["channel"] else f"video {video['id']}"
 
 
-def find_trends(videos: Sequence[Row], metrics: Iterable[str]) -> list[Trend]:
-    """`videos` are rows of video_summary."""
+def find_trends(
+    videos: Sequence[Row], metrics: Iterable[str], only: Collection[tuple[str, str]] = ()
+) -> list[Trend]:
+    """`videos` are rows of video_summary. If `only` names metrics and variables, no other is tested."""
     numbers = np.unique([channel_of(video) for video in videos], return_inverse=True)[1]
+    positions = {it: np.array([_position(video, it) for video in videos], dtype=float) for it in VARIABLES}
     cases, correlations = [], []
     for metric in metrics:
         y = np.array([video[metric] for video in videos], dtype=float)
         counted = np.array([counts_for(video, metric) for video in videos], dtype=bool)
-        for against in VARIABLES:
-            x = np.array([_position(video, against) for video in videos], dtype=float)
+        for against, x in positions.items():
             known = np.isfinite(x) & np.isfinite(y)
             used = known & counted
             cases.append(
                 (metric, against, int(used.sum()), len(set(numbers[used])), int((known & ~used).sum()))
             )
-            correlations.append(correlate(x[used], y[used], numbers[used]))
+            tested = not only or (metric, against) in only
+            correlations.append(correlate(x[used], y[used], numbers[used], tested=tested))
     adjusted = holm([correlation.p for correlation in correlations])
     return [
-        Trend(*case, found.spearman, found.ci_low, found.ci_high, p, p is not None and p < LEVEL)
+        Trend(*case, found.spearman, found.ci_low, found.ci_high, p, p is not None and p < LEVEL, found.p)
         for case, found, p in zip(cases, correlations, adjusted, strict=True)
     ]
 
@@ -88,7 +92,7 @@ class Correlation:
     p: float | None = None
 
 
-def correlate(x: np.ndarray, y: np.ndarray, clusters: np.ndarray) -> Correlation:
+def correlate(x: np.ndarray, y: np.ndarray, clusters: np.ndarray, *, tested: bool = True) -> Correlation:
     """The correlation, its 95 % interval from resampling whole clusters, and a two-sided p-value."""
     if len(x) < 3 or np.ptp(x) == 0 or np.ptp(y) == 0:
         return Correlation()
@@ -97,7 +101,7 @@ def correlate(x: np.ndarray, y: np.ndarray, clusters: np.ndarray) -> Correlation
     once = np.ones((1, len(x)))
     x_ranks, y_ranks = _centred_ranks(x, once), _centred_ranks(y, once)
     spearman = float(_pearson(x_ranks, y_ranks, once)[0])
-    if count < MIN_CLUSTERS:
+    if count < MIN_CLUSTERS or not tested:
         return Correlation(spearman)
     random = np.random.default_rng(0)  # the same corpus gives the same report
     resampled = []

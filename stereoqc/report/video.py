@@ -15,6 +15,7 @@ from stereoqc.metrics.catalog import CATALOG
 from stereoqc.metrics.record import Metric
 from stereoqc.metrics.regions import Region
 from stereoqc.report import video_timeline, video_verdict
+from stereoqc.report.names import shown_source, without_folders
 from stereoqc.report.pages import render
 from stereoqc.result import Evidence, Finding, PictureKind, Result, Shot, Status
 from stereoqc.values import restated, typical_grade, worst_finding, worst_value
@@ -53,6 +54,7 @@ class Details:
     view_count: int | None = None
     upload_date: date | None = None
     watch_url: str | None = None  # linked only if it is a YouTube video's
+    rejected: int = 0  # findings that the result no longer holds
 
 
 @dataclass(frozen=True)
@@ -116,13 +118,15 @@ def _video(name: str, result: Result, details: Details) -> dict[str, Any]:
     return {
         "id": name,
         "result": result,
-        "title": details.title or (not watch_url and PurePath(result.source).name) or result.source,
+        "title": details.title
+        or (not watch_url and PurePath(result.source).name)
+        or shown_source(result.source),
         "details": details,
         "watch_url": watch_url,
         "photo": photo,
         "facts": _facts(result, photo) if result.status == Status.DONE and result.shots else [],
         "grade": grade,
-        "sentence": sentence,
+        "sentence": without_folders(sentence),
         "faults": faults,
         "metrics": metrics,
         "parallax_unit": stated["far_parallax"].unit,
@@ -145,13 +149,16 @@ def _facts(result: Result, photo: bool) -> list[str]:
     ]
 
 
+def picture_words(kind: str, *, boxed: bool) -> tuple[str, str]:
+    """The name and the caption of a finding's picture."""
+    if kind in ANAGLYPH_KINDS:
+        return "Anaglyph", "The left view in red, the right in cyan."
+    return "Both views, as stored", "The box marks the place." if boxed else ""
+
+
 def _picture_of(finding: Finding) -> PicturePanel:
-    uri = data_uri(finding.picture or b"")
-    if finding.kind in ANAGLYPH_KINDS:
-        return PicturePanel(PictureKind.ANAGLYPH, uri, "Anaglyph", "The left view in red, the right in cyan.")
-    return PicturePanel(
-        "stored", uri, "Both views, as stored", "The box marks the place." if finding.box_px else ""
-    )
+    words = picture_words(finding.kind, boxed=bool(finding.box_px))
+    return PicturePanel(finding.kind, data_uri(finding.picture or b""), *words)
 
 
 def _exhibits(result: Result, records: Mapping[str, Metric]) -> list[Exhibit]:

@@ -7,14 +7,14 @@ from xml.etree import ElementTree
 import cv2
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 from sqlalchemy import text
 
 from benchmarks.corpus import fill
 from stereoqc.metrics.regions import Region
-from stereoqc.report.corpus import write_report
 from stereoqc.result import Evidence, Picture
 from tests.pipeline.test_queries import store
+from tests.report.study import report
 from tests.report.test_video_page import measured, with_conflicts
 
 HOSTILE = '</script><img src=x onerror="window.attacked=1"><!-- {{7*7}} \' & \x07'
@@ -41,7 +41,7 @@ def page(request):
 
 
 def open_report(page, engine, folder):
-    write_report(engine, folder)
+    report(engine, folder)
     page.goto((folder / "index.html").as_uri())
     page.wait_for_selector("body.charts-drawn")
 
@@ -60,7 +60,7 @@ def test_a_dot_leads_to_its_video_and_titles_stay_text(page, engine, tmp_path):
     titles = page.locator("#all-videos tbody tr:visible .title")
     page.click("#all-videos button:text-is('Views')")
     assert titles.last.text_content() == HOSTILE
-    page.click("#all-videos button:text-is('Rotation')")
+    page.click("#all-videos button:text-is('Rotation mismatch')")
     assert titles.first.text_content() == HOSTILE
     page.fill("#search", "ONERROR")
     assert titles.all_text_contents() == [HOSTILE]
@@ -126,7 +126,7 @@ def test_a_box_lies_on_its_region_and_is_explained_only_if_there_is_one(page, en
     ):
         with engine.begin() as connection:
             store(connection, planted.evidence[0].reasons[0], planted)
-        write_report(engine, tmp_path)
+        report(engine, tmp_path)
         html = (tmp_path / "index.html").read_text()
         assert html.count('alt="Left view"') == 1 + len(planted.shots[0].regions)
         assert ("A box marks" in html) == bool(planted.shots[0].regions)
@@ -150,3 +150,74 @@ def test_a_box_lies_on_its_region_and_is_explained_only_if_there_is_one(page, en
     assert width_under_the_box() > 2 * width
     page.mouse.click(640, 360)
     assert width_under_the_box() == width
+    page.focus(".boxed img")
+    assert width_under_the_box() > 2 * width
+    page.keyboard.press("Escape")
+    assert width_under_the_box() == width
+
+
+def is_in_sight(locator):
+    """Whether nothing covers its middle, and that lies within the window."""
+    return locator.evaluate("""(it) => {
+        const box = it.getClientRects()[0];
+        return it.contains(document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2));
+    }""")
+
+
+def test_the_table_on_a_phone_by_keyboard_and_after_going_back(page, engine, tmp_path):
+    long_title = "Zoë in Tromsø, on a long walk from the harbour up to the very top of the mountain"
+    with engine.begin() as connection:
+        fill(connection, 24, 1, seed=1)
+        connection.execute(
+            text("UPDATE videos SET title = :it, view_count = 1e9 WHERE id = 5"), {"it": long_title}
+        )
+    page.set_viewport_size({"width": 360, "height": 640})
+    open_report(page, engine, tmp_path)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    rows = page.locator("#all-videos tbody tr:visible")
+
+    page.fill("#search", "zoe TROMSO")
+    assert rows.locator(".title a").all_text_contents() == [long_title]
+    page.keyboard.type("x")
+    assert page.is_visible("#no-match") and not rows.count()
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")  # on Clear
+    assert rows.count() == 24 and page.is_hidden("#no-match") and page.is_hidden("#clear-search")
+    page.keyboard.type("generated")
+
+    page.press("#all-videos button:text-is('Scale mismatch')", "Enter")
+    assert page.evaluate("document.querySelector('.tall').scrollLeft") > 300
+    assert is_in_sight(page.locator(":focus")) and is_in_sight(rows.locator(".title a").first)
+    rows.last.locator("a").focus()
+    for _ in range(2 * 22):
+        page.keyboard.press("Shift+Tab")
+        assert is_in_sight(page.locator(":focus"))
+    for place in range(8, 20):
+        rows.nth(place).locator("input").set_checked(True)
+
+    def ticked():
+        return page.eval_on_selector_all("tr:has(:checked)", "(rows) => rows.map((row) => row.dataset.id)")
+
+    chart = page.locator("#color_mismatch_cumulative")
+    labels = chart.locator(".role-legend-label text")
+    expect(labels).to_have_count(len(ticked()))
+    assert f"{long_title} (#5)" in " ".join(chart.locator(".role-legend-label tspan").all_text_contents())
+    frame = chart.locator("svg").bounding_box()
+    for box in (label.bounding_box() for label in labels.all()):
+        assert box["y"] + box["height"] <= frame["y"] + frame["height"] + 1
+        assert box["x"] + box["width"] <= frame["x"] + frame["width"] + 1
+
+    def state():
+        order = rows.locator(".title a").all_text_contents()
+        return ticked(), order, page.input_value("#search"), page.locator("#averages tbody tr").count()
+
+    link = rows.nth(19).locator("a")
+    link.focus()
+    before, place = state(), link.bounding_box()
+    page.keyboard.press("Enter")
+    page.wait_for_url("**/videos/*.html")
+    page.go_back()
+    page.wait_for_selector("body.charts-drawn")
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    assert state() == before
+    assert link.bounding_box() == pytest.approx(place, abs=2)

@@ -1,0 +1,32 @@
+"""What pages call things. They may be published, so they name no folder of the machine that wrote them."""
+
+import re
+from pathlib import PurePosixPath, PureWindowsPath
+
+from stereoqc.metrics.catalog import CATALOG
+from stereoqc.report.trends import Row
+
+_FOLDERS = re.compile(r"""(?<![^\s'"(=%])(?:[A-Za-z]:[\\/]|\\\\|/)(?![\s/])(?:[^/\\:'"\n]+[\\/]+)+""")
+
+
+def name_of(kind: str) -> str:
+    """A metric that is graded goes by the name of its fault, as its findings do."""
+    record = CATALOG[kind]
+    return record.advice.fault if record.advice else record.title
+
+
+def title_of(video: Row) -> str:
+    return video["title"] or shown_source(video["source"])
+
+
+def shown_source(source: str) -> str:
+    """Of an absolute path, only the file's name. The corpus may come from another kind of system."""
+    for path in (PurePosixPath(source), PureWindowsPath(source)):
+        if path.is_absolute():
+            return path.name
+    return source
+
+
+def without_folders(text: str) -> str:
+    """A sentence or a condition, with the folders of each absolute path in it left out."""
+    return _FOLDERS.sub("\N{HORIZONTAL ELLIPSIS}/", text)
