@@ -23,7 +23,7 @@ from sqlalchemy.dialects.postgresql import ARRAY, insert
 from sqlalchemy.types import BigInteger, Text
 
 from stereoqc.db.connection import Lock, take_lock
-from stereoqc.db.models import JobState, analyses, corpus, jobs, listings, search_hits, videos
+from stereoqc.db.models import JobState, analyses, corpus, jobs, listings, removals, search_hits, videos
 
 
 def youtube_key(youtube_id: str) -> str:
@@ -44,6 +44,10 @@ class Candidate:
     upload_date: date | None = None
     youtube_id: str | None = None
     duration_s: float | None = None
+    url: str | None = None
+    tags: list[str] | None = None
+    description: str | None = None
+    license: str | None = None
 
     @classmethod
     def on_youtube(cls, youtube_id: str, url: str, **details: Any) -> Self:
@@ -55,6 +59,7 @@ class Added:
     ids: list[int]  # of every video or listing named, whether queued or not
     new: int  # of listings, also those that are read again
     changed: int = 0  # known videos that are queued again, because the file or the options differ
+    moved: int = 0  # known files that were found in another place
 
 
 def add_videos(
@@ -66,6 +71,7 @@ def add_videos(
     """Queue what is new or has changed. With `options` None, a known video keeps its own."""
     take_lock(connection, Lock.QUEUE)
     unique = {candidate.key: candidate for candidate in candidates}
+    connection.execute(delete(removals).where(among_keys(removals.c.key, unique)))  # asked for by name
     known = known_videos(connection, list(unique))
     fresh, outdated, changed = [], [], []
     for key, candidate in unique.items():
@@ -156,8 +162,12 @@ def among(column: ColumnElement[int], ids: Iterable[int]) -> ColumnElement[bool]
     return column == any_(literal(list(ids), ARRAY(BigInteger)))
 
 
+def among_keys(column: ColumnElement[str], keys: Iterable[str]) -> ColumnElement[bool]:
+    return column == any_(literal(list(keys), ARRAY(Text)))
+
+
 def known_videos(connection: Connection, keys: list[str]) -> dict[str, Row[Any]]:
-    query = select(videos).where(videos.c.key == any_(literal(keys, ARRAY(Text))))
+    query = select(videos).where(among_keys(videos.c.key, keys))
     return {row.key: row for row in connection.execute(query)}
 
 
@@ -215,11 +225,13 @@ def queue_listings(connection: Connection, ids: Iterable[int]) -> None:
 
 
 def add_hits(connection: Connection, listing_id: int, found: Sequence[SearchHit]) -> None:
-    """Record what a listing showed, and queue the videos that are new to the corpus."""
-    if not found:
-        return
+    """Record what a listing showed, and queue the videos that are new to the corpus and were not removed."""
     take_lock(connection, Lock.QUEUE)
     first = {hit.video.key: hit for hit in reversed(found)}
+    for key in connection.scalars(select(removals.c.key).where(among_keys(removals.c.key, first))):
+        del first[key]
+    if not first:
+        return
     options = connection.scalar(select(listings.c.options).where(listings.c.id == listing_id))
     known = known_videos(connection, list(first))
     ids = {key: row.id for key, row in known.items()}

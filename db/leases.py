@@ -37,10 +37,20 @@ class Lease:
     attempt: int
     worker: str
     pid: int
+    refreshed_id: int | None = None  # of a video whose details alone are read
 
     @classmethod
     def of(cls, job: Row[Any]) -> Self:
-        return cls(job.id, job.token, job.video_id, job.listing_id, job.attempts, job.worker, job.pid)
+        return cls(
+            job.id,
+            job.token,
+            job.video_id,
+            job.listing_id,
+            job.attempts,
+            job.worker,
+            job.pid,
+            job.refreshed_id,
+        )
 
 
 def from_now(seconds: float) -> ColumnElement[datetime]:
@@ -114,7 +124,7 @@ def subject(connection: Connection, lease: Lease) -> Row[Any]:
 def label(connection: Connection, lease: Lease) -> str:
     """How logs name the job."""
     row = subject(connection, lease)
-    return f"{'Video' if lease.video_id else 'Listing'} {row.id}, {row.source!r}"
+    return f"{'Listing' if lease.listing_id else 'Video'} {row.id}, {row.source!r}"
 
 
 def holds(connection: Connection, lease: Lease) -> bool:
@@ -188,6 +198,10 @@ def finish(
     job = connection.execute(delete(jobs).where(_held(lease)).returning(jobs.c.started_at)).first()
     if job is None:
         return False
+    if lease.refreshed_id:  # how it was measured stays as it is
+        refreshed = update(videos).where(videos.c.id == lease.refreshed_id)
+        connection.execute(refreshed.values(refresh_message=failure and storable(failure.text)))
+        return True
     message, repeat_reason = failure, None
     if outcome != "done" and connection.scalar(select(exists().where(analyses.c.video_id == lease.video_id))):
         message = Note("results_kept", reason=reason, cause=failure)
@@ -209,7 +223,9 @@ def _change(connection: Connection, lease: Lease, **values: Any) -> Row[Any] | N
 
 
 def _subject_key(lease: Lease) -> tuple[Table, int | None]:
-    return (videos, lease.video_id) if lease.video_id else (listings, lease.listing_id)
+    return (
+        (listings, lease.listing_id) if lease.listing_id else (videos, lease.video_id or lease.refreshed_id)
+    )
 
 
 def _held(lease: Lease) -> ColumnElement[bool]:

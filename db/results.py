@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, RowMapping, Table, delete, exists, func, insert, select, update
 
-from stereoqc.db import leases
+from stereoqc.db import leases, verdicts
 from stereoqc.db.models import (
     METRIC_COLUMNS,
     SAMPLE_COLUMNS,
@@ -17,8 +17,10 @@ from stereoqc.db.models import (
     corpus,
     evidence,
     findings,
+    readings,
     samples,
     shots,
+    signatures,
     videos,
 )
 from stereoqc.db.text import storable
@@ -66,9 +68,16 @@ def options_from_json(stored: dict[str, Any]) -> Options:
 
 
 def store_result(
-    connection: Connection, lease: leases.Lease, result: Result, stream: str | None = None
+    connection: Connection,
+    lease: leases.Lease,
+    result: Result,
+    stream: str | None = None,
+    content: str | None = None,
 ) -> bool:
-    """End the job; only new results replace old ones. False: the lease is lost, and nothing was stored."""
+    """End the job; only new results replace old ones. False: the lease is lost, and nothing was stored.
+
+    `stream` is the format that was fetched, and `content` what a local file held.
+    """
     failure = result.failure or (Note(UNCODED, text=result.message) if result.message else None)
     if not leases.finish(connection, lease, result.status, result.reason, failure):
         return False
@@ -78,17 +87,27 @@ def store_result(
         unmeasured = ~exists().where(analyses.c.video_id == lease.video_id)
         chosen = update(videos).where(videos.c.id == lease.video_id).values(format=stream)
         connection.execute(chosen if result.status == Status.DONE else chosen.where(unmeasured))
-    if result.status == Status.DONE:
+    if content:
+        connection.execute(update(videos).where(videos.c.id == lease.video_id).values(content=content))
+    if result.status == Status.DONE and lease.video_id:
         video = {"video_id": lease.video_id, "method": result.method}
         own = analyses.c.video_id == lease.video_id
+        # Results and verdicts say nothing of another file that has taken this one's place.
+        if (
+            content
+            and connection.execute(delete(analyses).where(own, analyses.c.content != content)).rowcount
+        ):
+            connection.execute(delete(signatures).where(signatures.c.video_id == lease.video_id))
+        earlier = verdicts.read_findings(connection, lease.video_id)
         connection.execute(delete(analyses).where(own, analyses.c.method == result.method))
         connection.execute(update(analyses).where(own).values(latest=False))
-        connection.execute(insert(analyses), video | _analysis_row(result))
+        connection.execute(insert(analyses), video | _analysis_row(result) | {"content": content})
         if result.shots:
             connection.execute(insert(shots), [video | _shot_row(shot) for shot in result.shots])
             connection.execute(insert(samples), [video | _samples_row(shot) for shot in result.shots])
         if result.findings:
             connection.execute(insert(findings), [video | _finding_row(it) for it in result.findings])
+            verdicts.pass_on(connection, lease.video_id, result.method, earlier)
         if result.evidence:
             rows = [video | _evidence_row(rank, item) for rank, item in enumerate(result.evidence)]
             connection.execute(insert(evidence), rows)
@@ -97,14 +116,19 @@ def store_result(
 
 def store_details(connection: Connection, lease: leases.Lease, details: dict[str, Any]) -> None:
     """What YouTube leaves out does not erase what a listing or an earlier attempt gave."""
+    video_id = lease.video_id or lease.refreshed_id
     if values := known_details(**details):
-        connection.execute(update(videos).where(videos.c.id == lease.video_id).values(values))
+        connection.execute(update(videos).where(videos.c.id == video_id).values(values))
+    if "view_count" in values:
+        connection.execute(insert(readings).values(video_id=video_id, view_count=values["view_count"]))
 
 
 def known_details(**details: Any) -> dict[str, Any]:
     """Without what is missing, and in a form that PostgreSQL accepts."""
     if not 0 <= (details.get("view_count") or 0) < 2**63:
         details["view_count"] = None
+    if details.get("tags"):
+        details["tags"] = [storable(tag) for tag in details["tags"]]
     known = {name: value for name, value in details.items() if value is not None}
     return {name: storable(value) if isinstance(value, str) else value for name, value in known.items()}
 

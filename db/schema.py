@@ -23,6 +23,11 @@ VIEWS = Path(__file__).with_name("views")
 LACKS_TABLES = "The database lacks stereoqc's current tables. Run `stereoqc db upgrade`."
 
 
+def revision() -> str:
+    """Of the schema that this version needs."""
+    return _revisions()[-1]
+
+
 def is_current(connection: Connection) -> bool:
     known = _revisions()
     if connection.scalar(text("SELECT to_regclass('stereoqc_version')")) is None:

@@ -34,6 +34,7 @@ _STATUS = text("""
         (SELECT count(video_id) FROM jobs WHERE state = 'pending' AND not_before > now()) AS backing_off,
         (SELECT json_agg(v.source || ': ' || j.last_error ORDER BY j.id)
          FROM jobs j JOIN videos v ON v.id = j.video_id WHERE j.deferrals > 0) AS waiting_for_disk,
+        (SELECT count(refreshed_id) FROM jobs) AS to_refresh,
         (SELECT count(*) FROM jobs WHERE waits_for_file) AS waiting_for_file,
         (SELECT v.source || ': ' || j.last_error FROM jobs j JOIN videos v ON v.id = j.video_id
          WHERE j.waits_for_file ORDER BY j.id LIMIT 1) AS file_message,
@@ -44,8 +45,8 @@ _STATUS = text("""
         (SELECT avg(a.fetched_bytes)::float FROM recent JOIN analyses a ON a.video_id = recent.id AND latest)
             AS bytes_per_video,
         extract(epoch FROM clock_timestamp() - greatest(
-            (SELECT max(finished_at) FROM videos), (SELECT max(progressed_at) FROM jobs),
-            (SELECT max(finished_at) FROM listings)
+            (SELECT max(greatest(finished_at, refreshed_at)) FROM videos),
+            (SELECT max(progressed_at) FROM jobs), (SELECT max(finished_at) FROM listings)
         ))::float AS since_progress_s,
         (SELECT json_agg(json_build_object(
              'id', v.id, 'title', coalesce(v.title, v.source), 'done_s', j.done_s, 'total_s', j.total_s,
@@ -73,6 +74,7 @@ class CorpusStatus:
     pause: Pause | None
     quota: int | None
     remaining: int  # videos still to measure under the quota, were none to fail
+    to_refresh: int  # videos whose details are to be read again
     backing_off: int
     waiting_for_disk: tuple[str, ...]  # each video, and the room that it needs
     waiting_for_file: int  # videos whose file is still being written, or out of the workers' sight
@@ -86,7 +88,8 @@ class CorpusStatus:
     @property
     def time_left_s(self) -> float | None:
         if not self.remaining:
-            return None if self.listings["pending"] and not self.quota_reached else 0.0
+            to_list = self.listings["pending"] and not self.quota_reached
+            return None if to_list or self.to_refresh else 0.0
         return self.remaining / self.videos_per_hour * 3600 if self.videos_per_hour else None
 
     @property
@@ -129,6 +132,7 @@ def read_status(connection: Connection) -> CorpusStatus:
         pause=read_pause(connection),
         quota=row.quota,
         remaining=remaining,
+        to_refresh=row.to_refresh,
         backing_off=row.backing_off,
         waiting_for_disk=tuple(row.waiting_for_disk or ()),
         waiting_for_file=row.waiting_for_file,
@@ -162,6 +166,21 @@ def listed_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]
         FROM listings l WHERE finished_at > :moment ORDER BY finished_at
     """
     return connection.execute(text(query), {"moment": moment}).all()
+
+
+def refreshed_since(connection: Connection, moment: datetime) -> Row[Any]:
+    """How many videos a refresh has found `available` and `gone`, and how many it left `unread`."""
+    query = """
+        SELECT count(*) FILTER (WHERE available AND refreshed_at > :moment) AS available,
+            count(*) FILTER (WHERE NOT available AND refreshed_at > :moment) AS gone,
+            count(*) FILTER (WHERE refresh_message IS NOT NULL AND available IS NOT false) AS unread
+        FROM videos
+    """
+    return connection.execute(text(query), {"moment": moment}).one()
+
+
+def count_duplicates(connection: Connection) -> int:
+    return connection.execute(text("SELECT count(duplicate_of) FROM videos")).scalar_one()
 
 
 def waiting_since(connection: Connection, moment: datetime) -> Sequence[Row[Any]]:

@@ -24,7 +24,7 @@ def info_file(media: Path) -> Path:
 
 
 def read_details(file: Path, warn: Callable[[str], None]) -> dict[str, Any]:
-    """Title, channel, view count and upload date; None for a field that is missing or makes no sense."""
+    """The details that the corpus keeps; None for a field that is missing or makes no sense."""
     # yt-dlp names a file after its title, so the right code page gives the letters of the name.
     letters = {letter for letter in file.name if not letter.isascii()}
     text = read_text(file, lambda content: sum(letter in content for letter in letters))
@@ -42,6 +42,10 @@ def read_details(file: Path, warn: Callable[[str], None]) -> dict[str, Any]:
         "upload_date": _day(info.get("upload_date"))
         or _day_of(info.get("timestamp"))
         or _day(info.get("release_date")),
+        "url": _web_address(info.get("webpage_url")),
+        "tags": _tags(info.get("tags")),
+        "description": _text(info.get("description")),
+        "license": _text(info.get("license")),
     }
     for field, example in (("view_count", "1234"), ("upload_date", "20190131")):
         if details[field] is None and info.get(field) not in (None, "", "NA"):  # NA is yt-dlp's "none"
@@ -52,6 +56,17 @@ def read_details(file: Path, warn: Callable[[str], None]) -> dict[str, Any]:
 def _text(value: object) -> str | None:
     is_text = type(value) in (str, int, float)  # a title such as 1917 may have lost its quotes
     return storable(str(value)).strip() or None if is_text else None
+
+
+def _web_address(value: object) -> str | None:
+    """Pages link to it and public exports keep it, so it must be no script and no local path."""
+    text = _text(value)
+    return text if text and re.match("https?://", text, re.IGNORECASE) else None
+
+
+def _tags(value: object) -> list[str] | None:
+    tags = value.split(",") if isinstance(value, str) else value
+    return list(filter(None, map(_text, tags))) if isinstance(tags, list) else None
 
 
 def _count(value: Any) -> int | None:

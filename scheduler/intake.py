@@ -10,6 +10,7 @@ from stereoqc.db.corpus import Added, Candidate, NamedListing, add_listings, add
 from stereoqc.db.failures import Choice, change_options
 from stereoqc.db.results import options_from_json, options_to_json
 from stereoqc.options import Options, Sampling
+from stereoqc.scheduler.moves import add_files
 
 
 def queue_found(
@@ -25,7 +26,7 @@ def queue_found(
     listings = [it for it in found if isinstance(it, NamedListing)]
     files = [it for it in found if isinstance(it, Candidate) and not it.youtube_id]
     videos = [it for it in found if isinstance(it, Candidate) and it.youtube_id]
-    local = add_videos(connection, files, options_to_json(options.for_a_file()) if options else None)
+    local = add_files(connection, files, options_to_json(options.for_a_file()) if options else None)
     if not (videos or listings):
         return local, Added([], 0)
 
@@ -33,7 +34,7 @@ def queue_found(
     for_new = options_to_json(replace(options or Options(), sample=sample or usual))
     for_all = for_new if options else None
     remote = add_videos(connection, videos, for_all, for_new)
-    added = Added(local.ids + remote.ids, local.new + remote.new, local.changed + remote.changed)
+    added = Added(local.ids + remote.ids, local.new + remote.new, local.changed + remote.changed, local.moved)
     return added, add_listings(connection, listings, for_all, for_new)
 
 

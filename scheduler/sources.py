@@ -103,12 +103,17 @@ def _candidate(file: Path, warn: Warn) -> Candidate:
     details["title"] = details.get("title") or storable(file.stem)
     path = file.parent.resolve() / file.name  # a link keeps its own name, which may say more
     return Candidate(
-        key=f"file:{hashlib.sha256(bytes(path.resolve())).hexdigest()}",  # a path may not fit an index
+        key=file_key(path),
         source=storable(str(path)),
         path=bytes(path),
         fingerprint=str(Fingerprint.of(facts)),
         **details,
     )
+
+
+def file_key(path: Path) -> str:
+    """A digest, as a path may not fit an index."""
+    return f"file:{hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()}"
 
 
 def is_remote(source: str) -> bool:

@@ -161,6 +161,7 @@ class Result:
     checked_s: float | None = None  # in which the views could be compared. None: nothing was searched.
     unchecked: tuple[tuple[float, float], ...] = ()  # from and to, in seconds; short fades do not count
     renditions: tuple[Rendition, ...] = ()  # the tall one first; none for a file
+    signature: bytes | None = field(default=None, repr=False, compare=False)  # by which duplicates are known
 
     def __post_init__(self) -> None:
         if self.notes and not self.warnings:
@@ -181,7 +182,8 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """The object that `analyze --json` prints."""
-        return {name: value for name, value in vars(self).items() if name not in ("evidence", "limits")} | {
+        unprinted = ("evidence", "limits", "signature")
+        return {name: value for name, value in vars(self).items() if name not in unprinted} | {
             "warnings": list(self.warnings),
             "shots": [shot.to_json() for shot in self.shots],
             "findings": [finding.to_json() for finding in self.findings],

@@ -82,6 +82,11 @@ def guard_formula(text: str) -> str:
     return f"'{text}" if is_formula else text
 
 
+def unguard_formula(cell: str) -> str:
+    """The text of which `guard_formula` made this cell."""
+    return cell[1:] if cell.startswith("'") and guard_formula(cell[1:]) == cell else cell
+
+
 def _unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):

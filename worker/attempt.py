@@ -16,14 +16,17 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 from sqlalchemy import Connection, Engine, Row
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
+from stereoqc.analysis.signature import outline_of
 from stereoqc.db import leases, schema
 from stereoqc.db.connection import Lock, explain, first_line, is_away, is_disk_full, take_lock
+from stereoqc.db.duplicates import store_signature
 from stereoqc.db.results import options_from_json, store_result
 from stereoqc.errors import StereoqcError
 from stereoqc.files import is_full
 from stereoqc.notes import Note
 from stereoqc.result import Reason, Result, Status
 from stereoqc.settings import Settings
+from stereoqc.worker.duplicates import mark_duplicates
 from stereoqc.worker.turns import Turn
 from stereoqc.youtube.secrets import redact
 
@@ -172,8 +175,15 @@ class Attempt:
     ) -> T:
         return self.commit(lambda connection: write(connection, self.lease, *args, **named))
 
-    def store(self, result: Result, stream: str | None = None) -> None:
-        self.commit_job(store_result, result, stream)
+    def store(self, result: Result, stream: str | None = None, content: str | None = None) -> None:
+        def write(connection: Connection) -> None:
+            store_result(connection, self.lease, result, stream, content)
+            if result.signature:
+                store_signature(connection, self.subject.id, outline_of(result.signature), result.signature)
+            if result.status == Status.DONE:
+                mark_duplicates(connection, [self.subject.id])
+
+        self.commit(write)
         self.say(f"{result.status}: {result.message}" if result.message else result.status)
 
     def wait_for_room(self, error: OSError) -> None:

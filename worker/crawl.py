@@ -12,6 +12,7 @@ from stereoqc.analysis.pacing import Pacing
 from stereoqc.db import leases, pauses, refusals
 from stereoqc.db.corpus import Candidate, SearchHit, add_hits
 from stereoqc.db.pauses import Cause
+from stereoqc.db.readings import note_availability
 from stereoqc.db.results import known_details, options_from_json, store_details
 from stereoqc.errors import StereoqcError
 from stereoqc.notes import Note
@@ -19,7 +20,7 @@ from stereoqc.result import Result, Status
 from stereoqc.worker import downloads, policy
 from stereoqc.worker.attempt import BEAT_SECONDS, Attempt
 from stereoqc.worker.policy import Crawl, CrawlJob, Ending, Ruling
-from stereoqc.youtube.download import Download, Offer, fetch
+from stereoqc.youtube.download import Download, Offer, fetch, read_details
 from stereoqc.youtube.errors import Trouble, YouTubeError
 from stereoqc.youtube.listing import Found, list_videos
 from stereoqc.youtube.trial import CONVINCING, try_youtube
@@ -51,6 +52,29 @@ def read_listing(attempt: Attempt) -> None:
     attempt.say(f"found {len(found)} videos.")
     if refusal:
         _refused(attempt, refusal)
+
+
+def refresh_video(attempt: Attempt) -> None:
+    """Read a video's details again. Its results stay, even if it is gone."""
+    lease = attempt.lease
+    client = policy.first_client(lease.job_id, attempt.commit(refusals.player_client))
+    try:
+        details = read_details(
+            attempt.subject.youtube_id, attempt.settings, attempt.heartbeat.on_transfer, client
+        )
+    except YouTubeError as error:
+        _refused(attempt, error)
+        return
+
+    def write(connection: Connection) -> None:
+        store_details(connection, lease, vars(details))
+        note_availability(connection, lease, True)
+        refusals.note_served(connection, lease, None)
+        _update_crawl(connection, policy.after_details(Crawl(**refusals.read_crawl(connection))))
+        leases.finish(connection, lease, Status.DONE, None, None)
+
+    attempt.commit(write)
+    attempt.say("refreshed")
 
 
 def download_and_measure(attempt: Attempt) -> None:
@@ -196,6 +220,8 @@ def _carry_out(connection: Connection, attempt: Attempt, error: YouTubeError, ru
         pauses.pause_youtube(connection, ruling.pause, str(error), seconds)
     match ruling.ending:
         case Ending.FINISH:
+            if lease.refreshed_id and error.trouble == Trouble.UNAVAILABLE:
+                note_availability(connection, lease, False)
             leases.finish(connection, lease, error.status, error.reason, error.note)
         case Ending.RETRY:
             leases.retry_or_fail(connection, lease, retries, error.note, error.status, error.reason)

@@ -1,6 +1,7 @@
 """The job of measuring a local file, which may be out of this worker's sight, or still be written."""
 
 import errno
+import hashlib
 import os
 import socket
 import time
@@ -10,7 +11,7 @@ from typing import Self
 
 from stereoqc.db import leases
 from stereoqc.notes import Note
-from stereoqc.result import Status
+from stereoqc.result import Reason, Result, Status
 from stereoqc.worker.attempt import Attempt
 
 
@@ -41,6 +42,20 @@ def look_at(path: Path) -> Fingerprint:
     return Fingerprint.of(facts)
 
 
+PIECES, PIECE_BYTES = 16, 2**14
+
+
+def content_of(path: Path) -> str:
+    """A digest of a file's size and of pieces from its start to its end: 256 KiB are read at most."""
+    with path.open("rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        digest = hashlib.sha256(f"{size}:".encode())
+        for piece in range(PIECES):
+            file.seek(max(size - PIECE_BYTES, 0) * piece // (PIECES - 1))
+            digest.update(file.read(PIECE_BYTES))
+    return digest.hexdigest()
+
+
 FRESH_SECONDS = 5  # no result is stored until its file has been left alone for this long
 REST_SECONDS = 10  # likewise for a file that was seen to change, as a download can stall
 RECENT_SECONDS = 60
@@ -48,9 +63,14 @@ MISS_SECONDS = 1
 
 
 def measure_file(attempt: Attempt) -> None:
+    if attempt.subject.path is None:
+        failure = Note("imported_without_file")
+        attempt.store(Result(attempt.subject.source, Status.FAILED, Reason.UNREADABLE, failure=failure))
+        return
     path = Path(os.fsdecode(bytes(attempt.subject.path)))
     try:
         before = look_at(path)
+        content = content_of(path) if path.is_file() else None  # opening a pipe would hang
     except OSError as error:
         _leave_to_others(attempt, error)
         return
@@ -70,7 +90,7 @@ def measure_file(attempt: Attempt) -> None:
             return
         after = before  # it was moved, having been read to its end
     if after == before:
-        attempt.store(result)
+        attempt.store(result, content=content)
     else:
         _wait_for_rest(attempt, after)
 

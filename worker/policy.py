@@ -94,6 +94,11 @@ def after_stereo(crawl: Crawl, overtaken_by: frozenset[int] = frozenset()) -> Ru
     return Ruling(Crawl(crawl.pause, streak=overtaken_by), served=True)
 
 
+def after_details(crawl: Crawl) -> Ruling:
+    """A refresh that is answered shows that a block is over, but not that stereo is served."""
+    return Ruling(crawl if crawl.suspects else replace(crawl, pauses=0))
+
+
 def wants_trial(crawl: Crawl, job: CrawlJob, error: YouTubeError) -> bool:
     if crawl.pause:
         return False

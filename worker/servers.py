@@ -24,6 +24,21 @@ MALFORMED_BROKER = (
     "with any / ? # or % in the password written as %2F %3F %23 or %25."
 )
 
+IN_USE = "in-use"  # a file in a home that videos were added to, and that was not merely looked at
+
+
+def demo_settings(settings: Settings) -> Settings:
+    """Unless the user has named a home or a database, the demo gets a corpus apart from the real one."""
+    if "home" in settings.model_fields_set or settings.database_url:
+        return settings
+    return settings.model_copy(update={"home": settings.home / "demo"})
+
+
+def settings_in_use(settings: Settings) -> Settings:
+    """The demo's, until the user has a corpus of their own."""
+    demo = demo_settings(settings)
+    return demo if (demo.home / IN_USE).exists() and not (settings.home / IN_USE).exists() else settings
+
 
 @dataclass(frozen=True)
 class Services:

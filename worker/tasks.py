@@ -20,7 +20,7 @@ from stereoqc.options import Method
 from stereoqc.settings import Settings, load_settings
 from stereoqc.worker.app import TASK
 from stereoqc.worker.attempt import Attempt, Heartbeat, LeaseLostError
-from stereoqc.worker.crawl import download_and_measure, read_listing
+from stereoqc.worker.crawl import download_and_measure, read_listing, refresh_video
 from stereoqc.worker.local_files import measure_file
 from stereoqc.worker.turns import Turn
 
@@ -115,6 +115,8 @@ def _do(attempt: Attempt) -> None:
     try:
         if attempt.lease.listing_id:
             read_listing(attempt)
+        elif attempt.lease.refreshed_id:
+            refresh_video(attempt)
         elif attempt.subject.options.get("method") == Method.NEURAL and (why := missing_runtime()):
             attempt.commit_job(leases.hand_back, NO_RUNTIME_SECONDS, why)  # another worker may have it
             attempt.say(why)

@@ -78,6 +78,7 @@ def summarize(
         findings=tuple(finding for own in findings for finding in own),
         checked_s=checked_s,
         unchecked=unchecked,
+        signature=watched.signature,
     )
 
 

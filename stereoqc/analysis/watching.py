@@ -21,6 +21,7 @@ from stereoqc.analysis.sampling import (
     few_per_shot,
     with_looks,
 )
+from stereoqc.analysis.signature import Signer
 from stereoqc.analysis.signs import SignReader, Signs
 from stereoqc.metrics.grades import Tolerances
 from stereoqc.metrics.views import FULL, QUICK, SMALL
@@ -29,7 +30,7 @@ from stereoqc.options import Layout, Options, Projection, Sampling
 from stereoqc.video.decoding import Frame, Reader
 from stereoqc.video.format import StereoFormat
 from stereoqc.video.shots.division import Division, divide
-from stereoqc.video.shots.thumbnails import thumbnail_of
+from stereoqc.video.shots.thumbnails import HEIGHT, WIDTH, thumbnail_of
 from stereoqc.video.shots.timeline import Cue, Timeline
 
 OnProgress = Callable[[float, float | None], None]
@@ -47,6 +48,7 @@ class Watched:
     fps: float | None
     notes: list[Note]
     frames_at: dict[float, int]  # the number of the frame nearest to each of the moments asked for
+    signature: bytes | None
 
 
 def watch(
@@ -64,6 +66,7 @@ def watch(
     moving = sampling != Sampling.KEYFRAMES and not reader.is_photo
     timeline, tracker, signs = Timeline(), BurstTracker(), SignReader(stereo_format)
     motion = MotionTracker(stereo_format) if moving and stereo_format.projection != Projection.FLAT else None
+    signer = Signer(HEIGHT, WIDTH)
     shot_starts: set[int] = set()
     oddities: dict[str, Note] = {}
     coming, frames_at, at_moments = deque(moments), {}, set()
@@ -78,6 +81,7 @@ def watch(
             if cue is Cue.MAY_START_SHOT or (before is Cue.NOT_MEASURABLE and cue is not before):
                 shot_starts.add(frame.number)
             signs.add(frame, thumbnail, cue)
+            signer.add(frame.time_s, thumbnail.luma)
             # Halfway between two frames it is the later, as a keyframe often begins a shot.
             while coming and coming[0] < frame.time_s + 0.4 * reader.step_s:
                 frames_at[coming.popleft()] = frame.number
@@ -107,6 +111,9 @@ def watch(
         None if reader.is_photo else round(1 / reader.step_s, 6),
         [*reader.warnings, *stereo_format.warnings, *oddities.values()],
         frames_at,
+        None
+        if sampling == Sampling.KEYFRAMES
+        else signer.signature(reader.end_s),  # each encoder has its own
     )
 
 

@@ -1,14 +1,11 @@
 """The commands that look after a corpus: failures, requeue, pause, resume, doctor and health."""
 
 import json
-import os
-import re
 import socket
 from collections.abc import Iterator, Sized
 from dataclasses import asdict
 from enum import StrEnum
 from itertools import pairwise
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,12 +14,11 @@ from stereoqc.cli.terminal import fail, printable, say
 from stereoqc.metrics.catalog import METRICS_VERSION
 from stereoqc.options import Sampling
 from stereoqc.result import Reason, Status
-from stereoqc.youtube import urls
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from stereoqc.db.failures import Choice, FailureGroup, Requeued
+    from stereoqc.db.failures import FailureGroup, Requeued
 
 SHOWN = 5
 
@@ -110,15 +106,16 @@ def requeue(
     if not (names or failed or excluded or reasons or outdated):
         raise typer.BadParameter("give ids, or one of --failed, --excluded, --reason and --outdated.")
     from stereoqc.cli.session import command_for, reading_corpus
+    from stereoqc.curation.names import named
     from stereoqc.db.failures import OUTCOMES, Choice, by_outcome, older_than, queue_again
     from stereoqc.scheduler.intake import change_sampling
 
     outcomes = [Status.FAILED] * failed + [Status.EXCLUDED] * excluded
     with reading_corpus() as services:
         with services.engine.begin() as connection:
-            named = {name: _named(connection, name) for name in names or ()}
+            found = {name: named(connection, name) for name in names or ()}
             choice = Choice()
-            for one in named.values():
+            for one in found.values():
                 choice |= one
             if outcomes or reasons:
                 choice |= by_outcome(connection, outcomes or OUTCOMES, reasons or ())
@@ -130,43 +127,17 @@ def requeue(
                 done = queue_again(connection, choice)
                 if dry_run:
                     changes.rollback()
-            outlook = _outlook(connection, command_for(services.settings))
-        unknown = [name for name, one in named.items() if not one]
+            advice = outlook(connection, command_for(services.settings))
+        unknown = [name for name, one in found.items() if not one]
         for name in unknown:
             say(f"Error: {name}: not in the corpus. `failures` lists ids; `add` queues what is new.", "red")
         if sample and choice.listings:
             say("Searches and lists keep their own sampling. `add SOURCE --sample` changes it.", "yellow")
         _report(done, dry_run)
         if (done.videos or done.listings) and not dry_run:
-            say(outlook)
+            say(advice)
         if unknown:
             raise typer.Exit(1)
-
-
-def _named(connection: "Connection", name: str) -> "Choice":
-    """A word such as 20240101123 could be a row, a YouTube id or a file: the first that exists counts."""
-    from stereoqc.db.failures import Choice, by_id, by_listing_url, by_path, by_youtube_id
-    from stereoqc.db.text import storable
-    from stereoqc.scheduler.sources import SourceError, find_on_youtube, is_remote
-
-    text = storable(name).strip()
-    if is_remote(text):
-        try:
-            named = find_on_youtube(text, pages=1)
-        except SourceError:
-            return Choice()
-        if video := urls.video_id(text):
-            return by_youtube_id(connection, video)
-        return by_listing_url(connection, [listing.source for listing in named])
-    if re.fullmatch("[0-9]{1,19}", text) and (found := by_id(connection, int(text))):
-        return found
-    if urls.is_video_id(text) and (found := by_youtube_id(connection, text)):
-        return found
-    if not text:  # as a path it would be this folder
-        return Choice()
-    # A link is stored under its own name, and the file may be gone by now.
-    own_name = Path(os.path.realpath(Path(name).parent), Path(name).name)
-    return by_path(connection, bytes(own_name)) or by_path(connection, os.fsencode(os.path.realpath(name)))
 
 
 def _report(done: "Requeued", dry_run: bool) -> None:
@@ -180,14 +151,14 @@ def _report(done: "Requeued", dry_run: bool) -> None:
     print(summary + (f"; {done.already_queued:,} already in the queue." if done.already_queued else "."))
 
 
-def _outlook(connection: "Connection", command: str) -> str:
+def outlook(connection: "Connection", command: str, *, needs_room: bool = True) -> str:
     from stereoqc.db.corpus import room_under_quota
     from stereoqc.db.pauses import read_pause
 
     if pause := read_pause(connection):
         return pause.message
     advice = f"Unless a scheduler is running, start the work with: {command} run"
-    if room_under_quota(connection) == 0:
+    if needs_room and room_under_quota(connection) == 0:
         return f"The limit is reached, so videos without a result wait for a higher --limit. {advice}"
     return advice
 

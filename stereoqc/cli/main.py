@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from stereoqc import __version__
-from stereoqc.cli import admin, pipeline
+from stereoqc.cli import admin, curation, pipeline, publishing
 from stereoqc.cli.analyze import analyze
 from stereoqc.cli.compare import compare
 from stereoqc.cli.fix import fix
@@ -31,6 +31,10 @@ for command in (analyze, fix, compare, pipeline.run, pipeline.add, status, sql, 
     app.command()(command)
 for chore in (admin.failures, admin.requeue, admin.pause, admin.resume, admin.doctor):
     app.command(rich_help_panel="Looking after a corpus")(chore)
+CURATING = "Curating and publishing a corpus"
+for task in (curation.label, curation.remove, curation.refresh, publishing.export):
+    app.command(rich_help_panel=CURATING)(task)
+app.command("import", rich_help_panel=CURATING)(publishing.import_)
 
 study = typer.Typer(no_args_is_help=True, help="Test metrics against people's opinions.")
 for step in (encode, scores, evaluate, views):

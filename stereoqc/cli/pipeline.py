@@ -76,7 +76,8 @@ def run(
             say("Stopped. What is measured is kept, and the same command resumes.")
             raise
         with intake.services.engine.connect() as connection:
-            for line in progress.summary(read_status(connection), command_for(intake.services.settings)):
+            summary = progress.summary(read_status(connection), command_for(intake.services.settings))
+            for line in (*summary, *progress.curation(connection)):
                 print(printable(line))
             unread = unread_listings(connection, [*intake.listing_ids, *progress.listed])
             videos = [*intake.video_ids, *progress.finished]

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import Counter
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any, Self
 
@@ -14,11 +15,13 @@ from stereoqc.cli.status import counts_in_words, duration, transfer
 from stereoqc.cli.terminal import printable, say, stderr
 from stereoqc.db.status import (
     CorpusStatus,
+    count_duplicates,
     database_time,
     finished_since,
     listed_since,
     notices,
     read_status,
+    refreshed_since,
     waiting_since,
 )
 from stereoqc.labels import count
@@ -37,6 +40,7 @@ class RunProgress:
         self._notices: set[str] = set()
         with engine.connect() as connection:
             self._began = self._since = database_time(connection)
+            self._to_refresh = read_status(connection).to_refresh
         self._clock = time.monotonic()
         self._bars = Progress(
             TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=32)),
@@ -114,6 +118,16 @@ class RunProgress:
             lines.append(f"See the results with: {command} sql worst_videos")
         return lines
 
+    def curation(self, connection: Connection) -> Iterator[str]:
+        """What follows the summary, if there were refreshes or there are duplicates."""
+        read = refreshed_since(connection, self._began)
+        if self._to_refresh or read.available or read.gone:
+            yield f"Refreshed: {read.available:,} still available, {read.gone:,} gone."
+            if read.unread:
+                yield f"Could not be refreshed: {read.unread:,}. See refresh_message in video_summary."
+        if duplicates := count_duplicates(connection):
+            yield f"Statistics leave out {count(duplicates, 'duplicate')}. See duplicate_of in video_summary."
+
     def _draw(self, status: CorpusStatus) -> None:
         total = len(self.finished) + status.remaining
         note = f"{len(self.finished):,} of {total:,}"
@@ -129,6 +143,8 @@ class RunProgress:
             note += f", {status.waiting_for_file:,} waiting for their files"
         elif status.backing_off:
             note += f", {status.backing_off:,} to be tried again"
+        elif status.to_refresh:
+            note += f", {status.to_refresh:,} to refresh"
         elif status.time_left_s:
             note += f", about {duration(status.time_left_s)} left"
         self._bars.update(self._overall, completed=len(self.finished), total=total, note=note)

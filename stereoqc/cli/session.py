@@ -21,9 +21,7 @@ from stereoqc.scheduler.intake import queue_found
 from stereoqc.scheduler.lists import expand_lists
 from stereoqc.scheduler.sources import DEMO, SourceError, find_on_youtube, find_videos, is_remote
 from stereoqc.settings import Settings, default_home, load_settings
-from stereoqc.worker.servers import Services, open_services
-
-IN_USE = "in-use"  # a file in a home that videos were added to, and that was not merely looked at
+from stereoqc.worker.servers import IN_USE, Services, demo_settings, open_services, settings_in_use
 
 
 class _TerminalLog(logging.Handler):
@@ -63,20 +61,24 @@ def _drop_output() -> None:
 
 
 def choose_settings(sources: Sequence[str] = ()) -> Settings:
-    """Unless the user has named a home or a database, the demo gets a corpus apart from the real one."""
+    """Those of the user's corpus, or of the demo's."""
     settings = load_settings()
-    if "home" in settings.model_fields_set or settings.database_url:
+    if (demo := demo_settings(settings)) is settings:
         return settings
-    demo = settings.model_copy(update={"home": settings.home / DEMO})
     if DEMO in sources:
         if set(sources) != {DEMO}:
             raise typer.BadParameter("the demo is kept apart from real videos; give `demo` alone.")
         say(f"The demo has a corpus of its own, in {demo.home}.")
         return demo
-    if not sources and not (settings.home / IN_USE).exists() and (demo.home / IN_USE).exists():
+    if not sources and settings_in_use(settings) is not settings:
         say("Using the demo's corpus, as you have none of your own yet.", style="dim")
         return demo
     return settings
+
+
+def note_in_use(settings: Settings) -> None:
+    if not settings.database_url:
+        (settings.home / IN_USE).touch()
 
 
 def command_for(settings: Settings) -> str:
@@ -137,11 +139,11 @@ def taking_in(
         with open_services(settings, with_broker=with_broker) as services:
             schema.upgrade(services.engine)
             with services.engine.begin() as connection:
+                added, listed = queue_found(connection, found, options, sample)
                 if quota is not None:
                     set_quota(connection, quota)
-                added, listed = queue_found(connection, found, options, sample)
-            if (added.new or listed.new) and not settings.database_url:
-                (settings.home / IN_USE).touch()
+            if added.new or listed.new:
+                note_in_use(settings)
             yield Intake(services, added.ids, listed.ids, _summary(added, listed), not errors)
 
 
@@ -158,4 +160,6 @@ def _queued(added: Added, one: str, many: str) -> str:
         sentence += f", and {added.changed:,} again for a changed file or other flags"
     if known := len(added.ids) - added.new - added.changed:
         sentence += f"; {known:,} already in the corpus"
+    if added.moved:
+        sentence += f" ({added.moved:,} moved or renamed)"
     return f"{sentence}."

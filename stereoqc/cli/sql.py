@@ -6,11 +6,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stereoqc.cli.terminal import fail, say, warn
+from stereoqc.options import Method
+
+if TYPE_CHECKING:
+    from stereoqc.db.query import Scope
 
 # A guard against slips, not against a client that means to write.
 READ_ONLY = "&options=-cdefault_transaction_read_only%3Don"
@@ -40,15 +44,21 @@ def sql(
         bool,
         typer.Option("--serve", help="Print the embedded database's URL for psql or pandas, and keep it up."),
     ] = False,
+    method: Annotated[
+        Method | None, typer.Option("--method", help="Show this method's results, not each video's latest.")
+    ] = None,
+    duplicates: Annotated[
+        bool, typer.Option("--duplicates", help="Let the shipped queries count duplicates too.")
+    ] = False,
 ) -> None:
     """Query the views video_summary, shot_summary, finding_summary and sample_values. Read-only."""
     from stereoqc.cli import rows
     from stereoqc.cli.session import ending_cleanly
-    from stereoqc.db.query import shipped_queries
+    from stereoqc.db.query import Scope, shipped_queries
 
     write = {Format.TABLE: rows.write_table, Format.CSV: rows.write_csv, Format.JSON: rows.write_json}[output]
-    shipped = shipped_queries()
-    if serve and (query is not None or show):
+    shipped, scope = shipped_queries(), Scope(method, duplicates)
+    if serve and (query is not None or show or method or duplicates):
         raise typer.BadParameter("--serve takes no query; give it alone.")
     if show and query not in shipped:
         raise typer.BadParameter(f"--show needs one of: {', '.join(shipped)}.")
@@ -62,23 +72,23 @@ def sql(
         with ending_cleanly():
             print(shipped[query], end="")
     elif query == "-":
-        _run(sys.stdin.buffer.read().decode("utf-8-sig", "surrogateescape"), write)
+        _run(sys.stdin.buffer.read().decode("utf-8-sig", "surrogateescape"), scope, write)
     elif query not in shipped and re.fullmatch(r"[\w./-]*", query.strip()):
         fail(
             f"No shipped query is called '{query}'. Give SQL, a file as `sql - < FILE`, "
             f"or one of: {', '.join(shipped)}."
         )
     else:
-        _run(shipped.get(query, query), write)
+        _run(shipped.get(query, query), scope, write)
 
 
-def _run(statement: str, write: Callable[..., None]) -> None:
+def _run(statement: str, scope: "Scope", write: Callable[..., None]) -> None:
     from stereoqc.cli.session import reading_corpus
     from stereoqc.db.query import read_only, shipped_queries
     from stereoqc.labels import count
 
     with reading_corpus() as services:
-        with read_only(services.engine, shipped_queries()["methods"]) as answer:
+        with read_only(services.engine, shipped_queries()["methods"], scope) as answer:
             methods = list(answer.rows)
         kinds = [f"{videos} by {method} version {version}" for method, version, videos, *_ in methods]
         if len(kinds) > 1:
@@ -91,7 +101,7 @@ def _run(statement: str, write: Callable[..., None]) -> None:
                 f"an older version measured {count(not_searched, 'video')} and did not search for findings, "
                 "so a grade of ok there does not mean clean. `stereoqc requeue --outdated` queues them again."
             )
-        with read_only(services.engine, statement) as answer:
+        with read_only(services.engine, statement, scope) as answer:
             write(answer.columns, answer.rows)
 
 

@@ -73,6 +73,8 @@ def status_lines(status: "CorpusStatus") -> list[str]:
         facts["pending"] += f" ({status.backing_off:,} waiting to be tried again)"
     if any(status.listings.values()):
         facts["searches, lists"] = counts_in_words(status.listings)
+    if status.to_refresh:
+        facts["to refresh"] = f"{status.to_refresh:,}"
     if status.pause:
         facts["paused"] = status.pause.message
         if status.pause.seconds_left is not None:

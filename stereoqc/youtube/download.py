@@ -28,6 +28,9 @@ class VideoDetails:
     view_count: int | None
     upload_date: date | None  # in UTC
     duration_s: float | None
+    tags: list[str] | None = None
+    description: str | None = None
+    license: str | None = None
 
 
 if TYPE_CHECKING:
@@ -73,6 +76,35 @@ def probe(video_id: str, settings: Settings, on_progress: OnProgress | None = No
         return offer
 
     return _with_any_client(video_id, settings, None, on_progress, sample)
+
+
+def read_details(
+    video_id: str, settings: Settings, on_progress: OnProgress | None = None, first_client: str | None = None
+) -> VideoDetails:
+    """Of a video that can be watched, whatever its formats. No stream is asked for. Raises YouTubeError."""
+    from stereoqc.youtube.session import open_session
+
+    clients = _clients(settings)
+    errors: dict[str, YouTubeError] = {}
+    with open_session(settings, on_progress) as session:
+        for client in sorted(clients, key=lambda name: name != first_client):
+            try:
+                info = session.read_video(video_id, client)
+                # The watch page still describes some videos that can no longer be played.
+                if not info.get("formats") and (refusal := session.refusal()):
+                    raise refusal
+                if not info.get("title"):
+                    raise YouTubeError(Trouble.WITHHELD, Note("youtube_no_details"))
+                return _details(info)
+            except YouTubeError as error:
+                errors[client] = error
+                if error.holds_for_every_client or not error.blames_client:
+                    raise
+    raise _verdict(errors, clients[0], settings)
+
+
+def _clients(settings: Settings) -> list[str]:
+    return [name for name in settings.player_clients if not name.startswith("-")] or ["default"]
 
 
 def fetch(
@@ -139,7 +171,7 @@ def _with_any_client(
 ) -> Use:
     from stereoqc.youtube.session import open_session
 
-    clients = [name for name in settings.player_clients if not name.startswith("-")] or ["default"]
+    clients = _clients(settings)
     errors: dict[str, YouTubeError] = {}
     with open_session(settings, on_progress) as session:
         for client in sorted(clients, key=lambda name: name != first_client):
@@ -216,6 +248,9 @@ def _details(info: dict[str, Any]) -> VideoDetails:
         view_count=info.get("view_count"),
         upload_date=date.fromisoformat(day) if day else None,
         duration_s=info.get("duration"),
+        tags=info.get("tags") or None,
+        description=info.get("description") or None,
+        license=info.get("license"),
     )
 
 

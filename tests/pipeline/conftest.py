@@ -1,4 +1,5 @@
 import itertools
+import signal
 import subprocess
 import tempfile
 from pathlib import Path
@@ -6,7 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import text
+from typer.testing import CliRunner
 
+from stereoqc.cli.main import app
 from stereoqc.db import queue, schema
 from stereoqc.db.connection import connect
 from stereoqc.db.embedded import programs
@@ -82,7 +85,7 @@ def clip(tmp_path_factory):
 def work(engine, monkeypatch):
     """Call it to run the real task in this process on each job that is due, as the worker of that name."""
     monkeypatch.setattr(tasks, "_engine", lambda *_: engine)
-    app = SimpleNamespace(
+    celery = SimpleNamespace(
         conf=SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1, stereoqc_turns=[])
     )
 
@@ -91,7 +94,9 @@ def work(engine, monkeypatch):
             connection.execute(text("UPDATE jobs SET not_before = now()"))  # its delay is over
             due = queue.dispatch(connection, 64)
         for job in due:
-            tasks.do_job.run.__func__(SimpleNamespace(app=app, request=SimpleNamespace(hostname=name)), job)
+            tasks.do_job.run.__func__(
+                SimpleNamespace(app=celery, request=SimpleNamespace(hostname=name)), job
+            )
 
     return work
 
@@ -127,3 +132,11 @@ def youtube(monkeypatch):
             monkeypatch.setenv(name, value)
         yield youtube
     assert not refused
+
+
+@pytest.fixture
+def cli(database_url, monkeypatch):
+    """Call it to run a command in this process, on the test's database."""
+    monkeypatch.setenv("STEREOQC_DATABASE_URL", database_url)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)  # pytest keeps its own handlers
+    return lambda *words, **more: CliRunner().invoke(app, [*map(str, words)], catch_exceptions=False, **more)

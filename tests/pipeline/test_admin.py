@@ -1,15 +1,12 @@
 import json
 import os
-import signal
 import socket
 
 import pytest
 import typer
 from sqlalchemy import text
-from typer.testing import CliRunner
 
 from stereoqc.cli import admin
-from stereoqc.cli.main import app
 from stereoqc.db import leases, queue
 from stereoqc.db.corpus import Candidate, NamedListing, add_listings, add_videos, set_quota
 from stereoqc.db.pauses import Cause, pause_youtube, read_pause
@@ -27,13 +24,6 @@ ENDINGS = {
     5: ("excluded", "unavailable"),
     6: ("excluded", "not_stereo"),
 }
-
-
-@pytest.fixture
-def cli(database_url, monkeypatch):
-    monkeypatch.setenv("STEREOQC_DATABASE_URL", database_url)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)  # pytest keeps its own handlers
-    return lambda *arguments: CliRunner().invoke(app, arguments, catch_exceptions=False)
 
 
 @pytest.fixture

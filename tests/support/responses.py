@@ -40,6 +40,8 @@ class Video:
     formats: tuple[Stream, ...] = (Stream(),)
     refusal: str | None = None  # YouTube's wording, such as "Private video"
     live: bool = False
+    tags: tuple[str, ...] = ()
+    description: str = ""
     # Each request uses up one fault. An HTTP status, or for the media also "cut": half of the bytes,
     # "hang": half of the bytes and then silence, and "trickle": half of them and then one at a time.
     # Also "shifted": other bytes, with a header that says so; "garbled": other bytes, with one that does
@@ -67,6 +69,8 @@ def player(video, formats, client):
         "title": video.title,
         "lengthSeconds": str(video.duration_s),
         "viewCount": str(video.view_count),
+        "keywords": list(video.tags),
+        "shortDescription": video.description,
         "channelId": CHANNEL_ID,
         "isLiveContent": video.live,
         "isLive": video.live,

@@ -1,0 +1,88 @@
+"""The rows of an export: the views for people, and the tables that `db/imports.py` restores."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, text
+
+from stereoqc.db.query import Answer
+
+_BY_VIDEO = "video_id = ANY(%(ids)s)"
+_JSONB = 3802
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str  # of the view or table
+    order: str
+    chosen: str = _BY_VIDEO  # what is kept if only some videos are exported
+    columns: tuple[str, ...] = ()  # none: all
+    batch_rows: int = 10_000  # few where they hold pictures
+
+
+VIEWS = (
+    Part("video_summary", "id", "id = ANY(%(ids)s)"),
+    Part("result_summary", "video_id, method"),
+    Part("shot_summary", "video_id, start_frame"),
+    Part("finding_summary", "id"),
+    Part("view_history", "video_id, read_at"),
+    Part("video_findings", 'video_id, listing COLLATE "C"'),
+)
+_JOB = ("video_id", "listing_id", "refreshed_id")
+TABLES = (
+    Part("corpus", "1", "true", ("quota", "crawl_sample", "fetched_bytes")),
+    Part("videos", "id", "id = ANY(%(ids)s)"),
+    Part("removals", 'key COLLATE "C"', "false"),
+    Part("listings", "id", f"id IN (SELECT listing_id FROM search_hits WHERE {_BY_VIDEO})"),
+    Part("search_hits", "video_id, listing_id"),
+    Part("jobs", ", ".join(_JOB), columns=(*_JOB, "attempts", "last_error")),
+    Part("readings", "video_id, read_at"),
+    Part("signatures", "video_id"),
+    Part("analyses", "video_id, method"),
+    Part("shots", "video_id, start_frame, method"),
+    Part("samples", "video_id, start_frame, method", batch_rows=2000),
+    Part("findings", "id", batch_rows=1000),
+    Part("evidence", "video_id, start_frame, method", batch_rows=200),
+)
+
+_PICTURES = ("signatures", "evidence")
+_OWN_FOLDER = "(SELECT substring(source FROM '^/.+/') FROM videos v WHERE v.id = t.{video})"
+# By column, what a public export has in its place. A failure's message may quote any path.
+_PUBLIC = {
+    "source": "regexp_replace(source, '^/(.*/)?', '')",
+    "warnings": f"""CASE WHEN warnings IS NOT NULL THEN ARRAY(
+        SELECT replace(warning, coalesce({_OWN_FOLDER}, ''), '') FROM unnest(warnings) AS warning
+    ) END""",
+    "has_picture": "false",
+    **dict.fromkeys(("path", "picture"), "NULL::bytea"),
+    **dict.fromkeys(("message", "refresh_message", "last_error"), "NULL::text"),
+}
+
+
+def read_part(
+    connection: Connection, part: Part, ids: Sequence[int] | None, public: bool
+) -> Generator[Answer]:
+    """In batches, of which there is at least one. JSON comes as text."""
+    facts = "SELECT attname, atttypid FROM pg_attribute WHERE attrelid = to_regclass(:name)"
+    query = text(f"{facts} AND attnum > 0 AND NOT attisdropped ORDER BY attnum")
+    types = dict(map(tuple, connection.execute(query, {"name": part.name})))
+
+    def shown(column: str) -> str:
+        if public and column in _PUBLIC:
+            return _PUBLIC[column].format(video="video_id" if "video_id" in types else "id")
+        return f'"{column}"::text' if types[column] == _JSONB else f'"{column}"'
+
+    columns = list(part.columns or types)
+    chosen = "false" if public and part.name in _PICTURES else "true" if ids is None else part.chosen
+    statement = (
+        f"SELECT {', '.join(map(shown, columns))} FROM {part.name} t WHERE {chosen} ORDER BY {part.order}"
+    )
+    raw: Any = connection.connection
+    with raw.cursor(name="export") as cursor:
+        cursor.execute(statement, {"ids": list(ids or ())})
+        while True:
+            rows = cursor.fetchmany(part.batch_rows)
+            yield Answer(columns, [column[1] for column in cursor.description], iter(rows))
+            if len(rows) < part.batch_rows:
+                return

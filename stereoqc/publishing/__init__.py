@@ -1,0 +1,1 @@
+"""The corpus as Arrow tables, and as Parquet for others."""
