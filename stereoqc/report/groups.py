@@ -115,14 +115,15 @@ def compare(a: np.ndarray, b: np.ndarray, a_clusters: np.ndarray, b_clusters: np
     without_each = (lead.sum() - lost) / ((len(a) - a_sizes) * (len(b) - b_sizes))
     n = len(levels)
     by_chance = (n + 1 - (ties.astype(float) ** 3 - ties).sum() / (n * (n - 1))) / (3 * pairs)
-    variance = max((count - 1) * float(np.mean((without_each - delta) ** 2)), by_chance * (1 - delta**2))
+    variance = (count - 1) * float(np.mean((without_each - delta) ** 2))
     degrees = min(fewest - 1, _degrees(a_sizes, b_sizes))
+    room = max(1 - delta**2, 1e-9)  # near either end a delta varies less than it would around 0
     p = max(
-        2 * special.stdtr(degrees, -abs(delta) / math.sqrt(max(variance, 1e-12))),
+        2 * special.stdtr(degrees, -abs(delta) * math.sqrt(room / max(variance, 1e-18))),
         2 * special.ndtr(-abs(delta) / math.sqrt(by_chance)),  # Mann and Whitney's, for independent values
         _perfect_order_by_chance(a_sizes > 0, b_sizes > 0),
     )
-    return Effect(delta, *_interval(delta, variance, degrees), min(float(p), 1.0))
+    return Effect(delta, *_interval(delta, max(variance, by_chance * room), degrees), min(float(p), 1.0))
 
 
 def _lead(values: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -51,7 +51,8 @@ def test_the_effect_and_its_error_are_those_of_leaving_out_each_channel():
     whole = delta(clusters >= 0)
     error = np.sqrt(11 * np.mean([(delta(clusters != it) - whole) ** 2 for it in range(12)]))
     effect = compare(values[~second], values[second], clusters[~second], clusters[second])
-    assert (effect.delta, effect.p) == pytest.approx((whole, 2 * stats.t.sf(abs(whole) / error, 11)))
+    t = abs(whole) * np.sqrt(1 - whole**2) / error
+    assert (effect.delta, effect.p) == pytest.approx((whole, 2 * stats.t.sf(t, 11)))
 
 
 @pytest.mark.parametrize("channels", [12, 40])
