@@ -1,6 +1,13 @@
-"""Time `stereoqc report` on generated corpora of 60 shots a video: python -m benchmarks.report [VIDEOS...]"""
+"""Time `stereoqc report` on generated corpora of 60 shots a video.
 
+    python -m benchmarks.report [VIDEOS...] [--against CHECKOUT]
+
+With --against, the same is timed in a checkout of another commit, and the ratio of processor time is given.
+"""
+
+import argparse
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -41,7 +48,27 @@ def children_cpu() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
+def measure_in(checkout: Path, videos: int) -> str:
+    """By that checkout's own benchmark, as its schema may differ."""
+    command = [sys.executable, "-m", "benchmarks.report", str(videos)]
+    environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
+    return subprocess.check_output(command, cwd=checkout, env=environment, text=True).rstrip()
+
+
+def cpu_of(line: str) -> float:
+    return float(re.search(r"\(([\d.]+) s of", line)[1])
+
+
 if __name__ == "__main__":
-    for size in [int(argument) for argument in sys.argv[1:]] or [250, 1000]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("videos", nargs="*", type=int, default=[250, 1000])
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    arguments = parser.parse_args()
+    for size in arguments.videos:
         with tempfile.TemporaryDirectory() as scratch:
-            print(measure(size, Path(scratch)), flush=True)
+            print(own := measure(size, Path(scratch)), flush=True)
+        if arguments.against:
+            other = measure_in(arguments.against, size)
+            print(
+                f"{other} in {arguments.against}; ratio of CPU {cpu_of(own) / cpu_of(other):.2f}", flush=True
+            )

@@ -62,7 +62,7 @@ def typical_grade(result: Result, shot: Shot, metric: Metric) -> str | None:
     """That of the shot's own value. It is better than the shot's grade where the fault is brief."""
     name = graded_as(metric.name)
     grade, limits = shot.grades.get(name), result.limits.get(name)
-    if grade and limits and result.checked_s is not None:
+    if grade and grade != "ok" and limits and result.checked_s is not None:
         return min(grade, grade_of(shot.metrics.get(name) or 0, limits), key=GRADES.index)
     return grade
 

@@ -31,6 +31,7 @@ FIGURE_NAMES = re.compile(
 )
 CHOSEN_AT_FIRST = 5  # of the most viewed videos, for the comparison
 QUANTILE_STEP = 2  # percent
+_PERCENTS = np.arange(0, 101, QUANTILE_STEP)
 _BARS_PER_DECADE = 3
 _DRAWN = (*ARTIFACTS, "near_parallax", "far_parallax", "depth_budget")
 _KNOWN = {"view_count": "a view count", "upload_date": "an upload date", "duration_s": "a duration"}
@@ -124,8 +125,10 @@ def quantile_row(video: Row, result: Result, metric: str) -> Row | None:
                 weights.append(end - start)
     if not values:
         return None
-    quantiles = np.percentile(values, range(0, 101, QUANTILE_STEP), method="inverted_cdf", weights=weights)
-    values = [_short(value) for value in quantiles.tolist()]
+    order = np.argsort(values)
+    below = np.cumsum(np.array(weights)[order])
+    quantiles = np.array(values)[order[np.searchsorted(100 * below, _PERCENTS * below[-1])]]
+    values = quantiles.round(4).tolist()
     return {"id": video["id"], "label": _wrapped(f"{title_of(video)} (#{video['id']})"), "value": values}
 
 

@@ -46,13 +46,13 @@ def shot_rows(result: Result, metrics: list[Metric]) -> list[dict[str, Any]]:
     samples = [sample for shot in result.shots for sample in shot.samples]
     shot_of = np.repeat(np.arange(len(rows)), [len(shot.samples) for shot in result.shots])
     times = np.array([sample.time_s for sample in samples])
-    stretch = np.arange(len(samples))
+    stretch = None
     if len(samples) > 2 * STRETCHES:
         stretch = (times * STRETCHES / (times.max() or 1)).astype(int) + shot_of  # none spans a cut
     for metric in metrics:
         name = metric.name
         values = np.array([sample.metrics.get(name) for sample in samples], dtype=float)
-        kept = peaks(stretch, values)
+        kept = slice(None) if stretch is None else peaks(stretch, values)
         ts, vs = _thousandths(times[kept]), _thousandths(values[kept])
         edges = np.searchsorted(shot_of[kept], np.arange(len(rows) + 1)).tolist()
         for row, shot, first, last in zip(rows, result.shots, edges, edges[1:], strict=False):
@@ -64,8 +64,9 @@ def shot_rows(result: Result, metrics: list[Metric]) -> list[dict[str, Any]]:
 
 def _thousandths(values: np.ndarray) -> list[int | None]:
     """Whole numbers, because they turn into JSON several times faster."""
-    numbers = (np.nan_to_num(values) * 1000).round().astype(np.int64).tolist()
-    for index in np.flatnonzero(~np.isfinite(values)):
+    known = np.isfinite(values)
+    numbers = (np.where(known, values, 0) * 1000).round().astype(np.int64).tolist()
+    for index in np.flatnonzero(~known):
         numbers[index] = None
     return numbers
 
