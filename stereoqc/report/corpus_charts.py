@@ -6,7 +6,7 @@ import altair as alt
 
 from stereoqc.metrics.record import Metric, Pooling
 from stereoqc.report import percentiles
-from stereoqc.report.names import name_of
+from stereoqc.report.names import quantity_of
 from stereoqc.report.pages import BLUE, GRADE_COLORS, INK, ORANGE, Spec, sized_spec
 
 # By the columns of the query depth_budget. Its "bad" is no grade, so the page has other words.
@@ -22,6 +22,7 @@ _COUNTS: Spec = {
     "format": ",d",
     "labelExpr": "datum.value % 1 ? '' : datum.label",
 }
+_IN_LINES = "split(datum.label, '\\n')"
 _LINE_COLORS = [BLUE, ORANGE, INK, "#56b4e9", GRADE_COLORS["bad"], "#8a939e", "#cc79a7"]
 _LINE_DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3]]
 
@@ -102,9 +103,11 @@ def scatter(metric: Metric, against: str, count: int, *, without_identical: bool
     return sized_spec(dots + joined + points.encode(strokeDash=alt.value([1, 0])), 220)
 
 
-def quartiles(metric: Metric, dataset: str, groups: int) -> Spec:
-    """A bar over the middle half of each group's videos, with a stroke at their median."""
-    axis = alt.Axis(labelLimit=150, labelColor=INK, ticks=False, domain=False, labelPadding=6)
+def quartiles(metric: Metric, dataset: str, groups: int, lines: int) -> Spec:
+    """A bar over the middle half of each group's videos, with a stroke at their median. Labels have `lines`."""
+    axis = alt.Axis(
+        labelExpr=_IN_LINES, labelLimit=0, labelColor=INK, ticks=False, domain=False, labelPadding=6
+    )
     chart = _chart_of(dataset).encode(
         alt.Y("label:N", title=None, sort=None, axis=axis),
         tooltip=["label:N", "videos:Q", "p25:Q", "median:Q", "p75:Q"],
@@ -112,7 +115,7 @@ def quartiles(metric: Metric, dataset: str, groups: int) -> Spec:
     x = alt.X("p25:Q", title=_label_of(metric), axis=alt.Axis(tickCount=5))
     bars = chart.mark_bar(size=12, opacity=0.45).encode(x, alt.X2("p75:Q"))
     medians = chart.mark_tick(color=INK, thickness=2, size=18, opacity=1).encode(alt.X("median:Q"))
-    return _growing(sized_spec(bars + medians, 26 * groups))
+    return _growing(sized_spec(bars + medians, (13 + 13 * lines) * groups))
 
 
 def _growing(spec: Spec) -> Spec:
@@ -130,7 +133,7 @@ def cumulative(metric: Metric, step: float, chosen: list[int]) -> Spec:
     legend = alt.Legend(
         orient="bottom",
         direction="vertical",
-        labelExpr="split(datum.label, '\\n')",
+        labelExpr=_IN_LINES,
         labelLimit=0,
         labelBaseline="middle",
         rowPadding=4,
@@ -162,7 +165,7 @@ def cumulative(metric: Metric, step: float, chosen: list[int]) -> Spec:
 
 def _label_of(metric: Metric) -> str:
     unit = "share of time" if metric.pooling == Pooling.SHARE else metric.unit.replace("per mille", "‰")
-    return f"{name_of(metric.name)} ({unit})"
+    return f"{quantity_of(metric.name)} ({unit})"
 
 
 def _chart_of(dataset: str) -> alt.Chart:

@@ -17,7 +17,7 @@ from stereoqc.report.corpus_charts import DEPTH_CLASSES, TREND_LINES
 from stereoqc.report.corpus_data import ARTIFACTS, Corpus, classified
 from stereoqc.report.corpus_text import trend_caption
 from stereoqc.report.groups import Grouping
-from stereoqc.report.names import name_of, title_of, without_folders
+from stereoqc.report.names import quantity_of, title_of, without_folders
 from stereoqc.report.pages import Spec, page_of
 from stereoqc.report.percentiles import MIN_VIDEOS, percentile_lines
 from stereoqc.report.regrading import BROKEN_VIEWS
@@ -132,10 +132,10 @@ def quantile_row(video: Row, result: Result, metric: str) -> Row | None:
     return {"id": video["id"], "label": _wrapped(f"{title_of(video)} (#{video['id']})"), "value": values}
 
 
-def _wrapped(label: str) -> str:
+def _wrapped(label: str, letters: int = 44) -> str:
     """In lines that fit a phone. An SVG file allows no control codes."""
     wide = any(letter >= "\u2e80" for letter in label)  # as East Asian letters are
-    return "\n".join(textwrap.wrap(printable(label), 24 if wide else 44))
+    return "\n".join(textwrap.wrap(printable(label), letters // 2 if wide else letters))
 
 
 def _table(videos: list[Row], *columns: str) -> list[Row]:
@@ -226,13 +226,15 @@ def group_panels(corpus: Corpus, grouping: Grouping, number: int) -> list[ChartP
         for group, videos in grouping.groups.items():
             if len(values := [video[name] for video in videos if counts_for(video, name)]) >= MIN_VIDEOS:
                 p25, median, p75 = map(_short, np.quantile(values, [0.25, 0.5, 0.75]))
-                label = printable(without_folders(group))
+                label = without_folders(group)
                 rows.append({"label": label, "videos": len(values), "p25": p25, "median": median, "p75": p75})
         if rows:
             panel = f"{name}_by_group{number if number > 1 else ''}"
-            caption = f"{name_of(name)}: each group's median, and the middle half of its videos."
-            spec = charts.quartiles(corpus.metrics[name], panel, len(rows))
-            panels.append(ChartPanel(panel, caption, spec, {panel: rows}, rows))
+            caption = f"{quantity_of(name)}: each group's median, and the middle half of its videos."
+            drawn = [row | {"label": _wrapped(row["label"], 24)} for row in rows]
+            lines = max(row["label"].count("\n") + 1 for row in drawn)
+            spec = charts.quartiles(corpus.metrics[name], panel, len(rows), lines)
+            panels.append(ChartPanel(panel, caption, spec, {panel: drawn}, rows))
     return panels
 
 

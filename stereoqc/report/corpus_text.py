@@ -8,10 +8,10 @@ from stereoqc.metrics.catalog import CATALOG
 from stereoqc.report.corpus_charts import DEPTH_CLASSES
 from stereoqc.report.corpus_data import Corpus, classified, describe
 from stereoqc.report.groups import MAX_GROUPS, Difference, Grouping
-from stereoqc.report.names import name_of, without_folders
+from stereoqc.report.names import name_of, quantity_of, without_folders
 from stereoqc.report.prevalence import MOST_VIEWED, Headlines, Prevalence, Tally, depth_class
 from stereoqc.report.question import Answers, Question
-from stereoqc.report.regrading import beyond_reach
+from stereoqc.report.regrading import beyond_reach, without_size
 from stereoqc.report.shares import Share
 from stereoqc.report.trends import MIN_CLUSTERS, NEEDS_TWO_VIEWS, VARIABLES, Trend, counts_for
 
@@ -68,6 +68,11 @@ def caveats(corpus: Corpus) -> list[str]:
         notes.append(
             f"The lower warn limit finds nothing more of: {', '.join(map(_in_sentence, kinds))}. "
             "Of these kinds, only what passed the default limit is stored."
+        )
+    if kinds := without_size(corpus.question.limits):
+        notes.append(
+            f"Other limits cannot be applied to: {', '.join(map(_in_sentence, kinds))}. "
+            "Findings of these kinds have no stored size, and keep their grades."
         )
     if corpus.not_searched:
         notes.append(
@@ -136,7 +141,8 @@ def _in_sentence(kind: str) -> str:
 
 def _subject(kind: str) -> str:
     """The name of a fault can be a phrase, which needs quotes to stand for a quantity."""
-    return name_of(kind) if name_of(kind) == CATALOG[kind].title else f"“{name_of(kind)}”"
+    name = quantity_of(kind)
+    return name if name == CATALOG[kind].title else f"“{name}”"
 
 
 def _is_plural(kind: str) -> bool:
@@ -296,7 +302,7 @@ def _depth(corpus: Corpus) -> str | None:
     return (
         f"The median video has a depth budget of {median(budgets):.1f}\N{NO-BREAK SPACE}% of the width. "
         f"The depth of the {count(sum(row['shots'] for row in rows), 'shot')} is classed as "
-        f"{', '.join(classes)}."
+        f"{', '.join(classes)}, each with its {_INTERVAL}."
     )
 
 

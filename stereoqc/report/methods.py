@@ -4,11 +4,11 @@ from collections import Counter
 
 from stereoqc import __version__
 from stereoqc.labels import count, data_size, in_sentence, listed
-from stereoqc.metrics.catalog import ADVICE, METRICS_VERSION
+from stereoqc.metrics.catalog import ADVICE, CATALOG, METRICS_VERSION
 from stereoqc.metrics.grades import DEFAULT_LIMITS, stated_unit
 from stereoqc.options import Projection
 from stereoqc.report.corpus_data import LIMIT_FACTORS, Corpus, describe
-from stereoqc.report.names import name_of, without_folders
+from stereoqc.report.names import name_of, quantity_of, without_folders
 from stereoqc.report.question import Answers
 from stereoqc.report.trends import RESAMPLES, VARIABLES, channel_of
 
@@ -87,7 +87,9 @@ def _limits(corpus: Corpus) -> list[str]:
         stated = (
             _limit(kind, *limits[kind], spherical)
             for kind in ADVICE
-            if kind in limits and (kind not in corpus.metrics or corpus.metrics[kind].graded)
+            if kind in limits
+            and CATALOG[kind].unit
+            and (kind not in corpus.metrics or corpus.metrics[kind].graded)
         )
         told = "; ".join(stated) or "none"
         sentences.append(
@@ -105,7 +107,7 @@ def _limits(corpus: Corpus) -> list[str]:
 
 def _limit(kind: str, warn: float, bad: float, spherical: bool) -> str:
     unit = stated_unit(kind, spherical).replace("0 to 1", "(a probability)")
-    return f"{in_sentence(name_of(kind))} {warn:g} and {bad:g} {unit}".strip()
+    return f"{in_sentence(name_of(kind))} {warn:g} and {bad:g} {unit}"
 
 
 def _review(corpus: Corpus) -> str:
@@ -137,7 +139,10 @@ def _tests(corpus: Corpus, answers: Answers) -> list[str]:
         by = listed(without_folders(grouping.by) for grouping in answers.groupings)
         sentences.append(f"Groups by {by} were compared in pairs by Cliff's delta.")
     if tests := corpus.question.tests:
-        named = (f"{in_sentence(name_of(metric))} against {VARIABLES.get(it, it)}" for metric, it in tests)
+        named = (
+            f"{in_sentence(quantity_of(metric))} against {VARIABLES.get(it, without_folders(it))}"
+            for metric, it in tests
+        )
         family = f"the {count(trends + differences, 'test')} of {listed(named)}; nothing else was tested"
     else:
         sizes = ((trends, "trend"), (differences, "comparison"))

@@ -10,9 +10,14 @@ _FOLDERS = re.compile(r"""(?<![^\s'"(=%])(?:[A-Za-z]:[\\/]|\\\\|/)(?![\s/])(?:[^
 
 
 def name_of(kind: str) -> str:
-    """A metric that is graded goes by the name of its fault, as its findings do."""
+    """The name of the fault, as its findings have it."""
     record = CATALOG[kind]
     return record.advice.fault if record.advice else record.title
+
+
+def quantity_of(metric: str) -> str:
+    """A metric goes by the name of its fault. Only the depth budget is wanted up to a point."""
+    return CATALOG[metric].title if metric == "depth_budget" else name_of(metric)
 
 
 def title_of(video: Row) -> str:

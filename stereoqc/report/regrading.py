@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from stereoqc.metrics.catalog import ADVICE, METRICS, metrics_of
+from stereoqc.metrics.catalog import ADVICE, CATALOG, METRICS, metrics_of
 from stereoqc.metrics.grades import (
     DEFAULT_LIMITS,
     Tolerances,
@@ -53,6 +53,16 @@ def beyond_reach(tolerances: Tolerances) -> list[str]:
             < DEFAULT_LIMITS.of(spherical).get(kind, (math.inf,))[0]
             for spherical in (True, False)
         )
+    ]
+
+
+def without_size(tolerances: Tolerances) -> list[str]:
+    """The kinds that were given other limits, though their findings have no value to grade."""
+    return [
+        kind
+        for kind in ADVICE
+        if not CATALOG[kind].unit
+        and any(kind in tolerances.of(it) and kind in changed_kinds(tolerances, it) for it in (True, False))
     ]
 
 

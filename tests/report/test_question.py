@@ -163,10 +163,12 @@ def test_the_shares_move_with_the_limits(engine, tmp_path):
     assert shares["A severe artifact"][1:] == ["1", "20.0 (0.5 to 71.7)", "40.0", "0.0"]
 
     limits = tmp_path / "limits.toml"
-    limits.write_text("[all]\nrotation = { warn = 0.4, bad = 0.9 }\nscale = false\none_eye.warn = 0.01")
+    own = "rotation = { warn = 0.4, bad = 0.9 }", "scale = false", "one_eye.warn = 0.01", "no_depth.bad = 9"
+    limits.write_text("\n".join(["[all]", *own]))
     corpus = report(engine, tmp_path, limits=read_limits(limits))
     assert [video["grade"] for video in corpus.videos] == ["ok", "warn", "warn", "bad", "bad"]
     assert "Scale mismatch" not in table(tmp_path, "kind-table")
+    assert "cannot be applied to: no depth." in caveats(corpus)[1]
     assert "finds nothing more of: seen by one eye." in caveats(corpus)[0]
     assert "rotation mismatch 0.4 and 0.9 degrees" in words(section(tmp_path, "methods"))
     assert "typical value is 0.45 degrees. Limit 0.4 degrees" in words(
