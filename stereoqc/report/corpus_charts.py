@@ -104,7 +104,7 @@ def scatter(metric: Metric, against: str, count: int, *, without_identical: bool
 
 
 def quartiles(metric: Metric, dataset: str, groups: int, lines: int) -> Spec:
-    """A bar over the middle half of each group's videos, with a stroke at their median. Labels have `lines`."""
+    """A bar over the middle half of each group, and a stroke at its median. Labels have up to `lines`."""
     axis = alt.Axis(
         labelExpr=_IN_LINES, labelLimit=0, labelColor=INK, ticks=False, domain=False, labelPadding=6
     )

@@ -159,7 +159,7 @@ def read_video(connection: Connection, corpus: Corpus, video: Row) -> ReadVideo:
     result, grades = Regrading(stored, rejected, limits).result(), grades_by(limits)
     swaps = {shot.start_frame for shot in result.shots if _is_swapped(shot)}
     conflicts = {shot.start_frame for shot in result.shots if shot.is_faulty(DEPTH_CONFLICT)}
-    row = video | {
+    row: Row = video | {
         "grades": grades,
         "grade": max(grades.values(), key=GRADES.index, default=None),
         "grades_if": {1: grades} | {factor: grades_by(scaled(limits, factor)) for factor in LIMIT_FACTORS},

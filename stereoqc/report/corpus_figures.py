@@ -222,7 +222,7 @@ def group_panels(corpus: Corpus, grouping: Grouping, number: int) -> list[ChartP
     named = corpus.question.metrics_against(grouping.by, corpus.metrics) if corpus.question.tests else []
     panels = []
     for name in named or ("depth_budget", *ARTIFACTS):
-        rows = []
+        rows: list[Row] = []
         for group, videos in grouping.groups.items():
             if len(values := [video[name] for video in videos if counts_for(video, name)]) >= MIN_VIDEOS:
                 p25, median, p75 = map(_short, np.quantile(values, [0.25, 0.5, 0.75]))
