@@ -48,11 +48,13 @@ TABLES = (
 
 _PICTURES = ("signatures", "evidence")
 _OWN_FOLDER = "(SELECT substring(source FROM '^/.+/') FROM videos v WHERE v.id = t.{video})"
+_FROM_A_PATH = r"(?<![\w/:.)])/\S.*"  # to the end, as a path may hold spaces
 # By column, what a public export has in its place. A failure's message may quote any path.
 _PUBLIC = {
     "source": "regexp_replace(source, '^/(.*/)?', '')",
     "warnings": f"""CASE WHEN warnings IS NOT NULL THEN ARRAY(
-        SELECT replace(warning, coalesce({_OWN_FOLDER}, ''), '') FROM unnest(warnings) AS warning
+        SELECT regexp_replace(replace(warning, coalesce({_OWN_FOLDER}, ''), ''), '{_FROM_A_PATH}', '...')
+        FROM unnest(warnings) AS warning
     ) END""",
     "has_picture": "false",
     **dict.fromkeys(("path", "picture"), "NULL::bytea"),

@@ -127,13 +127,14 @@ def _merge_videos(connection: Connection) -> int:
         f"""UPDATE videos v SET labels = t.labels || v.labels, {details}
         FROM theirs_videos t {paired} WHERE v.id = p.ours AND NOT p.is_new""",
     )
-    _insert(connection, "readings", "JOIN pairs p ON p.theirs = t.video_id", if_new=True, video_id="p.ours")
     _run(
         connection,
-        """UPDATE videos v SET view_count = r.view_count FROM pairs p, LATERAL (
-            SELECT view_count FROM readings WHERE video_id = p.ours ORDER BY read_at DESC LIMIT 1
-        ) AS r WHERE v.id = p.ours AND NOT p.is_new""",
+        """UPDATE videos v SET view_count = t.view_count FROM pairs p JOIN (
+            SELECT DISTINCT ON (video_id) * FROM theirs_readings ORDER BY video_id, read_at DESC
+        ) AS t ON t.video_id = p.theirs AND NOT p.is_new
+        WHERE v.id = p.ours AND t.read_at > ALL (SELECT read_at FROM readings WHERE video_id = v.id)""",
     )
+    _insert(connection, "readings", "JOIN pairs p ON p.theirs = t.video_id", if_new=True, video_id="p.ours")
     _insert(connection, "removals", "", if_new=True)
     _run(connection, "DELETE FROM removals r USING videos v WHERE v.key = r.key")
     return disputed

@@ -14,8 +14,12 @@ from stereoqc.db.connection import Lock, take_lock
 
 LENGTH_SLACK_S, LENGTH_SLACK = 0.25, 0.002  # seconds, and a share of the length
 # A signature is too coarse to show these, and a copy that mends or adds one is another stereo video.
-FAULTS = ("vertical_shift", "rotation", "scale", "color_mismatch", "sharpness_mismatch", "temporal_shift")
-FAULT_SLACK = 0.5  # of the limit for warn
+# Each may differ by this many times its limit for warn.
+FAULT_SLACK = {
+    **dict.fromkeys(("vertical_shift", "rotation", "scale", "color_mismatch"), 0.5),
+    "temporal_shift": 2,  # it is counted in frames, whose rate may differ
+    "sharpness_mismatch": 2,  # coarse coding blurs each view in its own way
+}
 SWAP_SLACK = 0.5  # of the running time
 
 
@@ -83,7 +87,9 @@ def _candidates_in(pool: Sequence[Row[Any]]) -> Callable[[int, np.ndarray], list
 def _alike(first: Row[Any], second: Row[Any]) -> bool:
     if not look_alike(first.course, second.course):
         return False
-    slack = {name: FAULT_SLACK * first.limits[name][0] for name in FAULTS if name in first.limits}
+    slack = {
+        name: FAULT_SLACK[name] * warn for name, (warn, _) in first.limits.items() if name in FAULT_SLACK
+    }
     if first.method != second.method:  # each has its own scale for these
         slack = {name: most for name, most in slack.items() if not name.endswith("_mismatch")}
     values = ((getattr(first, name), getattr(second, name), most) for name, most in slack.items())

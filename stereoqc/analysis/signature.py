@@ -11,10 +11,12 @@ SHAPE = (PARTS, 12, 24)  # signatures are stored, so this must not change
 SLOTS, FIRST_SLOT_S = 256, 1 / 128
 
 # In levels of luma.
-SCENE_NOISE = 6.0  # thumbnails of another size pick other pixels
-CHANGE_NOISE = 2.0
-LIVELY = 4 * CHANGE_NOISE
-TIMING_SLACK = 0.3  # of a cell's step to the next part: another frame rate moves the parts' borders
+SCENE_NOISE = 7.0  # thumbnails of another size pick other pixels
+CHANGE_NOISE = 5.0
+STILL = 0.25  # the root mean square of all changes
+
+SAME_MOTION = 0.4  # their correlation
+TIMING_SLACK = 0.5  # of a cell's step to the next part: another frame rate moves the parts' borders
 LOGO_SHARE = 0.05  # of the cells
 MOST_GAIN = 1.25  # a wrong range of levels gives 1.16
 OUTLINE_CORRELATION = 0.9
@@ -76,19 +78,20 @@ def look_alike(first: bytes, second: bytes) -> bool:
     gain = a.std() / b.std()
     if not 1 / MOST_GAIN < gain < MOST_GAIN:
         return False
-    error = a - gain * b
-    error -= np.median(error)
-    scene_error = error.mean(axis=0)
-    steps = np.pad(
-        np.minimum(np.abs(np.diff(a, axis=0)), np.abs(np.diff(b, axis=0))), ((1, 1), (0, 0), (0, 0))
-    )
+    b *= gain
+    b += np.median(a - b)
+    scenes_differ = np.abs((a - b).mean(axis=0)) > SCENE_NOISE
+    # From the median, so that what happens in one part does not count in all the others.
+    changes = np.stack([it - np.median(it, axis=0) for it in (a, b)])
+    # Faint motion, or that of a long video whose parts average it away, shows only over all cells together.
+    if changes.std(axis=(1, 2, 3)).min() > STILL and np.corrcoef(changes.reshape(2, -1))[0, 1] < SAME_MOTION:
+        return False
+    steps = np.pad(np.abs(np.diff(changes, axis=1)).max(axis=0), ((1, 1), (0, 0), (0, 0)))
     slack = CHANGE_NOISE + TIMING_SLACK * np.maximum(steps[:-1], steps[1:])
-    # Against the median, so that a cell's noise in one part does not count in all the others.
-    changes_differ = (np.abs(error - np.median(error, axis=0)) > slack).any(axis=0)
-    scenes_differ = np.abs(scene_error) > SCENE_NOISE
-    # A logo covers a few cells from start to end. So does a thing that was put down before a tripod, so
-    # this is forgiven only where much else moves, and moves alike.
-    moving = (np.abs(a - np.median(a, axis=0)) > LIVELY).mean(axis=0) > 0.5
+    changes_differ = (np.abs(a - b - np.median(a - b, axis=0)) > slack).any(axis=0)
+    # A logo covers a few cells. So does a thing that was put down before a tripod, so this is forgiven only
+    # where much else moves, and moves alike.
+    moving = (np.abs(changes[0]) > CHANGE_NOISE).mean(axis=0) > 0.5
     forgiven = LOGO_SHARE if moving.mean() > 4 * LOGO_SHARE else 0
     return bool((changes_differ | scenes_differ).mean() <= forgiven)
 

@@ -18,7 +18,6 @@ from stereoqc.labels import count
 from stereoqc.scheduler.lists import existing_path
 from stereoqc.tables import Row, TableError, read_text, split_rows, unguard_formula
 
-UNJUDGED = "unjudged"
 MOST_PROBLEMS = 10
 _NAMING = ("id", "video_id", "source", "finding_id")
 _WHOLE_NUMBER = re.compile(r"'?(\d{1,19}|\d{1,3}(?:[,.'\s]\d{3})+)(?:[.,]00?)?", re.ASCII)
@@ -105,22 +104,19 @@ def _store_verdicts(connection: Connection, sheet: Sheet) -> str:
     verdicts: dict[int, str | None] = {}
 
     def read(cells: dict[str, str]) -> None:
-        if not (word := cells.get("verdict", "").lower()):
-            return
-        if word not in (*VERDICTS, UNJUDGED):
-            raise _RowError(f'"{cells["verdict"]}" is no verdict. Write confirmed, rejected or {UNJUDGED}.')
-        number = cells.get("finding_id", "")
+        number, verdict = cells.get("finding_id", ""), cells.get("verdict", "").lower() or None
+        if verdict not in (*VERDICTS, None):
+            raise _RowError(f'"{cells["verdict"]}" is no verdict. Write confirmed, rejected or nothing.')
         if not (finding := known.get(_number(number) or 0)):
-            raise _RowError(
-                f'there is no finding "{number}". If it is gone since a requeue, delete the line.'
-            )
+            if not verdict:
+                return
+            raise _RowError(f'there is no finding "{number}". If a requeue has dropped it, delete the line.')
         video = _number(cells["video_id"]) if "video_id" in cells else finding.video_id
         if (video, cells.get("kind", finding.kind)) != (finding.video_id, finding.kind):
             raise _RowError(
                 f"finding {number} is a {finding.kind} of video {finding.video_id}. "
                 "Was this table made from another corpus?"
             )
-        verdict = None if word == UNJUDGED else word
         if verdicts.setdefault(finding.id, verdict) != verdict:
             raise _RowError(f"finding {number} has another verdict further up. Delete one of the two.")
 
@@ -128,7 +124,8 @@ def _store_verdicts(connection: Connection, sheet: Sheet) -> str:
     set_verdicts(connection, verdicts)
     given = list(verdicts.values())
     tally = ", ".join(f"{given.count(verdict):,} {verdict}" for verdict in VERDICTS)
-    return f"Judged {count(len(given), 'finding')}: {tally}."
+    taken_back = sum(bool(known[number].verdict and not verdict) for number, verdict in verdicts.items())
+    return f"Verdicts stored: {tally}" + (f", {taken_back:,} taken back." if taken_back else ".")
 
 
 def _store_labels(connection: Connection, sheet: Sheet) -> str:

@@ -113,7 +113,7 @@ def test_a_rejected_finding_leaves_the_grades_and_the_queries_until_that_is_take
     before = state()
     assert sheet("finding_id,verdict\n1,Rejected\n2,confirmed\n3,\n").exit_code == 0
     assert state() == ([("warn", 1)], [("ok", 0), ("warn", 1)], 1, 1, 0)
-    sheet("finding_id,verdict\n1,unjudged\n")
+    assert sheet("finding_id,verdict\n1,\n").stdout.endswith(", 1 taken back.\n")
     assert state() == before == ([("bad", 2)], [("bad", 1), ("warn", 1)], 2, 2, 50)
 
 

@@ -27,7 +27,7 @@ RESULT = searched(
     measured("ok", "ok", values=(0.1, None)),
     finding("one_eye", "bad", 0, 1, box_px=(1, 2, 3, 4), picture=b"\xff\xd8secret picture"),
     evidence=(Evidence(0, 1, 0.1, (), (Picture("left", b"\xff\xd8secret picture\0"),)),),
-    warnings=("/secret folder/a.mp4 is odd.", ODD, ""),
+    warnings=("/secret folder/a.mp4 is odd.", "Cannot read (/my home/secret/b.webm).", ODD, ""),
 )
 KEPT = "SELECT source, status, labels, duplicate_of, method, shots, grade FROM video_summary ORDER BY id"
 
