@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 from sqlalchemy import Connection, text
 
@@ -19,12 +19,13 @@ class Part:
     chosen: str = _BY_VIDEO  # what is kept if only some videos are exported
     columns: tuple[str, ...] = ()  # none: all
     batch_rows: int = 10_000  # few where they hold pictures
+    bulk: bool = False  # too many rows to make objects of; only numbers, arrays of them and text
 
 
 VIEWS = (
     Part("video_summary", "id", "id = ANY(%(ids)s)"),
     Part("result_summary", "video_id, method"),
-    Part("shot_summary", "video_id, start_frame"),
+    Part("shot_summary", "video_id, start_frame", bulk=True),
     Part("finding_summary", "id"),
     Part("view_history", "video_id, read_at"),
     Part("video_findings", 'video_id, listing COLLATE "C"'),
@@ -40,8 +41,8 @@ TABLES = (
     Part("readings", "video_id, read_at"),
     Part("signatures", "video_id"),
     Part("analyses", "video_id, method"),
-    Part("shots", "video_id, start_frame, method"),
-    Part("samples", "video_id, start_frame, method", batch_rows=2000),
+    Part("shots", "video_id, start_frame, method", bulk=True),
+    Part("samples", "video_id, start_frame, method", bulk=True),
     Part("findings", "id", batch_rows=1000),
     Part("evidence", "video_id, start_frame, method", batch_rows=200),
 )
@@ -65,7 +66,33 @@ _PUBLIC = {
 def read_part(
     connection: Connection, part: Part, ids: Sequence[int] | None, public: bool
 ) -> Generator[Answer]:
-    """In batches, of which there is at least one. JSON comes as text."""
+    """In batches, of which there is at least one."""
+    raw: Any = connection.connection
+    with raw.cursor(name="export") as cursor:
+        cursor.execute(_statement(connection, part, ids, public), {"ids": list(ids or ())})
+        while True:
+            rows = cursor.fetchmany(part.batch_rows)
+            yield Answer(
+                [it[0] for it in cursor.description], [it[1] for it in cursor.description], iter(rows)
+            )
+            if len(rows) < part.batch_rows:
+                return
+
+
+def copy_part(
+    connection: Connection, part: Part, ids: Sequence[int] | None, public: bool, file: IO[bytes]
+) -> dict[str, int]:
+    """Write it as CSV with a header. Gives the oid of each column's type."""
+    raw: Any = connection.connection
+    with raw.cursor() as cursor:
+        statement = cursor.mogrify(_statement(connection, part, ids, public), {"ids": list(ids or ())})
+        cursor.copy_expert(b"COPY (%s) TO STDOUT (FORMAT csv, HEADER)" % statement, file)
+        cursor.execute(statement + b" LIMIT 0")
+        return {column[0]: column[1] for column in cursor.description}
+
+
+def _statement(connection: Connection, part: Part, ids: Sequence[int] | None, public: bool) -> str:
+    """JSON comes as text."""
     facts = "SELECT attname, atttypid FROM pg_attribute WHERE attrelid = to_regclass(:name)"
     query = text(f"{facts} AND attnum > 0 AND NOT attisdropped ORDER BY attnum")
     types = dict(map(tuple, connection.execute(query, {"name": part.name})))
@@ -75,16 +102,6 @@ def read_part(
             return _PUBLIC[column].format(video="video_id" if "video_id" in types else "id")
         return f'"{column}"::text' if types[column] == _JSONB else f'"{column}"'
 
-    columns = list(part.columns or types)
+    columns = ", ".join(f'{shown(column)} AS "{column}"' for column in part.columns or types)
     chosen = "false" if public and part.name in _PICTURES else "true" if ids is None else part.chosen
-    statement = (
-        f"SELECT {', '.join(map(shown, columns))} FROM {part.name} t WHERE {chosen} ORDER BY {part.order}"
-    )
-    raw: Any = connection.connection
-    with raw.cursor(name="export") as cursor:
-        cursor.execute(statement, {"ids": list(ids or ())})
-        while True:
-            rows = cursor.fetchmany(part.batch_rows)
-            yield Answer(columns, [column[1] for column in cursor.description], iter(rows))
-            if len(rows) < part.batch_rows:
-                return
+    return f"SELECT {columns} FROM {part.name} t WHERE {chosen} ORDER BY {part.order}"

@@ -1,6 +1,7 @@
 """A spreadsheet of labels or of verdicts, read into the corpus. One bad row, and nothing is stored."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -58,7 +59,10 @@ class Sheet:
         for place, cell in enumerate(row.cells):
             key = self.keys[place] if place < len(self.keys) else ""
             if cell and key:
-                yield _column(key) if _column(key) in (*_NAMING, "verdict") else key, unguard_formula(cell)
+                yield (
+                    _column(key) if _column(key) in (*_NAMING, "verdict") else key,
+                    _plain(unguard_formula(cell)),
+                )
             elif cell and place:  # pandas and R number the rows in a first column with no name
                 raise _RowError(f'"{cell}" has no heading. Name its column, or put quotes around its cell.')
 
@@ -81,7 +85,7 @@ def read_sheet(file: Path, warn: Callable[[str], None]) -> Sheet:
     if twice := [column for column in columns if columns.count(column) > 1]:
         raise SheetError(f'{file}, line {header.line}: two columns are called "{twice[0]}". Rename one.')
     below = (row for row in rows if row.line > header.line and row.cells != header.cells)
-    keys = tuple(map(unguard_formula, header.cells))
+    keys = tuple(_plain(unguard_formula(cell)) for cell in header.cells)
     return Sheet(file, keys, [row for row in below if not _is_comment(row)])
 
 
@@ -133,12 +137,12 @@ def _store_labels(connection: Connection, sheet: Sheet) -> str:
     by_name = defaultdict(set)
     for video, source in sources.items():
         for name in (source, Path(source).name):
-            by_name[name].add(video)
+            by_name[_plain(name)].add(video)
     labels: dict[int, dict[str, str]] = defaultdict(dict)
 
     def videos_called(name: str) -> set[int]:
         beside = existing_path(name, sheet.file.parent.absolute())
-        found = by_name.get(beside or "") or by_name.get(name)
+        found = by_name.get(_plain(beside or "")) or by_name.get(name)
         if found and len(found) > 1:
             raise _RowError(f'{len(found)} videos are called "{name}". Give its whole path or its id.')
         return found or set(((beside and named(connection, beside)) or named(connection, name)).videos)
@@ -164,6 +168,11 @@ def _store_labels(connection: Connection, sheet: Sheet) -> str:
 
     sheet.each_row(read)
     return f"Labelled {count(set_labels(connection, labels), 'video')}."
+
+
+def _plain(text: str) -> str:
+    """Texts that look the same are the same, or one group of videos would count as two."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def _column(heading: str) -> str:

@@ -1,8 +1,8 @@
-"""PostgreSQL's rows as Arrow tables, and Arrow tables as the CSV that COPY reads."""
+"""PostgreSQL's rows, and the CSV of its COPY, as Arrow tables and back."""
 
 import json
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -52,6 +52,31 @@ def _array(oid: int, values: Sequence[Any]) -> pa.Array:
 
 def _converted(values: Sequence[Any], convert: Convert | None) -> Sequence[Any]:
     return [None if value is None else convert(value) for value in values] if convert else values
+
+
+def from_csv(file: IO[bytes], oids: Mapping[str, int]) -> Iterator[pa.Table]:
+    """In batches, of which there is at least one. The columns hold numbers, arrays of them, or text."""
+    empty = to_arrow(list(oids), list(oids.values()), [])
+    plain = {it.name: pa.string() if pa.types.is_list(it.type) else it.type for it in empty.schema}
+    yield empty
+    for batch in pyarrow.csv.open_csv(
+        file,
+        pyarrow.csv.ReadOptions(block_size=2**24),
+        pyarrow.csv.ParseOptions(newlines_in_values=True),
+        pyarrow.csv.ConvertOptions(
+            column_types=plain, null_values=[""], strings_can_be_null=True, quoted_strings_can_be_null=False
+        ),
+    ):
+        yield pa.table(list(map(_from_literals, batch.columns, empty.schema.types)), schema=empty.schema)
+
+
+def _from_literals(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    if not pa.types.is_list(kind):
+        return column
+    lists = pc.split_pattern(pc.ascii_trim(column, "{}"), ",")
+    lists = pc.if_else(pc.equal(column, "{}"), pa.scalar([], lists.type), lists)
+    items = pc.if_else(pc.equal(lists.values, "NULL"), None, lists.values)
+    return pa.ListArray.from_arrays(lists.offsets, items.cast(kind.value_type), mask=lists.is_null())
 
 
 def to_csv(batch: pa.RecordBatch) -> pa.BufferReader:

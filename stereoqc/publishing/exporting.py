@@ -1,10 +1,12 @@
 """Writing a corpus as a folder of Parquet files."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 from sqlalchemy import Connection, Engine, text
 
@@ -13,7 +15,7 @@ from stereoqc.db import exports, schema
 from stereoqc.db.query import shipped_queries
 from stereoqc.errors import ServiceError
 from stereoqc.labels import count
-from stereoqc.publishing.arrow import to_arrow
+from stereoqc.publishing.arrow import from_csv, to_arrow
 from stereoqc.publishing.folder import MANIFEST, README, TABLES, Manifest, table_file, view_file
 
 _DRAFT = ".stereoqc-export-"
@@ -51,23 +53,35 @@ def _write(connection: Connection, folder: Path, ids: Sequence[int] | None, publ
     rows = {}
     for parts, file_for in ((exports.VIEWS, view_file), (exports.TABLES, table_file)):
         for part in parts:
-            with ExitStack() as stack:
-                writer, rows[part.name] = None, 0
-                for batch in stack.enter_context(closing(exports.read_part(connection, part, ids, public))):
-                    table = to_arrow(batch.columns, batch.types, list(batch.rows))
-                    writer = writer or stack.enter_context(
-                        pq.ParquetWriter(
-                            stack.enter_context(file_for(folder, part.name).open("wb")),
-                            table.schema,
-                            write_page_checksum=True,
-                        )
-                    )
-                    writer.write_table(table)
-                    rows[part.name] += len(table)
+            with closing(_read(connection, part, ids, public, folder)) as tables:
+                rows[part.name] = _write_parquet(file_for(folder, part.name), tables)
     manifest = Manifest(version=__version__, revision=schema.revision(), public=public, rows=rows)
     (folder / README).write_text("\n".join(_readme(connection, manifest)), encoding="utf-8")
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
     return manifest
+
+
+def _read(
+    connection: Connection, part: exports.Part, ids: Sequence[int] | None, public: bool, scratch: Path
+) -> Generator[pa.Table]:
+    if part.bulk:
+        with tempfile.TemporaryFile(dir=scratch) as file:
+            oids = exports.copy_part(connection, part, ids, public, file)
+            file.seek(0)
+            yield from from_csv(file, oids)
+        return
+    with closing(exports.read_part(connection, part, ids, public)) as batches:
+        for batch in batches:
+            yield to_arrow(batch.columns, batch.types, list(batch.rows))
+
+
+def _write_parquet(path: Path, tables: Iterator[pa.Table]) -> int:
+    first, rows = next(tables), 0
+    with path.open("wb") as file, pq.ParquetWriter(file, first.schema, write_page_checksum=True) as writer:
+        for table in filter(len, chain([first], tables)):
+            writer.write_table(table)
+            rows += len(table)
+    return rows
 
 
 def _put_in_place(draft: Path, folder: Path) -> None:

@@ -72,7 +72,7 @@ def test_a_sheet_of_labels_is_read_however_it_was_saved(cli, corpus, sheet):
     for content, encoding in (
         ('source,rig\n/films/café.mp4,"-1,5"\nb=1.mp4,\n', "utf-8-sig"),
         ("My rigs;\r\n\r\n ID ;rig\r\n1,0;'-1,5\r\n;\r\n", "cp1252"),
-        ("\tSource\trig\n0\tcafé.mp4\t-1,5\n", "utf-16"),
+        ("\tSource\trig\n0\tcafe\u0301.mp4\t-1,5\n", "utf-16"),
     ):
         cli("label", 1, "rig=")
         assert sheet(content, encoding).stdout == "Labelled 1 video.\n"

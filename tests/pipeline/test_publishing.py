@@ -47,6 +47,7 @@ def corpus(engine):
         add_hits(connection, 1, [SearchHit(video, 1, 1)])
         for change in (
             "UPDATE videos SET key = 'file:' || md5(key), title = 'a' WHERE youtube_id IS NULL",
+            "UPDATE samples SET scale = '{}' WHERE start_frame = 0",
             "UPDATE videos SET duplicate_of = 1 WHERE id = 2",
             """UPDATE videos SET labels = '{"rig": "R5"}', upload_date = '2019-01-31' WHERE id = 1""",
             "UPDATE findings SET verdict = 'confirmed' WHERE id = 1",
