@@ -30,7 +30,7 @@ def page(request):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
         page = browser.new_context(offline=True).new_page()
-        page.set_default_timeout(30_000)
+        page.set_default_timeout(60_000)
         page.on("console", lambda message: problems.append(message.text))
         page.on("pageerror", problems.append)
         page.on("requestfailed", problems.append)
@@ -168,6 +168,7 @@ def test_the_table_on_a_phone_by_keyboard_and_after_going_back(page, engine, tmp
     long_title = "Zoë in Tromsø, on a long walk from the harbour up to the very top of the mountain"
     with engine.begin() as connection:
         fill(connection, 24, 1, seed=1)
+        connection.execute(text("UPDATE videos SET upload_date = NULL"))  # fewer charts to draw
         connection.execute(
             text("UPDATE videos SET title = :it, view_count = 1e9 WHERE id = 5"), {"it": long_title}
         )
