@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Row, bindparam, delete, insert, select, updat
 from stereoqc.db.corpus import among
 from stereoqc.db.models import METRIC_COLUMNS, analyses, signatures, videos
 
+Measured = Row[Any, Any, Any, Any, Any]
 _MEASURED = (
     select(videos.c.id, videos.c.upload_date, analyses.c.content, analyses.c.duration_s, signatures.c.outline)
     .select_from(videos.join(analyses).outerjoin(signatures))
@@ -24,13 +25,13 @@ def duplicates_of(connection: Connection, ids: Collection[int]) -> list[int]:
     return list(connection.scalars(select(videos.c.id).where(among(videos.c.duplicate_of, ids))))
 
 
-def read_measured(connection: Connection, ids: Collection[int]) -> Sequence[Row[Any]]:
+def read_measured(connection: Connection, ids: Collection[int]) -> Sequence[Measured]:
     return connection.execute(_MEASURED.where(among(videos.c.id, ids))).all()
 
 
 def read_originals(
     connection: Connection, but: Collection[int], shortest_s: float, longest_s: float
-) -> Sequence[Row[Any]]:
+) -> Sequence[Measured]:
     others = _MEASURED.where(videos.c.duplicate_of.is_(None), ~among(videos.c.id, but))
     return connection.execute(others.where(analyses.c.duration_s.between(shortest_s, longest_s))).all()
 

@@ -43,7 +43,7 @@ def stage(connection: Connection, table: str, columns: Sequence[str], batches: I
         cursor.execute(f"ANALYZE theirs_{table}")
 
 
-def staged_addresses(connection: Connection) -> tuple[Sequence[Row[Any]], Sequence[str]]:
+def staged_addresses(connection: Connection) -> tuple[Sequence[Row[Any, Any, Any]], Sequence[str]]:
     """What workers would ask YouTube for: each video's `youtube_id`, `key` and `source`, and the listings."""
     crawled = "SELECT youtube_id, key, source FROM theirs_videos WHERE youtube_id IS NOT NULL"
     return _run(connection, crawled).all(), _run(
@@ -175,8 +175,9 @@ def _merge_results(connection: Connection, last_finding: int) -> int:
     for table in ("shots", "samples", "evidence"):
         _insert(connection, table, gained, video_id="g.ours")
     former_ids = "'{}'" if last_finding else "t.former_ids"  # which would name other findings here
-    numbers = {"id": f"t.id + {last_finding}", "former_ids": former_ids}
-    _insert(connection, "findings", gained, video_id="g.ours", **numbers)
+    _insert(
+        connection, "findings", gained, video_id="g.ours", id=f"t.id + {last_finding}", former_ids=former_ids
+    )
     _insert(connection, "signatures", "JOIN pairs p ON p.theirs = t.video_id", if_new=True, video_id="p.ours")
 
     # A video that had no result here is done now, and need not be measured.

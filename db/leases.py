@@ -263,7 +263,7 @@ def missed_by_all(connection: Connection, alive_s: float) -> Sequence[Row[Any, A
     """The `id` of each job, and the `path` of its file, that no worker of the last `alive_s` can see."""
     is_alive = workers.c.seen_at > from_now(-alive_s)
     untried = exists().where(is_alive, workers.c.name != all_(jobs.c.missed_by))
-    query = select(jobs.c.id, videos.c.path).join(videos)
+    query = select(jobs.c.id, videos.c.path).join(videos, videos.c.id == jobs.c.video_id)
     query = query.where(jobs.c.missing, ~untried).limit(MOST_MISSING)
     return connection.execute(query.with_for_update(of=jobs, skip_locked=True)).all()
 

@@ -73,7 +73,7 @@ def read_only(engine: Engine, sql: str, scope: Scope = DEFAULT_SCOPE) -> Iterato
             cursor.execute(_SCOPE, scope.settings)
             cursor.execute(_OPEN, (storable(sql),))
             first = _fetch(cursor)
-            columns = cursor.description or ()
+            columns: Any = cursor.description or ()
             yield Answer([it[0] for it in columns], [it[1] for it in columns], _rows(cursor, first))
         except psycopg2.Error as error:
             if "due to user request" in (error.diag.message_primary or ""):

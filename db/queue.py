@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, func, select, update
 
 from stereoqc.db.connection import Lock, take_lock
-from stereoqc.db.corpus import room_under_quota, youtube_key
+from stereoqc.db.corpus import has_job, room_under_quota, youtube_key
 from stereoqc.db.leases import Lease, after_death, from_now
 from stereoqc.db.models import JobState, corpus, jobs, listings, videos
 from stereoqc.db.pauses import Cause, read_pause
@@ -90,7 +90,7 @@ def still_to_download(connection: Connection, youtube_ids: list[str]) -> set[str
     if not has_work(connection):
         return set()
     keys = [youtube_key(youtube_id) for youtube_id in youtube_ids]
-    return set(connection.scalars(select(videos.c.youtube_id).join(jobs).where(videos.c.key.in_(keys))))
+    return set(connection.scalars(select(videos.c.youtube_id).where(has_job(videos), videos.c.key.in_(keys))))
 
 
 def _any(connection: Connection, *conditions: ColumnElement[bool]) -> bool:

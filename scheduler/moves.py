@@ -95,7 +95,7 @@ def _find_moves(
                 waiting[_identity(row), ending(row.source)].append(row.id)
         for file in arrivals:
             end = ending(file.source)
-            ids = waiting[contents[file.key], end] or waiting[file.fingerprint, end]
+            ids = waiting[contents[file.key], end] or waiting[file.fingerprint or "", end]
             if ids and file.key not in taken:
                 moves[ids.pop(0)] = file
                 taken.add(file.key)

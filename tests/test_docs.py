@@ -125,7 +125,7 @@ def test_the_readme_leads_to_every_page():
 def test_the_paths_and_modules_that_a_page_names_exist(page):
     paths = re.findall(rf"(?<![\w/.])(?:{FOLDERS})/[\w/.*-]*(?<!\.)", read(page))
     assert [path for path in paths if not any(ROOT.glob(path.rstrip("/")))] == []
-    for module in re.findall(r"(?<![\w/.])(?:stereoqc|benchmarks|tests)(?:\.\w+)+", read(page)):
+    for module in re.findall(r"(?<![\w/.])(?<!`set )(?:stereoqc|benchmarks|tests)(?:\.\w+)+", read(page)):
         path = ROOT.joinpath(*module.split("."))
         exported = module.split(".")[1] in (*stereoqc.__all__, "__version__")
         assert exported or path.is_dir() or path.with_suffix(".py").is_file(), module

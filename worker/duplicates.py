@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Row
 from stereoqc.analysis.signature import OUTLINE_CORRELATION, look_alike, outline_direction
 from stereoqc.db import duplicates
 from stereoqc.db.connection import Lock, take_lock
+from stereoqc.db.duplicates import Measured
 
 LENGTH_SLACK_S, LENGTH_SLACK = 0.25, 0.002  # seconds, and a share of the length
 # A signature is too coarse to show these, and a copy that mends or adds one is another stereo video.
@@ -61,7 +62,7 @@ def mark_originals(connection: Connection, ids: Collection[int]) -> None:
     duplicates.set_originals(connection, originals)
 
 
-def _seniority(video: Row[Any]) -> tuple[date, int]:
+def _seniority(video: Measured) -> tuple[date, int]:
     return video.upload_date or date.max, video.id
 
 
@@ -69,13 +70,13 @@ def _slack(length_s: float) -> float:
     return LENGTH_SLACK_S + LENGTH_SLACK * length_s
 
 
-def _candidates_in(pool: Sequence[Row[Any]]) -> Callable[[int, np.ndarray], list[Row[Any]]]:
+def _candidates_in(pool: Sequence[Measured]) -> Callable[[int, np.ndarray], list[Measured]]:
     """Gives, of the videos in a mask, those with the length and the outline or content of that at a place."""
     lengths = np.array([video.duration_s or 0 for video in pool])
     directions = np.array([outline_direction(video.outline or bytes(32)) for video in pool])
     contents = np.unique([video.content or str(video.id) for video in pool], return_inverse=True)[1]
 
-    def candidates(place: int, mask: np.ndarray) -> list[Row[Any]]:
+    def candidates(place: int, mask: np.ndarray) -> list[Measured]:
         near = np.flatnonzero(mask)
         near = near[np.abs(lengths[near] - lengths[place]) <= _slack(lengths[place])]
         similar = directions[near] @ directions[place] > OUTLINE_CORRELATION
