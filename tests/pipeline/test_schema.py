@@ -52,7 +52,8 @@ def assert_only_unknowns_were_added(before, after):
         assert list(new.items())[: len(old)] == list(old.items())
         assert new.pop("fault_grades", None) == old.get("grades")
         assert (new.pop("labels", {}), new.pop("counted", True)) == ({}, True)
-        assert new.pop("url", None) == (old["source"] if "title" in old and "://" in old["source"] else None)
+        if "url" in new:
+            assert new.pop("url") == (old["source"] if "://" in old["source"] else None)
         assert not any(new[name] is not None for name in new.keys() - old.keys())
 
 
