@@ -18,7 +18,7 @@ import cv2
 
 from stereoqc.analysis.signature import OUTLINE_CORRELATION, Signer, look_alike, outline_direction, outline_of
 from stereoqc.synthetic.footage import write_video
-from stereoqc.video.shots.thumbnails import HEIGHT, WIDTH, Thumbnailer
+from stereoqc.video.shots.thumbnails import HEIGHT, WIDTH, thumbnail_of
 
 FRAMES, FPS, SIZE = 48, 24, (768, 384)
 
@@ -37,7 +37,7 @@ COPIES = {  # the frames, their rate and x264's quality
 
 def signature_of(path, frames, fps, crf):
     write_video(path, frames, Fraction(fps), options={"crf": str(crf), "preset": "veryfast"})
-    signer, thumbnail_of = Signer(HEIGHT, WIDTH), Thumbnailer()
+    signer = Signer(HEIGHT, WIDTH)
     with av.open(path) as container:
         for number, picture in enumerate(container.decode(video=0)):
             signer.add(number / fps, thumbnail_of(picture).luma)

@@ -107,7 +107,8 @@ def _details(source: str) -> "Details":
         return Details(watch_url=(video := video_id(source)) and watch_url(video))
     if os.path.isfile(source) and os.path.isfile(info := info_file(Path(source))):  # noqa: PTH113
         try:
-            return Details(**read_details(info, warn))
+            known = read_details(info, warn)
+            return Details(known["title"], known["channel"], known["view_count"], known["upload_date"])
         except (OSError, ValueError, RecursionError) as error:
             warn(f"{info}: cannot be read ({error}); the report goes without it.")
     return Details()
