@@ -8,9 +8,11 @@ from sqlalchemy import Connection, Row, bindparam, delete, select, update
 from stereoqc.db.corpus import Candidate, among, queue_videos
 from stereoqc.db.models import analyses, jobs, videos
 
+DETAILS = ("title", "channel", "view_count", "upload_date", "url", "tags", "description", "license")
+
 
 def read_files(connection: Connection) -> Sequence[Row[Any]]:
-    columns = (videos.c[name] for name in ("id", "key", "source", "path", "fingerprint", "content"))
+    columns = (videos.c[name] for name in ("id", "key", "source", "path", "fingerprint", "content", *DETAILS))
     return connection.execute(
         select(*columns).where(videos.c.youtube_id.is_(None)).order_by(videos.c.id)
     ).all()

@@ -13,6 +13,7 @@ from sqlalchemy import Connection, Row
 from stereoqc.db import local_files
 from stereoqc.db.connection import Lock, take_lock
 from stereoqc.db.corpus import Added, Candidate, add_videos
+from stereoqc.scheduler.info import info_file
 from stereoqc.scheduler.sources import file_key
 from stereoqc.worker.duplicates import mark_duplicates
 from stereoqc.worker.local_files import Fingerprint, content_of
@@ -39,7 +40,13 @@ def add_files(connection: Connection, files: Sequence[Candidate], options: dict[
             changed = file and row.id not in moves and row.fingerprint not in (None, file.fingerprint)
             measured[row.id] = row.fingerprint if changed else content
     local_files.note_measured_contents(connection, measured)
-    added = add_videos(connection, files, options)
+
+    for row in known:
+        if (file := moves.get(row.id) or named.get(row.key)) and (
+            row.id in moves or row.fingerprint == file.fingerprint or _is(row, file, contents.get(file.key))
+        ):
+            named[file.key] = _with_details(file, row)
+    added = add_videos(connection, list(named.values()), options)
     local_files.note_contents(connection, contents)
     mark_duplicates(connection, measured)
     return replace(added, moved=len(moves))
@@ -56,6 +63,16 @@ def missing_files(connection: Connection) -> list[int]:
         return False
 
     return [row.id for row in local_files.read_files(connection) if row.path and is_missing(row.path)]
+
+
+def _with_details(file: Candidate, row: Row[Any]) -> Candidate:
+    """An info.json may have been left behind, or the details imported. Only a new one replaces them."""
+    if os.path.isfile(info_file(_path(file.path))):  # noqa: PTH113  (Path raises if the name is too long)
+        return file
+    details = {name: getattr(row, name) for name in local_files.DETAILS}
+    if row.title in (None, Path(row.source).stem):
+        details["title"] = file.title
+    return replace(file, **details)
 
 
 def _read_contents(known: Sequence[Row[Any]], named: Mapping[str, Candidate]) -> Contents:
@@ -119,7 +136,7 @@ def _identity(row: Row[Any]) -> str:
     return row.content or row.fingerprint
 
 
-def _is(row: Row[Any], file: Candidate, content: str) -> bool:
+def _is(row: Row[Any], file: Candidate, content: str | None) -> bool:
     return _identity(row) in (content, file.fingerprint)
 
 

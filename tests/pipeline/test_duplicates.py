@@ -66,6 +66,20 @@ def test_two_files_that_swap_names_take_their_labels_along(cli, engine, folder):
     assert select(engine, VIDEOS) == [(1, "b", "done", "a", None), (2, "a", "pending", "b", None)]
 
 
+def test_a_file_keeps_its_details_without_its_info_until_it_is_another_file(cli, engine, tmp_path):
+    def added():
+        cli("add", tmp_path)
+        return select(engine, "SELECT id, title, view_count FROM video_summary")
+
+    (tmp_path / "a.mp4").write_bytes(b"first")
+    (tmp_path / "a.info.json").write_text('{"title": "Rome", "view_count": 7}')
+    assert added() == [(1, "Rome", 7)]
+    moved = (tmp_path / "a.mp4").rename(tmp_path / "b.mp4")
+    assert added() == added() == [(1, "Rome", 7)]
+    moved.write_bytes(b"another one")
+    assert added() == [(1, "b", None)]
+
+
 def test_a_file_has_its_tags_description_licence_and_url_from_its_info(cli, engine, tmp_path):
     (tmp_path / "a.mp4").touch()
     info = {"tags": ["x", 3], "description": "Hi", "license": "CC BY", "webpage_url": "https://example.org/a"}
