@@ -60,9 +60,14 @@ def test_verdicts_go_from_the_keyboard_into_the_study(page, engine, database_url
         page.keyboard.press("s")
     download.value.save_as(saved := tmp_path / "verdicts.csv")
 
-    ran = CliRunner().invoke(
-        app, ["label", "--from", str(saved)], env={"STEREOQC_DATABASE_URL": database_url}
-    )
+    def label_where_the_last_is(kind):
+        with engine.begin() as connection:
+            connection.execute(text("UPDATE findings SET kind = :kind WHERE id = 4"), {"kind": kind})
+        environment = {"STEREOQC_DATABASE_URL": database_url}
+        return CliRunner().invoke(app, ["label", "--from", str(saved)], env=environment)
+
+    assert "Nothing was stored" in label_where_the_last_is("no_depth").output  # as in another corpus
+    ran = label_where_the_last_is("frozen_view")
     assert ran.exit_code == 0, ran.output
     with engine.begin() as connection:
         stored = dict(rows(connection, "SELECT id, verdict FROM finding_summary"))

@@ -102,7 +102,9 @@
   function save() {
     // A verdict that was taken back has an empty cell.
     const rows = findings.filter((it) => it.given || it.verdict).sort((a, b) => a.id - b.id);
-    const table = ["finding_id,verdict", ...rows.map((it) => `${it.id},${it.given}`), ""].join("\n");
+    // By the video and the kind, `label` knows a table that was made from another corpus.
+    const lines = rows.map((it) => [it.id, it.given, it.video, it.kind].join());
+    const table = ["finding_id,verdict,video_id,kind", ...lines, ""].join("\n");
     const link = document.createElement("a");
     link.href = URL.createObjectURL(new Blob([table], { type: "text/csv" }));
     link.download = "verdicts.csv";
