@@ -80,13 +80,14 @@ def merge(connection: Connection) -> Merged:
 
 def _pair_videos(connection: Connection, last_id: int) -> tuple[int, int]:
     """Make `pairs`, and count the new and the known. A file is known by its path, else its content."""
-    ours = {row.key: row for row in _run(connection, "SELECT id, key, content FROM videos ORDER BY id")}
-    theirs = _run(connection, "SELECT id, key, content FROM theirs_videos ORDER BY id").all()
+    files = "SELECT id, key, content, split_part(fingerprint, ':', 1) AS size FROM {} ORDER BY id"
+    ours = {row.key: row for row in _run(connection, files.format("videos"))}
+    theirs = _run(connection, files.format("theirs_videos")).all()
     keys, paired = {}, {}
     for row in theirs:
         # Two machines may each have a file of their own under one path.
-        clash = row.key in ours and row.content and ours[row.key].content not in (None, row.content)
-        keys[row.id] = f"{row.key}:{row.content}" if clash else row.key
+        clash = row.key in ours and _differ(ours[row.key], row)
+        keys[row.id] = f"{row.key}:{row.content or row.size}" if clash else row.key
         if keys[row.id] in ours:
             paired[row.id] = ours[keys[row.id]].id
     free, taken = defaultdict(list), set(paired.values())
@@ -106,6 +107,13 @@ def _pair_videos(connection: Connection, last_id: int) -> tuple[int, int]:
     lists = {"theirs": list(keys), "ours": [paired.get(it) for it in keys], "keys": list(keys.values())}
     connection.execute(text(pairs), lists | {"last": last_id})
     return len(theirs) - len(paired), len(paired)
+
+
+def _differ(ours: Row[Any], theirs: Row[Any]) -> bool:
+    """Of a file that an older version added, only the size is known."""
+    if ours.content and theirs.content:
+        return ours.content != theirs.content
+    return bool(ours.size and theirs.size and ours.size != theirs.size)
 
 
 def _merge_videos(connection: Connection) -> int:

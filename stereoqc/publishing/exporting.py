@@ -1,5 +1,6 @@
 """Writing a corpus as a folder of Parquet files."""
 
+import shutil
 import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -38,6 +39,8 @@ def export_corpus(engine: Engine, folder: Path, ids: Sequence[int] | None, publi
             raise ServiceError(
                 f"{folder} holds other files, and no earlier export. Give a new or empty folder."
             )
+        for killed in folder.glob(f"{_DRAFT}*"):  # it would be published unseen, with its paths and pictures
+            shutil.rmtree(killed)
         with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=folder) as draft:
             with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
                 manifest = _write(connection, Path(draft), ids, public)

@@ -1,6 +1,7 @@
 """`export`, `import` and `open_corpus`."""
 
 import json
+import shutil
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
@@ -122,6 +123,21 @@ def test_a_merge_keeps_what_the_corpus_has_and_adds_what_it_lacks(cli, corpus, o
     assert select(other.engine, KEPT) == merged
 
 
+@pytest.mark.parametrize(("size", "labels"), [(5, [{"rig": "R5"}]), (6, [{}, {"rig": "R5"}])])
+def test_files_of_version_0_1_under_one_path_are_told_apart_by_size(
+    cli, engine, other, tmp_path, size, labels
+):
+    for own, fingerprint in ((engine, "5:1"), (other.engine, f"{size}:2")):
+        with own.begin() as connection:
+            add(connection, "/data/a.mp4")
+            connection.execute(text("UPDATE videos SET fingerprint = :it"), {"it": fingerprint})
+    cli("label", 1, "rig=R5")
+    cli("export", "--out", tmp_path)
+    for _ in range(2):
+        other("import", tmp_path)
+        assert [row[2] for row in select(other.engine, KEPT)] == labels
+
+
 def test_a_public_export_has_no_path_and_no_picture_and_still_imports(cli, corpus, other, tmp_path):
     def holding_secrets():
         tables = {file.stem: pq.read_table(file) for file in tmp_path.rglob("*.parquet")}
@@ -129,6 +145,7 @@ def test_a_public_export_has_no_path_and_no_picture_and_still_imports(cli, corpu
 
     cli("export", "--out", tmp_path)
     assert {"videos", "evidence", "findings", "analyses", "shot_summary"} <= holding_secrets()
+    shutil.copytree(tmp_path / "tables", tmp_path / ".stereoqc-export-killed")
     cli("export", "--out", tmp_path, "--public", "--where", "id in (2, 3)")
     assert holding_secrets() == set()
     other("import", tmp_path)
