@@ -19,6 +19,7 @@ from stereoqc.report.corpus_figures import ChartPanel
 from stereoqc.report.figure_files import figure_files
 from stereoqc.report.folder import Folder
 from stereoqc.report.groups import Difference
+from stereoqc.report.names import without_folders
 from stereoqc.report.pages import page_of, render, signed_assets
 from stereoqc.report.question import Answers, Question, answer, check
 from stereoqc.report.review import Review, pictures_of
@@ -102,7 +103,7 @@ def write_report(
     folder.write("index.html", _page(corpus, answers, exhibits, panels, rows, figures))
     folder.write("trends.json", _json(answers.trends))
     if answers.groupings:
-        folder.write("groups.json", _json(answers.differences))
+        folder.write("groups.json", _json(list(map(_without_folders, answers.differences))))
     for panel in (panel for group in panels.values() for panel in group if figures and panel.spec):
         for suffix, content in figure_files(panel, rows).items():
             folder.write(f"figures/{panel.id}{suffix}", content)
@@ -120,6 +121,11 @@ def _make_room(out: Path, corpus: Corpus, figures: bool) -> Folder:
     for name, content in assets.items():
         folder.write(name, content)
     return folder
+
+
+def _without_folders(difference: Difference) -> Difference:
+    first, second = map(without_folders, difference.groups)
+    return replace(difference, groups=(first, second))
 
 
 def _json(tests: Sequence[Trend | Difference]) -> str:

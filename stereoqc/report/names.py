@@ -6,7 +6,14 @@ from pathlib import PurePosixPath, PureWindowsPath
 from stereoqc.metrics.catalog import CATALOG
 from stereoqc.report.trends import Row
 
-_FOLDERS = re.compile(r"""(?<![^\s'"(=%])(?:[A-Za-z]:[\\/]|\\\\|/)(?![\s/])(?:[^/\\:'"\n]+[\\/]+)+""")
+_FOLDERS = re.compile(
+    r"""(?<![^\s'"(\[{=%^,|]) (?:file://)? (?:[A-Za-z]:[\\/] | \\\\ | /) (?![\s/])
+    (?: (?: [^/\\:'"\n]
+        | '' | (?<=\w)'(?=\w)  # an apostrophe, unlike a quotation mark
+        | (?<!\.\w{3})(?<!\.\w{4}):  # a colon, unless it follows a file's name
+    )+ [\\/]+ )+""",
+    re.VERBOSE,
+)
 
 
 def name_of(kind: str) -> str:

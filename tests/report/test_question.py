@@ -200,11 +200,13 @@ def test_no_page_shows_an_absolute_path(engine, tmp_path):
     result = replace(turned(2), warnings=(warning,))
     with engine.begin() as connection:
         store(connection, "a", result, source="/home/ann/my films/l.mp4")
+        store(connection, "b", turned(1), source="/home/ann/my films/Bob's: 2/m.mp4")
         connection.execute(text("UPDATE videos SET title = NULL"))
-    report(engine, tmp_path, where="source like '/home/ann/my films/%'", group_by="source")
-    for name in ("index.html", "review.html", "videos/1.html"):
+    report(engine, tmp_path, where="source ~ '^/home/ann/my films/'", group_by="source")
+    for name in ("index.html", "review.html", "videos/1.html", "groups.json"):
         page = (tmp_path / name).read_text()
-        assert "l.mp4" in page and "home/ann" not in page and "my films" not in page
+        assert "l.mp4" in page and not re.search("home/ann|my films|Bob", page)
+    assert without_folders("source in ('/a/Bob''s/c','file:///d/e')") == "source in ('…/c','…/e')"
     assert shown_source(r"C:\Users\ann\l.mp4") == "l.mp4" and shown_source("films/l.mp4") == "films/l.mp4"
     assert without_folders(r"The right view, D:\ann\r.mp4: 3 / 4 a/b") == "The right view, …/r.mp4: 3 / 4 a/b"
     assert without_folders("url = 'https://a.example/b/c'") == "url = 'https://a.example/b/c'"
