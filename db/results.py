@@ -3,11 +3,24 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, fields
+from functools import cache
 from itertools import zip_longest
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, RowMapping, Table, delete, exists, func, insert, select, update
+from sqlalchemy import (
+    Connection,
+    RowMapping,
+    Select,
+    Table,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    select,
+    update,
+)
 
 from stereoqc.db import leases, verdicts
 from stereoqc.db.models import (
@@ -55,6 +68,11 @@ _RESULT_FIELDS = (
 )
 _RESULT_NUMBERS = ("duration_s", "fps", "checked_s")
 _SHOWN = func.stereoqc_shown(analyses.c.method, analyses.c.latest)  # as in the views
+_RESULT = (
+    select(analyses, videos.c.source, videos.c.message, videos.c.failure_code)
+    .join(videos)
+    .where(videos.c.id == bindparam("video"), _SHOWN)
+)
 
 
 def options_to_json(options: Options) -> dict[str, Any]:
@@ -216,8 +234,7 @@ def _real(value: float | None) -> float | None:
 
 def load_result(connection: Connection, video_id: int) -> Result:
     """With its samples, findings and pictures. Raises LookupError if the video has not been measured."""
-    query = select(analyses, videos.c.source, videos.c.message, videos.c.failure_code).join(videos)
-    row = connection.execute(query.where(videos.c.id == video_id, _SHOWN)).mappings().first()
+    row = connection.execute(_RESULT, {"video": video_id}).mappings().first()
     if row is None:
         raise LookupError(f"Video {video_id} has not been measured.")
     names = list(metrics_of(row["method"]))
@@ -262,9 +279,14 @@ def load_evidence(connection: Connection, video_id: int) -> tuple[Evidence, ...]
 
 
 def _rows(connection: Connection, table: Table, video_id: int, order: str) -> list[RowMapping]:
-    method = select(analyses.c.method).where(analyses.c.video_id == video_id, _SHOWN).scalar_subquery()
-    query = select(table).where(table.c.video_id == video_id, table.c.method == method)
-    return list(connection.execute(query.order_by(table.c[order])).mappings())
+    return list(connection.execute(_rows_query(table, order), {"video": video_id}).mappings().all())
+
+
+@cache
+def _rows_query(table: Table, order: str) -> Select[Any]:
+    video = bindparam("video", type_=table.c.video_id.type)
+    method = select(analyses.c.method).where(analyses.c.video_id == video, _SHOWN).scalar_subquery()
+    return select(table).where(table.c.video_id == video, table.c.method == method).order_by(table.c[order])
 
 
 def _shot(row: RowMapping, arrays: Mapping[Any, Any], names: list[str]) -> Shot:

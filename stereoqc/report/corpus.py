@@ -1,8 +1,10 @@
 """The corpus report: index.html, a page for each video, the review page, the figures and the tests."""
 
+import gc
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from itertools import islice
@@ -82,7 +84,7 @@ def write_report(
 ) -> Corpus:
     """Everything is read from one snapshot, so workers may go on storing results meanwhile."""
     met, exhibits, review, videos = meeting(engine, question), Exhibits(), Review(), []
-    with engine.connect() as connection:
+    with _collecting_rarely(), engine.connect() as connection:
         connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
         corpus = read_corpus(connection, question, met)
         check(question, corpus.videos, corpus.metrics)
@@ -109,6 +111,17 @@ def write_report(
             folder.write(f"figures/{panel.id}{suffix}", content)
     folder.remove_stale()
     return corpus
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """A video makes thousands of objects that go with its page, and each collection would look at them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _make_room(out: Path, corpus: Corpus, figures: bool) -> Folder:

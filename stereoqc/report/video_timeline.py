@@ -4,10 +4,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 from stereoqc.labels import clock
 from stereoqc.metrics.record import Metric
-from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE, Spec
+from stereoqc.report.pages import GRADE_COLORS, GRADE_SHAPES, MUTED, RULE, Spec, script_json
 from stereoqc.report.video_verdict import limits_of, measure_of, name_of
 from stereoqc.result import Result
 from stereoqc.values import typical_grade
@@ -71,8 +72,8 @@ def _thousandths(values: np.ndarray) -> list[int | None]:
     return numbers
 
 
-def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -> Spec:
-    """The spec for one metric of the `shot_rows` that the page holds under the name `dataset`."""
+def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -> Markup:
+    """As JSON, the spec for one metric of the `shot_rows` that the page holds under the name `dataset`."""
     limits = [
         {"limit": sign * limit, "grade": grade}
         for grade, limit in zip(("warn", "bad"), limits_of(result, metric) or (), strict=False)
@@ -80,7 +81,7 @@ def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -
     ]
     duration = result.shots[-1].end_s
     parameters = {"metric": metric.name, "duration": duration, "tick": _tick(duration, 7), "watch": watch_url}
-    return _template() | {
+    own = {
         "title": {
             "text": f"{name_of(result, metric)} ({measure_of(result, metric)})",
             "frame": "group",
@@ -90,9 +91,19 @@ def chart(result: Result, metric: Metric, dataset: str, watch_url: str | None) -
         "datasets": {"limits": [{"limit": 0, "grade": "zero"}, *limits]},
         "params": [{"name": name, "value": value} for name, value in parameters.items()],
     }
+    return Markup("{" + ",".join((_shared_members() | _members(own)).values()) + "}")
+
+
+def _members(spec: Spec) -> dict[str, str]:
+    return {key: f'"{key}":{script_json(value)}' for key, value in spec.items()}
 
 
 @cache
+def _shared_members() -> dict[str, str]:
+    """Nearly all of a spec, so it is turned into JSON only once."""
+    return _members(_template())
+
+
 def _template() -> Spec:
     import altair as alt
 
