@@ -2,7 +2,7 @@
 
 from sqlalchemy import Engine
 
-from stereoqc.db.query import Scope, read_only
+from stereoqc.db.query import Counting, read_only
 from stereoqc.errors import ServiceError
 
 
@@ -16,7 +16,7 @@ def videos_where(engine: Engine, condition: str, method: str | None = None) -> l
     chosen = f"SELECT id FROM video_summary WHERE (\n{condition.strip().rstrip(';')}\n)"
     query = f"SELECT id FROM video_summary WHERE id IN ({chosen}) ORDER BY id"
     try:
-        with read_only(engine, query, Scope(method)) as answer:
+        with read_only(engine, query, Counting(method)) as answer:
             return [row[0] for row in answer.rows]
     except ServiceError as error:
         raise ServiceError(

@@ -13,7 +13,7 @@ _JSONB = 3802
 
 
 @dataclass(frozen=True)
-class Part:
+class ExportPart:
     name: str  # of the view or table
     order: str
     chosen: str = _BY_VIDEO  # what is kept if only some videos are exported
@@ -23,28 +23,28 @@ class Part:
 
 
 VIEWS = (
-    Part("video_summary", "id", "id = ANY(%(ids)s)"),
-    Part("result_summary", "video_id, method"),
-    Part("shot_summary", "video_id, start_frame", bulk=True),
-    Part("finding_summary", "id"),
-    Part("view_history", "video_id, read_at"),
-    Part("video_findings", 'video_id, listing COLLATE "C"'),
+    ExportPart("video_summary", "id", "id = ANY(%(ids)s)"),
+    ExportPart("result_summary", "video_id, method"),
+    ExportPart("shot_summary", "video_id, start_frame", bulk=True),
+    ExportPart("finding_summary", "id"),
+    ExportPart("view_history", "video_id, read_at"),
+    ExportPart("video_findings", 'video_id, listing COLLATE "C"'),
 )
 _JOB = ("video_id", "listing_id", "refreshed_id")
 TABLES = (
-    Part("corpus", "1", "true", ("quota", "crawl_sample", "fetched_bytes")),
-    Part("videos", "id", "id = ANY(%(ids)s)"),
-    Part("removals", 'key COLLATE "C"', "false"),
-    Part("listings", "id", f"id IN (SELECT listing_id FROM search_hits WHERE {_BY_VIDEO})"),
-    Part("search_hits", "video_id, listing_id"),
-    Part("jobs", ", ".join(_JOB), columns=(*_JOB, "attempts", "last_error")),
-    Part("readings", "video_id, read_at"),
-    Part("signatures", "video_id"),
-    Part("analyses", "video_id, method"),
-    Part("shots", "video_id, start_frame, method", bulk=True),
-    Part("samples", "video_id, start_frame, method", bulk=True),
-    Part("findings", "id", batch_rows=1000),
-    Part("evidence", "video_id, start_frame, method", batch_rows=200),
+    ExportPart("corpus", "1", "true", ("quota", "crawl_sample", "fetched_bytes")),
+    ExportPart("videos", "id", "id = ANY(%(ids)s)"),
+    ExportPart("removals", 'key COLLATE "C"', "false"),
+    ExportPart("listings", "id", f"id IN (SELECT listing_id FROM search_hits WHERE {_BY_VIDEO})"),
+    ExportPart("search_hits", "video_id, listing_id"),
+    ExportPart("jobs", ", ".join(_JOB), columns=(*_JOB, "attempts", "last_error")),
+    ExportPart("readings", "video_id, read_at"),
+    ExportPart("signatures", "video_id"),
+    ExportPart("analyses", "video_id, method"),
+    ExportPart("shots", "video_id, start_frame, method", bulk=True),
+    ExportPart("samples", "video_id, start_frame, method", bulk=True),
+    ExportPart("findings", "id", batch_rows=1000),
+    ExportPart("evidence", "video_id, start_frame, method", batch_rows=200),
 )
 
 _PICTURES = ("signatures", "evidence")
@@ -64,7 +64,7 @@ _PUBLIC = {
 
 
 def read_part(
-    connection: Connection, part: Part, ids: Sequence[int] | None, public: bool
+    connection: Connection, part: ExportPart, ids: Sequence[int] | None, public: bool
 ) -> Generator[Answer]:
     """In batches, of which there is at least one."""
     raw: Any = connection.connection
@@ -80,7 +80,7 @@ def read_part(
 
 
 def copy_part(
-    connection: Connection, part: Part, ids: Sequence[int] | None, public: bool, file: IO[bytes]
+    connection: Connection, part: ExportPart, ids: Sequence[int] | None, public: bool, file: IO[bytes]
 ) -> dict[str, int]:
     """Write it as CSV with a header. Gives the oid of each column's type."""
     raw: Any = connection.connection
@@ -91,7 +91,7 @@ def copy_part(
         return {column[0]: column[1] for column in cursor.description}
 
 
-def _statement(connection: Connection, part: Part, ids: Sequence[int] | None, public: bool) -> str:
+def _statement(connection: Connection, part: ExportPart, ids: Sequence[int] | None, public: bool) -> str:
     """JSON comes as text."""
     facts = "SELECT attname, atttypid FROM pg_attribute WHERE attrelid = to_regclass(:name)"
     query = text(f"{facts} AND attnum > 0 AND NOT attisdropped ORDER BY attnum")

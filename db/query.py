@@ -31,7 +31,7 @@ _SCOPE = "SELECT set_config('stereoqc.method', %s, true), set_config('stereoqc.d
 
 
 @dataclass(frozen=True)
-class Scope:
+class Counting:
     """What the views show and the shipped queries count."""
 
     method: str | None = None  # None: each video's latest result
@@ -42,10 +42,10 @@ class Scope:
         return self.method or "", "on" if self.duplicates else "off"
 
 
-DEFAULT_SCOPE = Scope()
+DEFAULT_SCOPE = Counting()
 
 
-def set_scope(connection: Connection, scope: Scope) -> None:
+def set_scope(connection: Connection, scope: Counting) -> None:
     """Until the transaction ends. `load_result` follows it too."""
     connection.exec_driver_sql(_SCOPE, scope.settings)
 
@@ -64,7 +64,7 @@ def shipped_queries() -> dict[str, str]:
 
 
 @contextmanager
-def read_only(engine: Engine, sql: str, scope: Scope = DEFAULT_SCOPE) -> Iterator[Answer]:
+def read_only(engine: Engine, sql: str, scope: Counting = DEFAULT_SCOPE) -> Iterator[Answer]:
     """Run one statement, and fetch its rows in batches as they are read. Nothing is ever committed."""
     with closing(engine.raw_connection()) as connection:
         psycopg2.extensions.set_wait_callback(psycopg2.extras.wait_select)  # lets Ctrl-C cancel the query

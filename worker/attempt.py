@@ -27,7 +27,7 @@ from stereoqc.notes import Note
 from stereoqc.result import Reason, Result, Status
 from stereoqc.settings import Settings
 from stereoqc.worker.duplicates import mark_duplicates
-from stereoqc.worker.turns import Turn
+from stereoqc.worker.turns import MeasuringTurn
 from stereoqc.youtube.secrets import redact
 
 log = logging.getLogger(__name__)
@@ -118,7 +118,7 @@ class Attempt:
     label: str
     heartbeat: Heartbeat
     threads: int
-    turn: Turn  # a local file's job has it from the start
+    turn: MeasuringTurn  # a local file's job has it from the start
 
     def say(self, news: str | Note) -> None:
         log.info("%s: %s", self.label, redact(str(news), self.settings))

@@ -22,7 +22,7 @@ from stereoqc.worker.app import TASK
 from stereoqc.worker.attempt import Attempt, Heartbeat, LeaseLostError
 from stereoqc.worker.crawl import download_and_measure, read_listing, refresh_video
 from stereoqc.worker.local_files import measure_file
-from stereoqc.worker.turns import Turn
+from stereoqc.worker.turns import MeasuringTurn
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +33,11 @@ NO_RUNTIME_SECONDS = 60
 
 @shared_task(name=TASK, bind=True)
 def do_job(task: Task, job_id: int) -> None:
-    with closing(Turn(task.app.conf.stereoqc_turns)) as turn:
+    with closing(MeasuringTurn(task.app.conf.stereoqc_turns)) as turn:
         _claim_and_do(task, job_id, turn)
 
 
-def _claim_and_do(task: Task, job_id: int, turn: Turn) -> None:
+def _claim_and_do(task: Task, job_id: int, turn: MeasuringTurn) -> None:
     settings = load_settings()
     try:
         engine = _engine(task.app.conf.stereoqc_database_url, settings.lease_seconds)
@@ -93,7 +93,9 @@ def _engine(url: str, lease_seconds: float) -> Engine:
     return engine
 
 
-def _claim(engine: Engine, job_id: int, worker: str, settings: Settings, turn: Turn) -> leases.Lease | None:
+def _claim(
+    engine: Engine, job_id: int, worker: str, settings: Settings, turn: MeasuringTurn
+) -> leases.Lease | None:
     terms = (job_id, worker, os.getpid(), settings.lease_seconds)
     with engine.begin() as connection:
         schema.require_fit(connection)

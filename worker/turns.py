@@ -19,7 +19,7 @@ def lock_files(count: int) -> Iterator[list[str]]:
         yield [f"{folder}/{number}.lock" for number in range(count)]
 
 
-class Turn:
+class MeasuringTurn:
     """One job's. Without `locks` it is always free."""
 
     def __init__(self, locks: Sequence[str]) -> None:

@@ -49,7 +49,7 @@ def analyze_download(
     if download.only_for:
         # They load numba.
         from stereoqc.analysis.sparse import analyze_keyframes
-        from stereoqc.analysis.survey import Survey, Tall
+        from stereoqc.analysis.survey import Surveyor, Tall
 
         fps, cores = offer.stream.get("fps"), threads or usable_cores()
         with open_ranges(offer, settings, on_download, pacing.before_visit, pacing.before_range) as ranges:
@@ -58,7 +58,7 @@ def analyze_download(
                     size = download.path.stat().st_size
                     small = [Rendition(download.format, size, size)]
                     tall = Tall(ranges.read, offer.size, fps)
-                    survey = Survey(download.path, tall, options, cores, tolerances, on_progress, pacing)
+                    survey = Surveyor(download.path, tall, options, cores, tolerances, on_progress, pacing)
                     result = survey.run(source, evidence)
                 else:
                     path, end_s = _fetch_keyframes(ranges, offer.size, folder, settings)

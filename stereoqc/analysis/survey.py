@@ -50,7 +50,7 @@ class Tall:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Surveyor:
     """The arguments are those of `analyze_file`."""
 
     small: Path  # the keyframes are written beside it

@@ -14,7 +14,7 @@ from stereoqc.cli.terminal import fail, say, warn
 from stereoqc.options import Method
 
 if TYPE_CHECKING:
-    from stereoqc.db.query import Scope
+    from stereoqc.db.query import Counting
 
 # A guard against slips, not against a client that means to write.
 READ_ONLY = "&options=-cdefault_transaction_read_only%3Don"
@@ -54,10 +54,10 @@ def sql(
     """Query the views video_summary, shot_summary, finding_summary and sample_values. Read-only."""
     from stereoqc.cli import rows
     from stereoqc.cli.session import ending_cleanly
-    from stereoqc.db.query import Scope, shipped_queries
+    from stereoqc.db.query import Counting, shipped_queries
 
     write = {Format.TABLE: rows.write_table, Format.CSV: rows.write_csv, Format.JSON: rows.write_json}[output]
-    shipped, scope = shipped_queries(), Scope(method, duplicates)
+    shipped, scope = shipped_queries(), Counting(method, duplicates)
     if serve and (query is not None or show or method or duplicates):
         raise typer.BadParameter("--serve takes no query; give it alone.")
     if show and query not in shipped:
@@ -82,7 +82,7 @@ def sql(
         _run(shipped.get(query, query), scope, write)
 
 
-def _run(statement: str, scope: "Scope", write: Callable[..., None]) -> None:
+def _run(statement: str, scope: "Counting", write: Callable[..., None]) -> None:
     from stereoqc.cli.session import reading_corpus
     from stereoqc.db.query import read_only, shipped_queries
     from stereoqc.labels import count

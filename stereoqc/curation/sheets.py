@@ -33,7 +33,7 @@ class _RowError(Exception):
 
 
 @dataclass(frozen=True)
-class Sheet:
+class LabelSheet:
     file: Path
     keys: tuple[str, ...]  # as they are written
     rows: list[Row]
@@ -67,7 +67,7 @@ class Sheet:
                 raise _RowError(f'"{cell}" has no heading. Name its column, or put quotes around its cell.')
 
 
-def read_sheet(file: Path, warn: Callable[[str], None]) -> Sheet:
+def read_sheet(file: Path, warn: Callable[[str], None]) -> LabelSheet:
     try:
         text = read_text(file)
         rows = split_rows(text.content)
@@ -86,10 +86,10 @@ def read_sheet(file: Path, warn: Callable[[str], None]) -> Sheet:
         raise SheetError(f'{file}, line {header.line}: two columns are called "{twice[0]}". Rename one.')
     below = (row for row in rows if row.line > header.line and row.cells != header.cells)
     keys = tuple(_plain(unguard_formula(cell)) for cell in header.cells)
-    return Sheet(file, keys, [row for row in below if not _is_comment(row)])
+    return LabelSheet(file, keys, [row for row in below if not _is_comment(row)])
 
 
-def store_sheet(connection: Connection, sheet: Sheet) -> str:
+def store_sheet(connection: Connection, sheet: LabelSheet) -> str:
     """Says what was stored."""
     if "finding_id" in sheet.columns:
         return _store_verdicts(connection, sheet)
@@ -99,7 +99,7 @@ def store_sheet(connection: Connection, sheet: Sheet) -> str:
     return _store_labels(connection, sheet)
 
 
-def _store_verdicts(connection: Connection, sheet: Sheet) -> str:
+def _store_verdicts(connection: Connection, sheet: LabelSheet) -> str:
     if "verdict" not in sheet.columns:
         raise SheetError(f"{sheet.file}: it has a column finding_id, but none called verdict.")
     place = sheet.columns.index("finding_id")
@@ -132,7 +132,7 @@ def _store_verdicts(connection: Connection, sheet: Sheet) -> str:
     return f"Verdicts stored: {tally}" + (f", {taken_back:,} taken back." if taken_back else ".")
 
 
-def _store_labels(connection: Connection, sheet: Sheet) -> str:
+def _store_labels(connection: Connection, sheet: LabelSheet) -> str:
     sources = dict(map(tuple, read_sources(connection)))
     by_name = defaultdict(set)
     for video, source in sources.items():

@@ -17,7 +17,7 @@ from stereoqc.db.query import shipped_queries
 from stereoqc.errors import ServiceError
 from stereoqc.labels import count
 from stereoqc.publishing.arrow import from_csv, to_arrow
-from stereoqc.publishing.folder import MANIFEST, README, TABLES, Manifest, table_file, view_file
+from stereoqc.publishing.folder import MANIFEST, README, TABLES, ExportManifest, table_file, view_file
 
 _DRAFT = ".stereoqc-export-"
 _ADVICE = f"""
@@ -30,7 +30,7 @@ The columns there are stereoqc's own, and may change between its versions.
 """
 
 
-def export_corpus(engine: Engine, folder: Path, ids: Sequence[int] | None, public: bool) -> Manifest:
+def export_corpus(engine: Engine, folder: Path, ids: Sequence[int] | None, public: bool) -> ExportManifest:
     """Of these videos, or of all, as they are at one moment. An earlier export in `folder` is replaced."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -50,7 +50,7 @@ def export_corpus(engine: Engine, folder: Path, ids: Sequence[int] | None, publi
     return manifest
 
 
-def _write(connection: Connection, folder: Path, ids: Sequence[int] | None, public: bool) -> Manifest:
+def _write(connection: Connection, folder: Path, ids: Sequence[int] | None, public: bool) -> ExportManifest:
     connection.execute(text("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL extra_float_digits = 1"))
     (folder / TABLES).mkdir()
     rows = {}
@@ -58,14 +58,14 @@ def _write(connection: Connection, folder: Path, ids: Sequence[int] | None, publ
         for part in parts:
             with closing(_read(connection, part, ids, public, folder)) as tables:
                 rows[part.name] = _write_parquet(file_for(folder, part.name), tables)
-    manifest = Manifest(version=__version__, revision=schema.revision(), public=public, rows=rows)
+    manifest = ExportManifest(version=__version__, revision=schema.revision(), public=public, rows=rows)
     (folder / README).write_text("\n".join(_readme(connection, manifest)), encoding="utf-8")
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
     return manifest
 
 
 def _read(
-    connection: Connection, part: exports.Part, ids: Sequence[int] | None, public: bool, scratch: Path
+    connection: Connection, part: exports.ExportPart, ids: Sequence[int] | None, public: bool, scratch: Path
 ) -> Generator[pa.Table]:
     if part.bulk:
         with tempfile.TemporaryFile(dir=scratch) as file:
@@ -95,7 +95,7 @@ def _put_in_place(draft: Path, folder: Path) -> None:
         file.replace(folder / file.relative_to(draft))
 
 
-def _readme(connection: Connection, manifest: Manifest) -> Iterator[str]:
+def _readme(connection: Connection, manifest: ExportManifest) -> Iterator[str]:
     yield "# A corpus of stereoscopic video, measured by stereoqc\n"
     yield f"stereoqc {manifest.version} exported {count(manifest.rows['videos'], 'video')}."
     if manifest.public:

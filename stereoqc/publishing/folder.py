@@ -9,7 +9,7 @@ from stereoqc.errors import ServiceError
 MANIFEST, README, TABLES = "stereoqc-export.json", "README.md", "tables"
 
 
-class Manifest(BaseModel):
+class ExportManifest(BaseModel):
     version: str  # of stereoqc
     revision: str  # of the schema
     public: bool
@@ -24,9 +24,9 @@ def table_file(folder: Path, table: str) -> Path:
     return folder / TABLES / f"{table}.parquet"
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Path) -> ExportManifest:
     try:
-        return Manifest.model_validate_json((folder / MANIFEST).read_bytes())
+        return ExportManifest.model_validate_json((folder / MANIFEST).read_bytes())
     except OSError as error:
         said = f"{MANIFEST}: {error.strerror}"
     except ValidationError:

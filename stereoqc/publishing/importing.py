@@ -14,14 +14,14 @@ from stereoqc.db import exports, imports, models, schema
 from stereoqc.db.corpus import youtube_key
 from stereoqc.errors import ServiceError
 from stereoqc.publishing.arrow import to_csv
-from stereoqc.publishing.folder import Manifest, read_manifest, table_file
+from stereoqc.publishing.folder import ExportManifest, read_manifest, table_file
 from stereoqc.worker.duplicates import mark_originals
 from stereoqc.youtube import urls
 
 _AGAIN = "Nothing was imported. Copy or export it again."
 
 
-def check_export(folder: Path) -> Manifest:
+def check_export(folder: Path) -> ExportManifest:
     manifest = read_manifest(folder)
     if manifest.revision > schema.revision():
         raise ServiceError(
@@ -46,7 +46,7 @@ def import_corpus(engine: Engine, folder: Path) -> imports.Merged:
     return merged
 
 
-def _stage(connection: Connection, file: Path, part: exports.Part, rows: int | None) -> None:
+def _stage(connection: Connection, file: Path, part: exports.ExportPart, rows: int | None) -> None:
     try:
         with file.open("rb") as stream, pq.ParquetFile(stream, page_checksum_verification=True) as table:
             columns = table.schema_arrow.names

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from stereoqc.db.query import Scope, read_only, shipped_queries
+from stereoqc.db.query import Counting, read_only, shipped_queries
 from stereoqc.errors import ServiceError, UsageError
 from stereoqc.options import Method
 from stereoqc.publishing.arrow import to_arrow
@@ -32,7 +32,7 @@ class Corpus:
         if method not in (None, *Method):
             raise UsageError(f"method must be one of {', '.join(Method)}, not {method!r}.")
         statement = shipped_queries().get(query_or_name, query_or_name)
-        with read_only(self._services.engine, statement, Scope(method, duplicates)) as answer:
+        with read_only(self._services.engine, statement, Counting(method, duplicates)) as answer:
             try:
                 return to_arrow(answer.columns, answer.types, list(answer.rows))
             except (pa.ArrowException, TypeError) as error:  # such as an array of arrays

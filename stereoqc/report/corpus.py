@@ -16,7 +16,7 @@ from sqlalchemy import Engine
 from stereoqc.metrics.catalog import ADVICE, CATALOG
 from stereoqc.metrics.regions import DEPTH_CONFLICT, Region
 from stereoqc.report import corpus_figures, corpus_text, methods, percentiles, prevalence
-from stereoqc.report.corpus_data import ARTIFACTS, LIMIT_FACTORS, Corpus, meeting, read_corpus, read_video
+from stereoqc.report.corpus_data import ARTIFACTS, LIMIT_FACTORS, CorpusRows, meeting, read_corpus, read_video
 from stereoqc.report.corpus_figures import ChartPanel
 from stereoqc.report.figure_files import figure_files
 from stereoqc.report.folder import Folder
@@ -81,7 +81,7 @@ def write_report(
     *,
     figures: bool = True,
     progress: Callable[[list[Row]], Iterable[Row]] = iter,
-) -> Corpus:
+) -> CorpusRows:
     """Everything is read from one snapshot, so workers may go on storing results meanwhile."""
     met, exhibits, review, videos = meeting(engine, question), Exhibits(), Review(), []
     with _collecting_rarely(), engine.connect() as connection:
@@ -124,7 +124,7 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
-def _make_room(out: Path, corpus: Corpus, figures: bool) -> Folder:
+def _make_room(out: Path, corpus: CorpusRows, figures: bool) -> Folder:
     assets = signed_assets()
     names = ["index.html", "review.html", "trends.json", *assets]
     names += [name for video in corpus.videos for name in (page_of(video["id"]), pictures_of(video["id"]))]
@@ -145,7 +145,7 @@ def _json(tests: Sequence[Trend | Difference]) -> str:
     return json.dumps(list(map(asdict, tests)), indent=1, allow_nan=False) + "\n"
 
 
-def _panels(corpus: Corpus, answers: Answers, exhibits: Exhibits) -> dict[str, list[ChartPanel]]:
+def _panels(corpus: CorpusRows, answers: Answers, exhibits: Exhibits) -> dict[str, list[ChartPanel]]:
     return {
         "corpus": corpus_figures.corpus_panels(corpus),
         "depth": corpus_figures.depth_panels(corpus),
@@ -159,7 +159,7 @@ def _panels(corpus: Corpus, answers: Answers, exhibits: Exhibits) -> dict[str, l
 
 
 def _page(
-    corpus: Corpus,
+    corpus: CorpusRows,
     answers: Answers,
     exhibits: Exhibits,
     panels: dict[str, list[ChartPanel]],

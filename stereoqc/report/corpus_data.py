@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Engine, text
 
 from stereoqc.db.conditions import videos_where
-from stereoqc.db.query import Scope, set_scope, shipped_queries
+from stereoqc.db.query import Counting, set_scope, shipped_queries
 from stereoqc.db.results import load_result
 from stereoqc.errors import ServiceError
 from stereoqc.metrics.catalog import METRICS_VERSION, metrics_of
@@ -54,7 +54,7 @@ _VERDICTS = text(
 
 
 @dataclass(frozen=True)
-class Corpus:
+class CorpusRows:
     question: Question
     method: str
     metrics_version: int
@@ -93,14 +93,14 @@ def meeting(engine: Engine, question: Question) -> dict[str, set[int]] | None:
 
 def read_corpus(
     connection: Connection, question: Question, met: Mapping[str, Collection[int]] | None = None
-) -> Corpus:
+) -> CorpusRows:
     """Of the commonest method and version among those asked for. The connection then shows that method."""
     queries = shipped_queries()
 
     def run(name: str) -> list[Row]:
         return [dict(row) for row in connection.execute(text(queries[name])).mappings()]
 
-    set_scope(connection, Scope(None, question.with_duplicates))
+    set_scope(connection, Counting(None, question.with_duplicates))
     funnel, results = run("funnel"), connection.execute(_RESULTS).all()
     asked = [row for row in results if met is None or row.video_id in met.get(row.method, ())]
     if met is not None and not asked:
@@ -114,9 +114,9 @@ def read_corpus(
     others = [row for row in counted if row.latest and row.video_id not in ids]
     alike, alike_and_asked = (sum(row[1:3] == kind for row in rows) for rows in (results, asked))
 
-    set_scope(connection, Scope(kind[0], question.with_duplicates))
+    set_scope(connection, Counting(kind[0], question.with_duplicates))
     videos = _read_videos(connection, list(ids))
-    return Corpus(
+    return CorpusRows(
         question,
         *kind,
         videos,
@@ -146,7 +146,7 @@ def _read_videos(connection: Connection, ids: list[int]) -> list[Row]:
     return videos
 
 
-def read_video(connection: Connection, corpus: Corpus, video: Row) -> ReadVideo:
+def read_video(connection: Connection, corpus: CorpusRows, video: Row) -> ReadVideo:
     """Its row gets the grades and counts that follow from the verdicts and the limits."""
     stored, limits = load_result(connection, video["id"]), corpus.question.limits
     verdicts = corpus.verdicts.get(video["id"], ())
@@ -184,7 +184,7 @@ def _swapped_share(result: Result) -> float:
     return sum(frames) / result.shots[-1].end_frame
 
 
-def classified(corpus: Corpus) -> list[Row]:
+def classified(corpus: CorpusRows) -> list[Row]:
     return [row for row in corpus.depth_budget if row["shots"] and not row["identical_views"]]
 
 

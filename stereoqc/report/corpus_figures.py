@@ -14,7 +14,7 @@ from stereoqc.labels import count, name_in_sentence, printable
 from stereoqc.metrics.catalog import METRICS
 from stereoqc.report import corpus_charts as charts
 from stereoqc.report.corpus_charts import DEPTH_CLASSES, TREND_LINES
-from stereoqc.report.corpus_data import ARTIFACTS, Corpus, classified
+from stereoqc.report.corpus_data import ARTIFACTS, CorpusRows, classified
 from stereoqc.report.corpus_text import trend_caption
 from stereoqc.report.groups import Grouping
 from stereoqc.report.names import quantity_of, title_of, without_folders
@@ -56,7 +56,7 @@ def position(video: Row, against: str) -> float | str | None:
     return max(value, 1) if against == "view_count" else value or None
 
 
-def video_rows(corpus: Corpus) -> list[Row]:
+def video_rows(corpus: CorpusRows) -> list[Row]:
     return [
         {
             "id": video["id"],
@@ -71,7 +71,7 @@ def video_rows(corpus: Corpus) -> list[Row]:
     ]
 
 
-def histogram_rows(corpus: Corpus, against: str) -> list[Row]:
+def histogram_rows(corpus: CorpusRows, against: str) -> list[Row]:
     values = [float(value) for video in corpus.videos if (value := position(video, against))]
     bars = Counter(math.floor(_BARS_PER_DECADE * math.log10(value)) for value in values)
     return [
@@ -93,7 +93,7 @@ def depth_trend_rows(videos: list[Row]) -> list[Row]:
     return rows
 
 
-def depth_class_rows(corpus: Corpus) -> list[Row]:
+def depth_class_rows(corpus: CorpusRows) -> list[Row]:
     def mean_class(row: Row) -> float:
         return sum(place * row[name] for place, name in enumerate(DEPTH_CLASSES))
 
@@ -153,7 +153,7 @@ def _short(value: float | None) -> float | None:
     return None if value is None else round(float(value), 4)
 
 
-def corpus_panels(corpus: Corpus) -> list[ChartPanel]:
+def corpus_panels(corpus: CorpusRows) -> list[ChartPanel]:
     panels = []
     for letter, against in zip("ab", ("view_count", "duration_s"), strict=True):
         name, rows = f"histogram_{against}", histogram_rows(corpus, against)
@@ -167,7 +167,7 @@ def corpus_panels(corpus: Corpus) -> list[ChartPanel]:
     return panels
 
 
-def depth_panels(corpus: Corpus) -> list[ChartPanel]:
+def depth_panels(corpus: CorpusRows) -> list[ChartPanel]:
     videos = [video for video in corpus.videos if counts_for(video, "depth_budget")]
     if not videos:
         return [ChartPanel("depth_ranges", "No video has a depth that could be measured.")]
@@ -191,7 +191,7 @@ def depth_panels(corpus: Corpus) -> list[ChartPanel]:
     ]
 
 
-def artifact_panels(corpus: Corpus, name: str, trends: list[Trend]) -> list[ChartPanel]:
+def artifact_panels(corpus: CorpusRows, name: str, trends: list[Trend]) -> list[ChartPanel]:
     metric, stereo_only = corpus.metrics[name], name in NEEDS_TWO_VIEWS
     videos = [video for video in corpus.videos if counts_for(video, name)]
     if not videos:
@@ -217,7 +217,7 @@ def artifact_panels(corpus: Corpus, name: str, trends: list[Trend]) -> list[Char
     return [*panels, ChartPanel(f"{name}_sorted", caption, spec, table=table)]
 
 
-def group_panels(corpus: Corpus, grouping: Grouping, number: int) -> list[ChartPanel]:
+def group_panels(corpus: CorpusRows, grouping: Grouping, number: int) -> list[ChartPanel]:
     """Of the metrics that are tested between these groups, or else of the paper's. `number` counts from 1."""
     named = corpus.question.metrics_against(grouping.by, corpus.metrics) if corpus.question.tests else []
     panels = []
@@ -238,7 +238,7 @@ def group_panels(corpus: Corpus, grouping: Grouping, number: int) -> list[ChartP
     return panels
 
 
-def cumulative_panel(corpus: Corpus, name: str, rows: list[Row]) -> ChartPanel:
+def cumulative_panel(corpus: CorpusRows, name: str, rows: list[Row]) -> ChartPanel:
     panel, words = f"{name}_cumulative", name_in_sentence(name)
     if not rows:
         return ChartPanel(panel, f"The {words} could not be measured in any video.")

@@ -6,7 +6,7 @@ from statistics import median
 from stereoqc.labels import count, in_sentence, listed
 from stereoqc.metrics.catalog import CATALOG
 from stereoqc.report.corpus_charts import DEPTH_CLASSES
-from stereoqc.report.corpus_data import Corpus, classified, describe
+from stereoqc.report.corpus_data import CorpusRows, classified, describe
 from stereoqc.report.groups import MAX_GROUPS, Difference, Grouping
 from stereoqc.report.names import name_of, quantity_of, without_folders
 from stereoqc.report.prevalence import MOST_VIEWED, Headlines, Prevalence, Tally, depth_class
@@ -23,7 +23,7 @@ def signed(value: float) -> str:
     return f"{value:+z.2f}".replace("-", "\N{MINUS SIGN}")
 
 
-def conclusions(corpus: Corpus, shares: Headlines, answers: Answers) -> list[str]:
+def conclusions(corpus: CorpusRows, shares: Headlines, answers: Answers) -> list[str]:
     sentences = [
         _found(corpus, shares),
         _coverage(corpus, shares),
@@ -40,7 +40,7 @@ def conclusions(corpus: Corpus, shares: Headlines, answers: Answers) -> list[str
     return [sentence for sentence in sentences if sentence]
 
 
-def caveats(corpus: Corpus) -> list[str]:
+def caveats(corpus: CorpusRows) -> list[str]:
     """What the report lacks, for the page and for the terminal."""
     notes = []
     if waiting := sum(row["videos"] for row in corpus.funnel if row["stage"] in ("pending", "running")):
@@ -83,7 +83,7 @@ def caveats(corpus: Corpus) -> list[str]:
     return notes
 
 
-def _coverage(corpus: Corpus, shares: Headlines) -> str | None:
+def _coverage(corpus: CorpusRows, shares: Headlines) -> str | None:
     if not corpus.searched or not shares.checked:
         return None
     poor = sum(video["checked_s"] < (video["duration_s"] or 0) / 2 for video in corpus.searched)
@@ -155,7 +155,7 @@ def _commonest(videos_by_kind: dict[str, int]) -> str:
     return f"The commonest: {', '.join(which)}."
 
 
-def _found(corpus: Corpus, shares: Headlines) -> str | None:
+def _found(corpus: CorpusRows, shares: Headlines) -> str | None:
     if not corpus.searched:
         return "These videos were not searched for findings."
     if not shares.kinds:
@@ -170,7 +170,7 @@ def _found(corpus: Corpus, shares: Headlines) -> str | None:
     ) + _commonest({row.kind: row.found.videos for row in shares.found_kinds})
 
 
-def _severe(corpus: Corpus, shares: Headlines) -> str:
+def _severe(corpus: CorpusRows, shares: Headlines) -> str:
     if not (severe := shares.severe):
         return "No video could be graded."
     if not severe.videos:
@@ -183,7 +183,7 @@ def _severe(corpus: Corpus, shares: Headlines) -> str:
     )
 
 
-def _ungraded(corpus: Corpus, shares: Headlines) -> str | None:
+def _ungraded(corpus: CorpusRows, shares: Headlines) -> str | None:
     names = [_in_sentence(name) for name, metric in corpus.metrics.items() if not metric.graded]
     if not names or not shares.severe:
         return None
@@ -278,7 +278,7 @@ def _trend(trend: Trend) -> str:
     return f"{_subject(trend.metric)} {verb} with {VARIABLES[trend.against]} ({details})."
 
 
-def _diluted(corpus: Corpus, answers: Answers) -> str | None:
+def _diluted(corpus: CorpusRows, answers: Answers) -> str | None:
     tests: list[Trend | Difference] = [*answers.trends, *answers.differences]
     found = any(it.significant and it.metric not in NEEDS_TWO_VIEWS for it in tests)
     if not found or not any(video["identical_views"] for video in corpus.videos):
@@ -289,7 +289,7 @@ def _diluted(corpus: Corpus, answers: Answers) -> str | None:
     )
 
 
-def _depth(corpus: Corpus) -> str | None:
+def _depth(corpus: CorpusRows) -> str | None:
     rows = classified(corpus)
     budgets = [video["depth_budget"] for video in corpus.videos if counts_for(video, "depth_budget")]
     if not rows or not budgets:
@@ -306,7 +306,7 @@ def _depth(corpus: Corpus) -> str | None:
     )
 
 
-def _channel_mismatch(corpus: Corpus, shares: Headlines) -> list[str]:
+def _channel_mismatch(corpus: CorpusRows, shares: Headlines) -> list[str]:
     swapped, conflicts, either = shares.swapped.found, shares.conflicts.found, shares.either.found
     sentences = []
     if swapped and swapped.videos:

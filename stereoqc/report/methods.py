@@ -7,7 +7,7 @@ from stereoqc.labels import count, data_size, in_sentence, listed
 from stereoqc.metrics.catalog import ADVICE, CATALOG, METRICS_VERSION
 from stereoqc.metrics.grades import DEFAULT_LIMITS, stated_unit
 from stereoqc.options import Projection
-from stereoqc.report.corpus_data import LIMIT_FACTORS, Corpus, describe
+from stereoqc.report.corpus_data import LIMIT_FACTORS, CorpusRows, describe
 from stereoqc.report.names import name_of, quantity_of, without_folders
 from stereoqc.report.question import Answers
 from stereoqc.report.trends import RESAMPLES, VARIABLES, channel_of
@@ -23,7 +23,7 @@ SAMPLINGS = {
 _UNMEASURED = {"excluded": "excluded", "failed": "failed", "pending": "still queued", "running": "in work"}
 
 
-def methods_paragraph(corpus: Corpus, answers: Answers) -> str:
+def methods_paragraph(corpus: CorpusRows, answers: Answers) -> str:
     channels = len({channel_of(video) for video in corpus.videos})
     sentences = [
         f"We analysed {count(len(corpus.videos), 'video')} from {count(channels, 'channel')} with stereoqc "
@@ -41,7 +41,7 @@ def methods_paragraph(corpus: Corpus, answers: Answers) -> str:
     return " ".join(sentences)
 
 
-def sampling(corpus: Corpus) -> str:
+def sampling(corpus: CorpusRows) -> str:
     """How the videos were read, the commonest way first."""
     ways = Counter(video["sample"] for video in corpus.videos).most_common()
     told = "; ".join(f"{count(videos, 'video')} {SAMPLINGS[name]}" for name, videos in ways)
@@ -49,7 +49,7 @@ def sampling(corpus: Corpus) -> str:
     return f"Sampling: {told}." + (f" {data_size(fetched)} were fetched for them." if fetched else "")
 
 
-def _exclusions(corpus: Corpus) -> str:
+def _exclusions(corpus: CorpusRows) -> str:
     found, *stages = corpus.funnel
     parts = [
         f"{row['videos']:,} {_UNMEASURED[row['stage']]}"
@@ -80,7 +80,7 @@ def _exclusions(corpus: Corpus) -> str:
     return sentence
 
 
-def _limits(corpus: Corpus) -> list[str]:
+def _limits(corpus: CorpusRows) -> list[str]:
     tolerances, sentences = corpus.question.limits, []
     for spherical in sorted({video["projection"] != Projection.FLAT for video in corpus.videos}):
         limits = tolerances.of(spherical)
@@ -110,7 +110,7 @@ def _limit(kind: str, warn: float, bad: float, spherical: bool) -> str:
     return f"{in_sentence(name_of(kind))} {warn:g} and {bad:g} {unit}"
 
 
-def _review(corpus: Corpus) -> str:
+def _review(corpus: CorpusRows) -> str:
     verdicts: Counter[str | None] = Counter()
     for video in corpus.videos:
         for (_, verdict), findings in video["verdicts"].items():
@@ -123,7 +123,7 @@ def _review(corpus: Corpus) -> str:
     )
 
 
-def _tests(corpus: Corpus, answers: Answers) -> list[str]:
+def _tests(corpus: CorpusRows, answers: Answers) -> list[str]:
     trends, differences = (
         sum(it.p is not None for it in tests) for tests in (answers.trends, answers.differences)
     )

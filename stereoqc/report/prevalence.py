@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from stereoqc.metrics.catalog import ADVICE
 from stereoqc.metrics.regions import DEPTH_CONFLICT
-from stereoqc.report.corpus_data import LIMIT_FACTORS, Corpus, classified
+from stereoqc.report.corpus_data import LIMIT_FACTORS, CorpusRows, classified
 from stereoqc.report.shares import Share, share_of
 from stereoqc.report.trends import Row, channel_of, counts_for
 
@@ -72,7 +72,7 @@ class Headlines:
         return [row for row in self.kinds if row.kind != "any" and row.found.videos]
 
 
-def headlines(corpus: Corpus) -> Headlines:
+def headlines(corpus: CorpusRows) -> Headlines:
     """Of a corpus whose videos went through `read_video`."""
     videos = corpus.videos
     viewed = [video for video in videos if video["view_count"] is not None]
@@ -107,7 +107,7 @@ def severe(videos: Sequence[Row]) -> Prevalence | None:
     return _prevalence([video for video in videos if video["grades"]], _SEVERE)
 
 
-def depth_class(corpus: Corpus, name: str) -> Share | None:
+def depth_class(corpus: CorpusRows, name: str) -> Share | None:
     """The shots in that class of the query depth_budget."""
     channels = {video["id"]: channel_of(video) for video in corpus.videos}
     return share_of((channels[r["id"]], round(r[name] * r["shots"]), r["shots"]) for r in classified(corpus))

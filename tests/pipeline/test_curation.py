@@ -8,7 +8,7 @@ from sqlalchemy import text
 
 from stereoqc.db import pauses
 from stereoqc.db.corpus import queue_videos, room_under_quota, set_quota
-from stereoqc.db.query import Scope, set_scope
+from stereoqc.db.query import Counting, set_scope
 from stereoqc.db.results import load_result, store_result
 from tests.pipeline.test_queries import answer
 from tests.support.corpus import add, claim_due, finding, measured, searched
@@ -147,7 +147,7 @@ def test_each_method_keeps_its_result_and_the_views_show_one(cli, corpus):
         set_quota(connection, 3)
         assert room_under_quota(connection) == 1
         assert len(load_result(connection, 1).shots) == 1
-        set_scope(connection, Scope("standard"))
+        set_scope(connection, Counting("standard"))
         assert load_result(connection, 1).findings == RESULT.findings
     measure_again(corpus, RESULT, content="another file")
     assert shown() == [("standard", 2, 2, 2, 2, 4, 1)]

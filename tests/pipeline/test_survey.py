@@ -21,7 +21,7 @@ from stereoqc.db.results import load_result
 from stereoqc.settings import Settings
 from stereoqc.video.segments import cut_keyframe
 from stereoqc.worker import tasks
-from stereoqc.worker.turns import Turn, lock_files
+from stereoqc.worker.turns import MeasuringTurn, lock_files
 from stereoqc.youtube.urls import watch_url
 from tests.support.processes import PATIENCE, select, started, wait_for
 from tests.support.renditions import ladder
@@ -113,7 +113,7 @@ def test_no_range_is_asked_for_in_a_pause(cli, work, youtube, engine, monkeypatc
     youtube.add_video(A, b"", formats=ladder())
     cli("add", watch_url(A))
     with monkeypatch.context() as patch:
-        patch.setattr(Turn, "take", pause_meanwhile)
+        patch.setattr(MeasuringTurn, "take", pause_meanwhile)
         work()
     assert select(engine, "SELECT status, attempts FROM video_summary") == [("pending", 0)]
     assert [it.parameters["itag"] for it in youtube.seen("media")] == ["244", "313"]  # up to the index
@@ -186,7 +186,7 @@ def test_a_video_that_fits_only_after_the_one_before_it_is_not_put_off(cli, yout
     cli("add", watch_url(A))
     with engine.begin() as connection:
         (job,) = queue.dispatch(connection, 1)
-    with lock_files(1) as locks, closing(Turn(locks)) as before:
+    with lock_files(1) as locks, closing(MeasuringTurn(locks)) as before:
         before.take()
         conf = SimpleNamespace(stereoqc_database_url="", stereoqc_threads=1, stereoqc_turns=locks)
         task = SimpleNamespace(app=SimpleNamespace(conf=conf), request=SimpleNamespace(hostname="tester"))
@@ -218,7 +218,7 @@ def test_a_worker_fetches_one_video_ahead_and_measures_one_at_a_time(
     cli("add", watch_url(A), watch_url(B), watch_url(C), "--limit", 2)
     with started("run", "--workers", 1) as run:
         (folder,) = wait_for(lambda: list(tmp_path.glob("stereoqc-turns-*")))
-        with closing(Turn([f"{folder}/0.lock"])) as other:
+        with closing(MeasuringTurn([f"{folder}/0.lock"])) as other:
             other.take()
             wait_for(lambda: len(select(engine, "SELECT FROM jobs WHERE waits_for_turn")) == 2)
             assert cli("status").count("fetched, waiting") == 2
