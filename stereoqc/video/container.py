@@ -107,6 +107,11 @@ def is_heic(stream: av.VideoStream) -> bool:
     return brand in _HEIC_BRANDS and stream.name == "hevc" and stream.frames == 1
 
 
+def _coding(stream: av.VideoStream) -> tuple[str, int, int] | None:
+    codec = stream.codec_context  # None without a decoder
+    return codec and (codec.name, codec.width, codec.height)
+
+
 def eye_tracks(stream: av.VideoStream) -> list[av.VideoStream]:
     """Two video tracks that may be the left and the right eye and are like `stream`, or else none.
 
@@ -116,7 +121,7 @@ def eye_tracks(stream: av.VideoStream) -> list[av.VideoStream]:
         it
         for it in stream.container.streams.video
         if it.codec_context is not None
-        and (it.name, it.width, it.height) == (stream.name, stream.width, stream.height)
+        and _coding(it) == _coding(stream)
         and not (is_photo(it) or it.disposition & (Disposition.attached_pic | Disposition.multilayer))
     ]
     if stream not in tracks:

@@ -46,7 +46,7 @@ def _encode(path, frames, size, fps, every, codec, indexed):
         stream = container.add_stream(
             encoder, rate=fps, options=options | {"g": str(every), "keyint_min": str(every)}
         )
-        stream.width, stream.height = size
+        stream.codec_context.width, stream.codec_context.height = size
         for frame in frames:
             pixels = np.ascontiguousarray(cv2.resize(frame, size, interpolation=cv2.INTER_AREA))
             container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
@@ -58,7 +58,8 @@ def stream_of(path, itag, **claims):
     """The file as one of a video's formats on the stand-in. `claims` replace what is true of it."""
     with av.open(str(path)) as container:
         video = container.streams.video[0]
-        facts = {"width": video.width, "height": video.height, "fps": round(video.guessed_rate)}
+        codec = video.codec_context
+        facts = {"width": codec.width, "height": codec.height, "fps": round(video.guessed_rate)}
         return Stream(
             itag, codec=CODECS[video.codec.canonical_name], media=path.read_bytes(), **facts | claims
         )
