@@ -59,7 +59,7 @@ def stream_of(path, itag, **claims):
     with av.open(str(path)) as container:
         video = container.streams.video[0]
         codec = video.codec_context
-        facts = {"width": codec.width, "height": codec.height, "fps": round(video.guessed_rate)}
+        facts = {"width": codec.width, "height": codec.height, "fps": round(float(video.guessed_rate))}
         return Stream(
             itag, codec=CODECS[video.codec.canonical_name], media=path.read_bytes(), **facts | claims
         )

@@ -49,7 +49,7 @@ def write_tracks(path, pictures, titles=("", ""), codec="libx264", counts=(3, 3,
         for stream, pixels, title in zip(streams, pictures, titles, strict=True):
             stream.codec_context.height, stream.codec_context.width = pixels.shape[:2]
             stream.codec_context.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
-            stream.bit_rate = 10**7 if codec == "mjpeg" else 0
+            stream.codec_context.bit_rate = 10**7 if codec == "mjpeg" else 0
             stream.metadata["title"] = title
         for stream, pixels, count in zip(streams, pictures, counts, strict=False):
             for _ in range(count):
