@@ -61,7 +61,7 @@ def stream_of(path, itag, **claims):
         codec = video.codec_context
         facts = {"width": codec.width, "height": codec.height, "fps": round(float(video.guessed_rate))}
         return Stream(
-            itag, codec=CODECS[video.codec.canonical_name], media=path.read_bytes(), **facts | claims
+            itag, codec=CODECS[codec.codec.canonical_name], media=path.read_bytes(), **facts | claims
         )
 
 
