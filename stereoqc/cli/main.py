@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -65,6 +66,8 @@ def root(
 
 
 def main() -> None:
+    # Our matrices are small, and idle BLAS threads spin on the cores that the decoder needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # collecting all that numba has loaded would hold up the exit
     # Windows writes to a file or pipe in a code page, which lacks most characters that a name may have.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
