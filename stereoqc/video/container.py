@@ -109,7 +109,7 @@ def is_heic(stream: av.VideoStream) -> bool:
 
 def _coding(stream: av.VideoStream) -> tuple[str, int, int] | None:
     codec = stream.codec_context  # None without a decoder
-    return codec and (codec.name, codec.width, codec.height)
+    return None if codec is None else (codec.name, codec.width, codec.height)
 
 
 def eye_tracks(stream: av.VideoStream) -> list[av.VideoStream]:
