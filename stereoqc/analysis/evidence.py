@@ -13,6 +13,7 @@ import numpy as np
 
 from stereoqc.analysis import drawing
 from stereoqc.analysis.drawing import Drawn, encode_within_budget, match_maps
+from stereoqc.analysis.faults import GEOMETRY, SWAP
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.signs import NO_STAMP
 from stereoqc.analysis.watching import Watched
@@ -54,9 +55,8 @@ class TallFrames:
     fetch: Fetch
 
 
-SWAP = "channel_mismatch"
 CHANNEL_FAULTS = (SWAP, DEPTH_CONFLICT)
-STEADY_KINDS = (SWAP, "vertical_shift", "rotation", "scale", "color_mismatch", "sharpness_mismatch")
+STEADY_KINDS = (SWAP, *GEOMETRY, "color_mismatch", "sharpness_mismatch")
 # Further shots with these are shown only up to this many frames in all, as all share one budget.
 ENOUGH_FRAMES = 3
 

@@ -13,6 +13,7 @@ from statistics import median
 
 import numpy as np
 
+from stereoqc.analysis.faults import SWAP
 from stereoqc.analysis.measuring import MeasuredFrame
 from stereoqc.analysis.surroundings import Sighting
 from stereoqc.analysis.watching import Watched
@@ -20,7 +21,7 @@ from stereoqc.metrics.catalog import with_derived
 from stereoqc.metrics.views import Size
 from stereoqc.video.wide import PixelBox
 
-BLUR, COLOR, SWAP = "sharpness_mismatch", "color_mismatch", "channel_mismatch"
+BLUR, COLOR = "sharpness_mismatch", "color_mismatch"
 # By this much a small picture's value scatters from frame to frame while nothing changes.
 SCATTER = {
     "vertical_shift": 0.3,

@@ -44,7 +44,8 @@ def summarize(
         if metrics.get(name, CATALOG[name]).graded
     }
 
-    searches = list(_search_shots(watched, options, spherical, limits))
+    strays = _strays(watched)
+    searches = list(_search_shots(watched, strays, options, spherical, limits))
     for search, jump in depth_jumps(searches, watched.division.unmeasurable):
         search.episodes.append(jump)
     grader = Grader(watched.signs, spherical, aspect, tolerances)
@@ -55,7 +56,7 @@ def summarize(
     shots = [_shot(search, own) for search, own in zip(searches, findings, strict=True)]
     groups = [search.series.samples for search in searches]
     identical = _identical([frame for group in groups for frame in group])
-    checked_s, unchecked = _coverage(searches, watched)
+    checked_s, unchecked = _coverage(searches, watched, strays)
     pooled = pool_video([shot.metrics for shot in shots], [shot.end_s - shot.start_s for shot in shots])
     order_notes = _belied_order(stereo_format.layout, options, pooled["channel_mismatch"])
     return Result(
@@ -83,12 +84,12 @@ def summarize(
 
 
 def _search_shots(
-    watched: Watched, options: Options, spherical: bool, limits: Limits
+    watched: Watched, strays: set[int], options: Options, spherical: bool, limits: Limits
 ) -> Iterator[ShotSearch]:
     broken, division = broken_eyes(watched.signs, limits), watched.division
     spoilt = {number for episode in broken for number in episode.frames}
     untimed = replace(division, unmeasurable=division.unmeasurable | spoilt)
-    left_out = division.unmeasurable | _strays(watched)
+    left_out = division.unmeasurable | strays
     kept = [frame for frame in watched.measured if frame.number not in left_out]
     numbers = [frame.number for frame in kept]
     for shot in time_shots(untimed, watched.timeline, watched.bursts, spherical):
@@ -149,7 +150,7 @@ def _shot(search: ShotSearch, findings: Sequence[Finding]) -> Shot:
 
 
 def _coverage(
-    searches: Sequence[ShotSearch], watched: Watched
+    searches: Sequence[ShotSearch], watched: Watched, strays: set[int]
 ) -> tuple[float, tuple[tuple[float, float], ...]]:
     """The seconds that were checked, and the stretches that were not. A frame goes by the nearest sample."""
     times = watched.signs.time_of(np.arange(watched.signs.frame_count + 1))
@@ -171,7 +172,7 @@ def _coverage(
     for start, stop in pairwise(watched.signs.sudden):  # they may come faster than samples are allowed
         if bisect_left(sampled, start) == bisect_left(sampled, stop) and stop - start > 1:
             checked[start:stop] = False
-    checked[list(_strays(watched))] = False
+    checked[list(strays)] = False
     checked &= ~blended
     stretches = [
         (round(float(times[run.start]), 6), round(float(times[run.stop]), 6), blended[run].all())

@@ -7,7 +7,7 @@ from functools import partial, reduce
 from pathlib import Path
 
 from stereoqc.analysis.evidence import TallFrames, Wanted, fetch_frames, with_evidence
-from stereoqc.analysis.faults import PARALLAX
+from stereoqc.analysis.faults import PARALLAX, SWAP
 from stereoqc.analysis.keyframes import (
     ShotKeyframes,
     budget_for,
@@ -18,7 +18,7 @@ from stereoqc.analysis.keyframes import (
 )
 from stereoqc.analysis.measuring import BurstTracker, MeasuredFrame, measure_frame, measure_frames
 from stereoqc.analysis.pacing import Pacing
-from stereoqc.analysis.refinement import SCATTER, SWAP, is_twin, refined
+from stereoqc.analysis.refinement import SCATTER, is_twin, refined
 from stereoqc.analysis.steps import not_stereo
 from stereoqc.analysis.summary import summarize
 from stereoqc.analysis.watching import OnProgress, Watched, watch
